@@ -1,0 +1,1 @@
+"""Compiled kernels. Private: nothing here checks its input."""

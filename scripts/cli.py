@@ -1,0 +1,58 @@
+"""The `isac-gym` entry point: lists the commands and turns errors into one line."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from isac_gym import __version__
+from isac_gym.scripts import benchmark_command, demo_command, select_command, train_command
+from isac_gym.scripts.flags import expand
+from isac_gym.scripts.paper.command import reproduce
+from isac_gym.scripts.speed.command import speed
+from isac_gym.scripts.terminal import errors
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="rich")
+for command in (
+    demo_command.demo,
+    train_command.train,
+    benchmark_command.benchmark,
+    select_command.select,
+    reproduce,
+    speed,
+    benchmark_command.build_suites,
+):
+    app.command()(expand(command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"isac-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """RF-chain selection for MIMO integrated sensing and communication. Start with: isac-gym demo"""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    errors.print(f"warning: {message}", style="yellow", soft_wrap=True)
+
+
+def main() -> None:
+    """Run the command line. ISAC_GYM_DEBUG=1 shows tracebacks."""
+    warnings.showwarning = _show_warning
+    try:
+        app()
+    except Exception as error:
+        if os.environ.get("ISAC_GYM_DEBUG"):
+            raise
+        expected = isinstance(error, ValueError | OSError | ImportError)
+        cause = str(error) if expected else f"{type(error).__name__}: {error} (ISAC_GYM_DEBUG=1 shows the traceback)"
+        errors.print("error: " + " ".join(cause.splitlines()), style="red", soft_wrap=True)
+        sys.exit(1)
