@@ -1,0 +1,96 @@
+"""Selectors as policies that drive an environment a step at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from isac_gym._checks import check_choice, check_int
+from isac_gym._kernels.layout import Array
+from isac_gym.baselines.eigen import eigen_removal_order
+from isac_gym.baselines.greedy import dbs, removal_order
+from isac_gym.baselines.oracles import exact
+from isac_gym.baselines.selection import complement, members
+from isac_gym.episodes import Episodes
+from isac_gym.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Demonstrations:
+    """Steps, episode after episode, along the first axis. Observations and masks are from before each action."""
+
+    observations: dict[str, Array]
+    action_masks: Array
+    actions: Array
+    rewards: Array
+    terminated: Array
+
+
+def _oracle(problem: Problem, k: int) -> Array:
+    """Of the chains outside the optimum, the one that contributes least."""
+    outside = complement(exact(problem, k).indices, problem.n_chains)
+    return np.where(outside, Episodes(problem, k).contributions(), np.inf).argmin(axis=1)
+
+
+_MOVES = {
+    "ges": lambda problem, k: eigen_removal_order(problem, problem.n_chains - 1)[:, 0],
+    "gcs": lambda problem, k: removal_order(problem, problem.n_chains - 1)[:, 0],
+    "dbs": lambda problem, k: complement(dbs(problem, problem.n_chains - 1).indices, problem.n_chains).argmax(axis=1),
+    "oracle": _oracle,
+}
+
+
+class Expert:
+    """The policy "ges", "gcs", "dbs" or "oracle" for one environment, from whatever state that is in.
+
+    It reads the environment's problem, since observations are rounded to single precision. Only the oracle uses the
+    true channel. `env` is ISACRFSelect-v0 under any wrappers, or a Gymnasium or SB3 vector of them.
+
+        evaluate_policy(Expert("gcs", env), env)
+    """
+
+    def __init__(self, name: str, env: Any) -> None:
+        self.name, self.env = check_choice("name", name, _MOVES), env
+        inner = getattr(env, "unwrapped", env)
+        if not hasattr(inner, "action_masks") and not hasattr(inner, "get_attr"):
+            raise ValueError(f"an expert needs ISACRFSelect-v0 or a vector of them, not {type(inner).__name__}")
+
+    def _states(self) -> list[tuple[Problem, Array, int]]:
+        env = self.env.unwrapped
+        if hasattr(env, "action_masks"):
+            return [(env.problem.flatten(), np.atleast_2d(env.action_masks()), env.k)]
+        masks = env.env_method("action_masks") if hasattr(env, "env_method") else env.call("action_masks")
+        states = zip(env.get_attr("problem"), masks, env.get_attr("k"), strict=True)
+        return [(problem.flatten(), mask[None], k) for problem, mask, k in states]
+
+    def act(self) -> Any:
+        """The chain to remove now: an int, or an array for a vector environment."""
+        actions = []
+        for problem, masks, k in self._states():
+            chains = members(masks)
+            if chains.shape[1] > k:
+                rows = _MOVES[self.name](problem._restrict(chains), k)
+            else:  # a vector environment ignores the action that follows an episode's end
+                rows = np.zeros(len(chains), int)
+            actions.append(chains[np.arange(len(chains)), rows])
+        return int(actions[0][0]) if isinstance(self.env, gymnasium.Env) else np.concatenate(actions)
+
+    def predict(self, observation: dict[str, Array], *_: Any, **__: Any) -> tuple[Array, None]:
+        """`act`, in the form of an SB3 model's `predict`."""
+        return np.reshape(self.act(), np.shape(observation["remaining"])[:-1]), None
+
+    def record(self, n_episodes: int, *, seed: int | None = None) -> Demonstrations:
+        """Reset a single environment with this seed, and play whole episodes."""
+        if not isinstance(self.env, gymnasium.Env):
+            raise ValueError("record needs a single environment, from gym.make")
+        observations, steps = [], []
+        for episode in range(check_int("n_episodes", n_episodes, 1)):
+            (observation, info), terminated = self.env.reset(seed=None if episode else seed), False
+            while not terminated:
+                observations.append(observation)
+                mask, action = info["action_mask"].astype(bool), self.act()
+                observation, reward, terminated, _, info = self.env.step(action)
+                steps.append((mask, action, reward, terminated))
+        stacked = {key: np.stack([each[key] for each in observations]) for key in observations[0]}
+        return Demonstrations(stacked, *map(np.array, zip(*steps, strict=True)))

@@ -1,0 +1,72 @@
+"""What selectors take and return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from isac_gym._checks import check_k
+from isac_gym._kernels.layout import Array, scratch_for, state_size
+from isac_gym._threads import run_chunks
+from isac_gym.problem import Problem
+
+Selector = Callable[[Problem, int], Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The chains kept, 0-based and ascending, (..., k); and their objective in bits on the true channel, (...)."""
+
+    indices: Array
+    objective: Any
+
+
+@dataclass(frozen=True, eq=False)
+class ExactSelection(Selection):
+    """Also a bound that no set exceeds, and whether the set is proven optimal (the bound is then its objective)."""
+
+    upper_bound: Any
+    optimal: Any
+
+
+def batched(selector: _Function) -> _Function:
+    """Declare that a selector takes a batch of problems too, so that the benchmark need not loop over them."""
+    selector.batched = True  # type: ignore[attr-defined]
+    return selector
+
+
+def check_task(problem: Problem, k: Any) -> int:
+    if not isinstance(problem, Problem):
+        raise ValueError(f"a selector takes a Problem, not {type(problem).__name__}; try Problem(channel, covariance)")
+    return check_k(k, problem.n_chains)
+
+
+def scored(problem: Problem, indices: Array) -> Selection:
+    """The selection of indices (B, k), in any order."""
+    indices = np.sort(indices, axis=-1).reshape(*problem.batch_shape, -1)
+    return Selection(indices, problem.objective(indices))
+
+
+def complement(indices: Array, n_chains: int) -> Array:
+    """For indices (B, m), the mask (B, N) of the other chains."""
+    mask = np.ones((len(indices), n_chains), bool)
+    mask[np.arange(len(indices))[:, None], indices] = False
+    return mask
+
+
+def members(mask: Array) -> Array:
+    """The indices (B, k) of a mask (B, N) with k chains in each row."""
+    return np.nonzero(mask)[1].reshape(len(mask), -1)
+
+
+def run_kernel(kernel: Callable[..., None], problem: Problem, *arguments: Any) -> None:
+    """Run `kernel(batch, start, stop, scratch, *arguments)` on what a selector may see of every problem."""
+    batch, n = problem.observed._batch, problem.n_chains
+    run_chunks(
+        len(batch.channel),
+        state_size(n, problem.n_sense) * n,
+        lambda start, stop, scratch: kernel(batch, start, stop, scratch, *arguments),
+        lambda: scratch_for(batch),
+    )

@@ -1,0 +1,68 @@
+"""Checks on input, and the size limits."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+MAX_CHAINS = 1024
+MAX_BYTES = 2**34
+MAX_SEED = 2**64 - 1
+MAX_EFFECTIVE_SNR_DB = 125.0
+
+
+def _scalar(value: Any) -> Any:
+    return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
+def check_int(name: str, value: Any, low: int, high: int | None = None) -> int:
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ValueError(f"{name}={value!r} is not an integer")
+    number = int(value)
+    if number < low or (high is not None and number > high):
+        allowed = f"at least {low}" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name}={number} is out of range; it must be {allowed}")
+    return number
+
+
+def check_float(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name}={value!r} is not a finite number")
+    number = float(value)
+    if not low <= number <= high:
+        allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise ValueError(f"{name}={number:g} is out of range; it must be {allowed}")
+    return number
+
+
+def check_choice(name: str, value: Any, choices: Iterable[Any]) -> Any:
+    choices = list(choices)
+    if isinstance(value, np.ndarray) or value not in choices:
+        raise ValueError(f"{name}={value!r} is unknown; choose from {', '.join(map(repr, choices))}")
+    return value
+
+
+def check_k(k: Any, n_chains: int) -> int:
+    k = check_int("k", k, -(2**63))
+    if not 1 <= k <= n_chains:
+        fault = f"is more than the {n_chains} RF chains" if k > n_chains else "keeps no RF chain"
+        raise ValueError(f"k={k} {fault}; choose k from 1 to {n_chains}")
+    return k
+
+
+def check_bytes(what: str, n_bytes: int) -> None:
+    if n_bytes > MAX_BYTES:
+        raise ValueError(
+            f"{what} would take {n_bytes / 2**30:,.1f} GiB, past the limit of {MAX_BYTES // 2**30} GiB; "
+            "work in smaller batches or at a smaller size"
+        )
+
+
+def check_seed(seed: Any) -> int:
+    """The seed's 64 bits, as the signed integer that kernels take."""
+    seed = check_int("seed", seed, 0, MAX_SEED)
+    return seed - 2**64 if seed >= 2**63 else seed

@@ -1,0 +1,141 @@
+"""The state of a batch of episodes: the inverse blocks over the remaining chains, as in GCS."""
+
+import math
+from typing import NamedTuple
+
+from isac_gym._kernels.blocks import assemble_all
+from isac_gym._kernels.compiler import kernel, routine
+from isac_gym._kernels.greedy import pivot_greedily
+from isac_gym._kernels.hermitian import first_best, invert, log_diagonal, remove, split
+from isac_gym._kernels.lanes import WIDTH, Pointer, abs2, lanes, log2, maximum, real, splat, triangle
+from isac_gym._kernels.layout import Array, Batch, Scratch
+
+UNIT = 16.0  # bits to one unit of an observation
+TOP = 3.0  # units; the limit on the effective SNR keeps every gain below 42 bits
+SPREAD = 4.0  # standard deviations at which `relative` is clipped
+
+
+class State(NamedTuple):
+    """Pairs of values are (communication, sensing). Rows are the remaining chains, in ascending order."""
+
+    inverses: Array  # (B, stack): of the blocks that the agent sees
+    true_inverses: Array  # the same for the true channel, or empty if that is the one it sees
+    chains: Array  # (B, row)
+    contributions: Array  # (B, 2, row)
+    gains: Array  # (B, 2, chain): the value of each chain alone
+    overlaps: Array  # (B, 2, packed pairs of chains), or empty
+    informations: Array  # (2, B): the true MIs
+    tolerances: Array  # (B,)
+    n_sense: int
+    weight: float
+
+
+@routine
+def _diagonals(out: Array, a: Pointer, m: int, n_sense: int, sign: float) -> None:
+    for j in range(m):
+        comm, sense = log_diagonal(a, m, j, n_sense)
+        out[0, j], out[1, j] = max(sign * comm, 0.0), max(sign * sense, 0.0)
+
+
+@routine
+def _pair_value(a: Pointer, m: int, i: int, j: int, n_sense: int) -> tuple[float, float]:
+    """-log2(1 - |a_ij|² / (a_ii a_jj)) for j < i, in units: by how much a pair's log-determinant is not a sum."""
+    sums = last = splat(0.0)
+    for _ in range(n_sense // WIDTH + 1):
+        product = real(a[triangle(i) + i]) * real(a[triangle(j) + j])
+        last = log2(maximum(splat(1.0) - abs2(a[triangle(i) + j]) / product, splat(1e-14)))
+        sums += last
+        a += triangle(m)
+    comm, sense = split(sums, last, n_sense)
+    return max(-comm / UNIT, 0.0), max(-sense / UNIT, 0.0)
+
+
+@kernel
+def begin(seen: Batch, truth: Batch, start: int, stop: int, scratch: Scratch, s: State) -> None:
+    n, column = seen.channel.shape[2], lanes(scratch.column)
+    for b in range(start, stop):
+        a = lanes(s.inverses[b])
+        s.tolerances[b] = assemble_all(a, seen, b, scratch)
+        _diagonals(s.gains[b], a, n, s.n_sense, 1.0)
+        for i in range(n):
+            s.chains[b, i] = i
+            for j in range(i if len(s.overlaps) else 0):
+                s.overlaps[b, 0, triangle(i) + j], s.overlaps[b, 1, triangle(i) + j] = _pair_value(
+                    a, n, i, j, s.n_sense
+                )
+        s.informations[0, b], s.informations[1, b] = invert(a, a, n, s.n_sense, column)
+        _diagonals(s.contributions[b], a, n, s.n_sense, -1.0)
+        if len(s.true_inverses):
+            a = lanes(s.true_inverses[b])
+            assemble_all(a, truth, b, scratch)
+            s.informations[0, b], s.informations[1, b] = invert(a, a, n, s.n_sense, column)
+
+
+@kernel
+def advance(s: State, m: int, start: int, stop: int, scratch: Scratch, actions: Array, rewards: Array) -> None:
+    """Remove a chain from each episode with m chains left. An action that names a removed chain is replaced."""
+    values, rows, column, w = scratch.numbers[0], scratch.indices[1], lanes(scratch.column), s.weight
+    for b in range(start, stop):
+        row = -1
+        for i in range(m):
+            values[i] = w * s.contributions[b, 0, i] + (1 - w) * s.contributions[b, 1, i]
+            if s.chains[b, i] == actions[b]:
+                row = i
+        if row < 0:
+            row = first_best(values, m, s.tolerances[b])
+            actions[b] = s.chains[b, row]
+        comm, sense = s.contributions[b, 0, row], s.contributions[b, 1, row]
+        if len(s.true_inverses):
+            comm, sense = log_diagonal(lanes(s.true_inverses[b]), m, row, s.n_sense)
+            comm, sense = max(-comm, 0.0), max(-sense, 0.0)
+            remove(lanes(s.true_inverses[b]), m, row, scratch.indices[0], rows, s.n_sense, column)
+        rewards[b] = 0.0 - (w * comm + (1 - w) * sense)
+        s.informations[0, b] -= comm
+        s.informations[1, b] -= sense
+        remove(lanes(s.inverses[b]), m, row, s.chains[b], rows, s.n_sense, column)
+        _diagonals(s.contributions[b], lanes(s.inverses[b]), m - 1, s.n_sense, -1.0)
+
+
+@kernel
+def describe_chains(s: State, m: int, out: Array) -> None:
+    """Fill in the remaining chains' features, out (7, B, N), in the order of `observation.CHAIN_KEYS`."""
+    w = s.weight
+    for b in range(out.shape[1]):
+        comm, sense, mean, variance = s.contributions[b, 0], s.contributions[b, 1], 0.0, 0.0
+        for i in range(m):
+            mean += (w * comm[i] + (1 - w) * sense[i]) / m
+        for i in range(m):
+            variance += (w * comm[i] + (1 - w) * sense[i] - mean) ** 2 / m
+        scale = 1 / (math.sqrt(variance) + 1e3 * s.tolerances[b])  # ties must not be blown up into differences
+        for i in range(m):
+            j, contribution = s.chains[b, i], w * comm[i] + (1 - w) * sense[i]
+            out[0, b, j], out[1, b, j] = 1.0, contribution / UNIT
+            out[2, b, j] = min(max((contribution - mean) * scale, -SPREAD), SPREAD)
+            out[3, b, j], out[4, b, j] = comm[i] / UNIT, sense[i] / UNIT
+            out[5, b, j], out[6, b, j] = s.gains[b, 0, j] / UNIT, s.gains[b, 1, j] / UNIT
+
+
+@kernel
+def describe_pairs(s: State, m: int, start: int, stop: int, out: Array) -> None:
+    """Fill in the remaining pairs' features, out (4, B, N, N), in the order of `observation.PAIR_KEYS`."""
+    for b in range(start, stop):
+        for i in range(m):
+            for j in range(i):
+                p, q = s.chains[b, i], s.chains[b, j]
+                comm, sense = _pair_value(lanes(s.inverses[b]), m, i, j, s.n_sense)
+                out[0, b, p, q] = out[0, b, q, p] = s.overlaps[b, 0, triangle(p) + q]
+                out[1, b, p, q] = out[1, b, q, p] = s.overlaps[b, 1, triangle(p) + q]
+                out[2, b, p, q] = out[2, b, q, p] = comm
+                out[3, b, p, q] = out[3, b, q, p] = sense
+
+
+@kernel
+def roll_out(s: State, m: int, batch: Batch, start: int, stop: int, scratch: Scratch, out: Array) -> None:
+    """The chains that GCS would go on to remove, leaving the state as it is."""
+    copy = lanes(scratch.blocks)
+    for b in range(start, stop):
+        for e in range((s.n_sense // WIDTH + 1) * triangle(m)):
+            copy[e] = lanes(s.inverses[b])[e]
+        for i in range(m):
+            scratch.indices[0, i] = s.chains[b, i]
+        pivot_greedily(copy, m, out[b], batch, s.tolerances[b], scratch)

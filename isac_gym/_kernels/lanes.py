@@ -1,0 +1,234 @@
+"""Four-wide real and complex SIMD values for Numba, and pointers to them.
+
+Numba's own vectorizer gives up on short triangular loops, so the vectors are explicit. LLVM maps them to whatever the
+CPU has. In a kernel, `lanes(array)` points at the array's memory as complex values (four real parts, then four
+imaginary parts); `pointer[i]`, `pointer + i`, `+`, `-`, `*` and `/` work as expected.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 4
+Lanes = Any  # for annotations: a real or complex SIMD value
+Pointer = Any  # for annotations: a pointer to complex SIMD values
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_PAIR = ir.LiteralStructType([_DOUBLES, _DOUBLES])
+_FUSE = ("contract",)  # allows fused multiply-add, and no other fast-math licence
+
+
+class _RealType(types.Type):
+    pass
+
+
+class _ComplexType(types.Type):
+    pass
+
+
+class _PointerType(types.Type):
+    pass
+
+
+_REAL, _COMPLEX, _POINTER = _RealType("real_lanes"), _ComplexType("complex_lanes"), _PointerType("lanes_pointer")
+register_model(_RealType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+register_model(_ComplexType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PAIR))
+register_model(_PointerType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PAIR.as_pointer()))
+
+
+def _operator(symbols: list[Any], result: Any, *operands: Any) -> Callable[[Any], None]:
+    """Define operators by a function from an LLVM builder and operands to the result."""
+
+    def typer(*given: Any) -> Any:
+        matches = len(given) == len(operands) and all(map(isinstance, given, operands))
+        return result if matches else None
+
+    def define(emit: Any) -> None:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kinds = [types.intp if isinstance(kind, types.Integer) else kind for kind in signature.args]
+            values = [context.cast(builder, *cast) for cast in zip(values, signature.args, kinds, strict=True)]
+            return emit(builder, *values) or context.get_dummy_value()
+
+        for symbol in symbols:
+            binary = len(operands) == 2
+            type_callable(symbol)(
+                lambda _, b=binary: (lambda x, y: typer(x, y)) if b else lambda x, y, z: typer(x, y, z)
+            )
+            lower_builtin(symbol, *operands)(lower)
+
+    return define
+
+
+def _function(result: Any, *operands: Any) -> Callable[[Any], Any]:
+    """Define a function of one or two operands in the same way."""
+
+    def define(emit: Any) -> Any:
+        typed = result(*operands), lambda context, builder, signature, values: emit(builder, *values)
+        return intrinsic((lambda typing, x: typed) if len(operands) == 1 else (lambda typing, x, y: typed))
+
+    return define
+
+
+def _parts(b: Any, z: Any) -> tuple[Any, Any]:
+    return b.extract_value(z, 0), b.extract_value(z, 1)
+
+
+def _pair(b: Any, re: Any, im: Any) -> Any:
+    return b.insert_value(b.insert_value(_PAIR(ir.Undefined), re, 0), im, 1)
+
+
+def _splat(b: Any, x: Any) -> Any:
+    first = b.insert_element(_DOUBLES(ir.Undefined), x, cgutils.int32_t(0))
+    return b.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, WIDTH)([0] * WIDTH))
+
+
+def _add(b: Any, x: Any, y: Any) -> Any:
+    return b.fadd(x, y, flags=_FUSE)
+
+
+def _sub(b: Any, x: Any, y: Any) -> Any:
+    return b.fsub(x, y, flags=_FUSE)
+
+
+def _mul(b: Any, x: Any, y: Any) -> Any:
+    return b.fmul(x, y, flags=_FUSE)
+
+
+def _partwise(emit: Any) -> Any:
+    return lambda b, x, y: _pair(b, *(emit(b, p, q) for p, q in zip(_parts(b, x), _parts(b, y), strict=True)))
+
+
+def _product(b: Any, x: Any, y: Any) -> Any:
+    (p, q), (r, s) = _parts(b, x), _parts(b, y)
+    return _pair(b, _sub(b, _mul(b, p, r), _mul(b, q, s)), _add(b, _mul(b, p, s), _mul(b, q, r)))
+
+
+def _store(b: Any, pointer: Any, index: Any, value: Any) -> None:
+    b.store(value, b.gep(pointer, [index]), align=8)
+
+
+for _symbols, _emit in ([operator.add, operator.iadd], _add), ([operator.sub, operator.isub], _sub):
+    _operator(_symbols, _REAL, _RealType, _RealType)(_emit)
+    _operator(_symbols, _COMPLEX, _ComplexType, _ComplexType)(_partwise(_emit))
+_TIMES = [operator.mul, operator.imul]
+_operator(_TIMES, _REAL, _RealType, _RealType)(_mul)
+_operator(_TIMES, _COMPLEX, _ComplexType, _ComplexType)(_product)
+_operator(_TIMES, _COMPLEX, _ComplexType, _RealType)(lambda b, z, x: _pair(b, *(_mul(b, p, x) for p in _parts(b, z))))
+_operator([operator.truediv], _REAL, _RealType, _RealType)(lambda b, x, y: b.fdiv(x, y))
+_operator([operator.add, operator.iadd], _POINTER, _PointerType, types.Integer)(lambda b, p, i: b.gep(p, [i]))
+_operator([operator.getitem], _COMPLEX, _PointerType, types.Integer)(lambda b, p, i: b.load(b.gep(p, [i]), align=8))
+_operator([operator.getitem], types.float64, _RealType, types.Integer)(lambda b, x, i: b.extract_element(x, i))
+_operator([operator.setitem], types.none, _PointerType, types.Integer, _ComplexType)(_store)
+
+splat = _function(_REAL, types.float64)(_splat)
+real = _function(_REAL, _COMPLEX)(lambda b, z: b.extract_value(z, 0))
+imag = _function(_REAL, _COMPLEX)(lambda b, z: b.extract_value(z, 1))
+as_complex = _function(_COMPLEX, _REAL)(lambda b, x: _pair(b, x, _DOUBLES([0.0] * WIDTH)))
+conj = _function(_COMPLEX, _COMPLEX)(lambda b, z: _pair(b, b.extract_value(z, 0), b.fneg(b.extract_value(z, 1))))
+abs2 = _function(_REAL, _COMPLEX)(lambda b, z: _add(b, *(_mul(b, p, p) for p in _parts(b, z))))
+maximum = _function(_REAL, _REAL, _REAL)(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+spread = _function(_COMPLEX, types.complex128)(lambda b, z: _pair(b, *(_splat(b, p) for p in _parts(b, z))))
+
+
+@_function(_REAL, _REAL)
+def sqrt(b: Any, x: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+    return b.call(cgutils.get_or_insert_function(b.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [x])
+
+
+@_function(types.float64, _REAL)
+def total(b: Any, x: Any) -> Any:
+    p, q, r, s = (b.extract_element(x, cgutils.int32_t(lane)) for lane in range(WIDTH))
+    return b.fadd(b.fadd(p, r), b.fadd(q, s))
+
+
+@_function(types.boolean, _REAL)
+def all_positive(b: Any, x: Any) -> Any:
+    bits = b.bitcast(b.fcmp_ordered(">", x, _DOUBLES([0.0] * WIDTH)), ir.IntType(WIDTH))
+    return b.icmp_unsigned("==", bits, ir.IntType(WIDTH)(2**WIDTH - 1))
+
+
+@_function(_REAL, _REAL)
+def log2(b: Any, x: Any) -> Any:
+    """For positive normal x = 2^e m, with m near 1: e + 2 atanh((m - 1) / (m + 1)) / ln 2, to about one rounding."""
+
+    def doubles(value: float) -> Any:
+        return _DOUBLES([value] * WIDTH)
+
+    def integers(value: int) -> Any:
+        return _INTEGERS([value] * WIDTH)
+
+    one, root_half, two_to_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
+    bits = b.add(b.bitcast(x, _INTEGERS), integers(one - root_half))
+    exponent = b.bitcast(b.or_(b.lshr(bits, integers(52)), integers(two_to_52)), _DOUBLES)
+    exponent = b.fsub(exponent, doubles(2.0**52 + 1023))
+    m = b.bitcast(b.add(b.and_(bits, integers(2**52 - 1)), integers(root_half)), _DOUBLES)
+    s = b.fdiv(b.fsub(m, doubles(1.0)), b.fadd(m, doubles(1.0)))
+    terms, power = [doubles(2 / (2 * i + 1) / math.log(2)) for i in range(10)], b.fmul(s, s)
+    while len(terms) > 1:  # Estrin's scheme: a shorter chain of dependent operations than Horner's
+        pairs = [terms[i : i + 2] for i in range(0, len(terms), 2)]
+        terms = [_add(b, p[0], _mul(b, p[1], power)) if len(p) == 2 else p[0] for p in pairs]
+        power = b.fmul(power, power)
+    return _add(b, exponent, _mul(b, s, terms[0]))
+
+
+@intrinsic
+def lanes(typing: Any, array: Any) -> Any:
+    """A pointer to the memory of a contiguous array."""
+
+    def emit(context: Any, b: Any, signature: Any, values: Any) -> Any:
+        return b.bitcast(context.make_array(array)(context, b, values[0]).data, _PAIR.as_pointer())
+
+    return _POINTER(array), emit
+
+
+def _lane_addresses(b: Any, pointer: Any, lane: Any) -> list[Any]:
+    re = b.gep(b.bitcast(pointer, ir.DoubleType().as_pointer()), [lane])
+    return [re, b.gep(re, [cgutils.intp_t(WIDTH)])]
+
+
+@_function(types.complex128, _POINTER, types.intp)
+def get_lane(b: Any, pointer: Any, lane: Any) -> Any:
+    return cgutils.make_anonymous_struct(b, [b.load(address) for address in _lane_addresses(b, pointer, lane)])
+
+
+@intrinsic
+def set_lane(typing: Any, pointer: Any, lane: Any, value: Any) -> Any:
+    def emit(context: Any, b: Any, signature: Any, values: Any) -> Any:
+        for part, address in zip(_parts(b, values[2]), _lane_addresses(b, *values[:2]), strict=True):
+            b.store(part, address)
+        return context.get_dummy_value()
+
+    return types.none(_POINTER, types.intp, types.complex128), emit
+
+
+@intrinsic
+def gather(typing: Any, array: Any, index: Any, stride: Any, count: Any) -> Any:
+    """Lane l gets array.flat[index + l * stride] of a contiguous complex array, or zero from lane `count` on."""
+
+    def emit(context: Any, b: Any, signature: Any, values: Any) -> Any:
+        data, parts = context.make_array(array)(context, b, values[0]).data, [_DOUBLES(ir.Undefined)] * 2
+        zero = cgutils.alloca_once_value(b, data.type.pointee(None))
+        for lane in map(cgutils.intp_t, range(WIDTH)):
+            address = b.gep(data, [b.add(values[1], b.mul(values[2], lane))])
+            value = b.load(b.select(b.icmp_signed("<", lane, values[3]), address, zero))
+            parts = [b.insert_element(p, x, lane) for p, x in zip(parts, _parts(b, value), strict=True)]
+        return _pair(b, *parts)
+
+    return _COMPLEX(array, types.intp, types.intp, types.intp), emit
+
+
+@intrinsic
+def triangle(typing: Any, n: Any) -> Any:
+    """n (n + 1) / 2: the entries of a packed triangle of size n, and so where row n starts."""
+
+    def emit(context: Any, b: Any, signature: Any, values: Any) -> Any:
+        return b.lshr(b.mul(values[0], b.add(values[0], cgutils.intp_t(1))), cgutils.intp_t(1))
+
+    return types.intp(types.intp), emit

@@ -1,0 +1,62 @@
+"""What kernels are handed: a batch of problems as arrays, and scratch memory."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isac_gym._kernels.lanes import WIDTH
+
+Array = NDArray[Any]
+
+
+class Batch(NamedTuple):
+    """B problems. The arrays are contiguous and writable, since any other kind would be compiled anew."""
+
+    channel: Array  # (B, N_c, N), complex
+    covariance: Array  # (B or 1, tiles of N_s, packed entries, 2 * WIDTH)
+    snr: Array  # (B,), linear
+    n_slots: float
+    n_sense: int
+    weight: float
+
+
+class Scratch(NamedTuple):
+    """Working memory for one problem at a time."""
+
+    blocks: Array  # a problem's tiles
+    other: Array  # and room for as many again
+    column: Array  # a column of one tile, or a channel's rows
+    numbers: Array  # (4, N) floats
+    indices: Array  # (4, N) integers
+
+
+def aligned(*shape: int) -> Array:
+    """An uninitialized array of complex SIMD values, each on one cache line."""
+    size = math.prod(shape) * 2 * WIDTH
+    if size < 4096:  # too small to be worth the time that aligning takes
+        return np.empty((*shape, 2 * WIDTH))
+    memory = np.empty(size + 7)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + size].reshape(*shape, 2 * WIDTH)
+
+
+def tiles_for(n_blocks: int) -> int:
+    return -(-n_blocks // WIDTH)
+
+
+def packed_size(n: int) -> int:
+    return n * (n + 1) // 2
+
+
+def state_size(n_chains: int, n_sense: int) -> int:
+    """The SIMD values in all of a problem's blocks."""
+    return tiles_for(n_sense + 1) * packed_size(n_chains)
+
+
+def scratch_for(batch: Batch) -> Scratch:
+    _, n_comm, n = batch.channel.shape
+    size = state_size(n, batch.n_sense)
+    column = aligned(n * max(tiles_for(n_comm), tiles_for(batch.n_sense + 1), 2))
+    return Scratch(aligned(size), aligned(size), column, np.empty((4, n)), np.empty((4, n), np.int64))

@@ -1,0 +1,92 @@
+"""A batch of episodes in lock-step: the dynamics behind every environment."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from isac_gym._checks import check_bytes
+from isac_gym._kernels import episode
+from isac_gym._kernels.layout import Array, Scratch, aligned, packed_size, scratch_for, state_size
+from isac_gym._threads import run_chunks
+from isac_gym.problem import Problem
+
+
+class Episodes:
+    """Removes one chain a step from each of B problems. It checks nothing: the environments do.
+
+    Attributes:
+        problem: the problems being played, on one batch axis.
+        remaining: (B, N) mask.
+        n_remaining: the chains left in each episode.
+    """
+
+    def __init__(self, problem: Problem, k: int, with_pairs: bool = False) -> None:
+        self.k, self._with_pairs, self._shape = k, with_pairs, None
+        self.restart(problem)
+
+    def restart(self, problem: Problem) -> None:
+        """Begin again on a flat batch, in the same memory if it fits."""
+        count, n, truth = len(problem), problem.n_chains, problem._batch
+        noisy = problem._estimate is not None
+        shape: Any = (truth.channel.shape, problem.n_sense, problem.comm_weight, noisy)
+        if shape != self._shape:
+            size = state_size(n, problem.n_sense)
+            check_bytes(f"{count:,} episodes of {n} RF chains", count * size * 64 * (1 + noisy))
+            self.state = episode.State(
+                aligned(count, size),
+                aligned(count * noisy, size),
+                np.empty((count, n), np.int64),
+                *np.empty((2, count, 2, n)),
+                np.empty((count * self._with_pairs, 2, packed_size(n)), np.float32),
+                np.empty((2, count)),
+                np.empty(count),
+                problem.n_sense,
+                problem.comm_weight,
+            )
+            self._shape, self._scratch, self._numbers = shape, scratch_for(truth), np.arange(count)
+        self.problem, self.n_remaining, self.remaining = problem, n, np.ones((count, n), bool)
+        seen, state = problem.observed._batch if noisy else truth, self.state
+        self.run(n, lambda start, stop, scratch: episode.begin(seen, truth, start, stop, scratch, state))
+
+    def run(self, passes: int, work: Callable[[int, int, Scratch], Any]) -> None:
+        """Run a kernel that makes about so many passes over each episode's state."""
+        if len(self._numbers) == 1:
+            work(0, 1, self._scratch)
+        else:
+            cost = passes * state_size(self.n_remaining, self.state.n_sense)
+            run_chunks(len(self._numbers), cost, work, lambda: scratch_for(self.problem._batch))
+
+    @property
+    def done(self) -> bool:
+        return self.n_remaining <= self.k
+
+    def step(self, actions: Array) -> tuple[Array, Array]:
+        """Take actions (B,), each from 0 to N - 1. Returns the rewards, and the chains that really went."""
+        removed, rewards, state, m = actions.astype(np.int64), np.empty(len(actions)), self.state, self.n_remaining
+        self.run(2, lambda start, stop, scratch: episode.advance(state, m, start, stop, scratch, removed, rewards))
+        self.remaining[self._numbers, removed] = False
+        self.n_remaining -= 1
+        return rewards, removed
+
+    def chains(self) -> Array:
+        """The remaining chains, (B, m), ascending."""
+        return self.state.chains[:, : self.n_remaining].copy()
+
+    def contributions(self) -> Array:
+        """What removing each of those would cost on the channel that the agent sees, in bits."""
+        comm, sense = np.moveaxis(self.state.contributions[..., : self.n_remaining], 1, 0)
+        return self.state.weight * comm + (1 - self.state.weight) * sense
+
+    def greedy_ending(self) -> Array:
+        """The chains (B, k) that GCS would keep from here."""
+        state, m, batch = self.state, self.n_remaining, self.problem._batch
+        removed, kept = np.empty((len(self._numbers), m - self.k), np.int64), self.remaining.copy()
+        self.run(m // 2, lambda start, stop, scratch: episode.roll_out(state, m, batch, start, stop, scratch, removed))
+        kept[self._numbers[:, None], removed] = False
+        return np.nonzero(kept)[1].reshape(-1, self.k)
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        # Kernels write to the state, and unpickled arrays can be read-only.
+        vars(self).update(fields, remaining=fields["remaining"].copy(), _scratch=scratch_for(fields["problem"]._batch))
+        self.state = episode.State(*(np.array(x) if isinstance(x, np.ndarray) else x for x in self.state))  # type: ignore[arg-type]

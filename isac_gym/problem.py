@@ -1,0 +1,295 @@
+"""One selection problem, or a batch of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isac_gym._checks import check_bytes, check_choice, check_float, check_int
+from isac_gym._covariance import unpack_covariance
+from isac_gym._kernels.blocks import informations
+from isac_gym._kernels.layout import Array, Batch, scratch_for, state_size
+from isac_gym._problem_input import check_effective_snr, read_channel, read_covariance, read_indices, read_snr
+from isac_gym._threads import run_chunks
+
+__all__ = ["Problem"]
+
+_FIELDS = "channel", "trm_covariance", "snr_db", "n_slots", "comm_weight", "channel_estimate", "csi_error_db"
+_PER_PROBLEM = "_channel", "_estimate", "_covariance", "_traces", "_snr_db", "_snr", "_angles"
+
+
+class Problem:
+    """Keep some of N RF chains, S, so as to maximize, in bits,
+
+        f(S) = w log2 det(I + γ HᴴH)[S,S] + (1 - w) / N_s Σ_n log2 det(I + γT R_n)[S,S].
+
+    A problem is immutable: it copies its input, and never rescales it. Leading axes make a batch, which has a length
+    and can be indexed like an array.
+
+    Args:
+        channel: H, (..., N_c, N).
+        trm_covariance: R_n, (..., N_s, N, N), or one (N_s, N, N) for the whole batch. Without it the problem is
+            communication-only, and its weight is 1.
+        snr_db: γ in dB; one number, or one for each problem.
+        n_slots: T.
+        comm_weight: w.
+        channel_estimate: what selectors and agents see in place of H. Scores still use H.
+        csi_error_db: the variance of each entry's error in the channel that they see, in dB, if it is known.
+    """
+
+    # Arrays have one batch axis, of length 1 where the whole batch shares a value.
+    _channel: Array
+    _estimate: Array | None
+    _covariance: Array
+    _traces: Array
+    _snr_db: Array
+    _snr: Array
+    _angles: Array | None  # of the user's paths and the targets, for generated problems
+    _array: tuple[str, int, int] | None = None  # their domain, N_t and L_p
+    batch_shape: tuple[int, ...]
+    n_sense: int
+    n_slots: int
+    comm_weight: float
+    csi_error_db: float | None
+
+    def __init__(
+        self,
+        channel: ArrayLike,
+        trm_covariance: ArrayLike | None = None,
+        *,
+        snr_db: ArrayLike = 20.0,
+        n_slots: int = 64,
+        comm_weight: float = 0.5,
+        channel_estimate: ArrayLike | None = None,
+        csi_error_db: float | None = None,
+    ) -> None:
+        flat, batch_shape = read_channel("channel", channel)
+        covariance, traces, n_sense = read_covariance(trm_covariance, batch_shape, flat.shape[2])
+        vars(self).update(
+            _channel=flat,
+            _covariance=covariance,
+            _traces=traces,
+            _angles=None,
+            batch_shape=batch_shape,
+            n_sense=n_sense,
+        )
+        self._set(snr_db, n_slots, comm_weight, channel_estimate, csi_error_db)
+
+    def _set(self, snr_db: Any, n_slots: Any, comm_weight: Any, channel_estimate: Any, csi_error_db: Any) -> None:
+        estimate, weight = None, check_float("comm_weight", comm_weight, 0, 1)
+        if channel_estimate is not None:
+            estimate, shape = read_channel("channel_estimate", channel_estimate)
+            if (estimate.shape, shape) != (self._channel.shape, self.batch_shape):
+                raise ValueError(
+                    f"channel_estimate has shape {shape + estimate.shape[1:]}, but the channel has {self.channel.shape}"
+                )
+        vars(self).update(
+            _estimate=estimate,
+            _snr_db=read_snr(snr_db, self.batch_shape),
+            n_slots=check_int("n_slots", n_slots, 1, 2**53),
+            comm_weight=weight if self.n_sense else 1.0,
+            csi_error_db=None if csi_error_db is None else check_float("csi_error_db", csi_error_db, -1000, 1000),
+        )
+        self._finish()
+
+    def _finish(self) -> None:
+        vars(self)["_snr"] = 10 ** (self._snr_db / 10)
+        for channel in self._channel, self._estimate:
+            if channel is not None:
+                check_effective_snr(channel, self._traces, self._snr, self.n_slots)
+
+    @classmethod
+    def _of(cls, fields: dict[str, Any], **changes: Any) -> Problem:
+        """A problem from arrays that are already checked."""
+        problem = object.__new__(cls)
+        vars(problem).update(fields, **changes)
+        return problem
+
+    @property
+    def _batch(self) -> Batch:
+        return Batch(self._channel, self._covariance, self._snr, float(self.n_slots), self.n_sense, self.comm_weight)
+
+    def _shown(self, array: Array) -> Array:
+        """A view with the user's batch shape, which cannot be made writable."""
+        shape = self.batch_shape + array.shape[1:]
+        frozen = np.frombuffer(array.data.toreadonly(), array.dtype)
+        return (
+            frozen.reshape(shape)
+            if len(array) == len(self._channel)
+            else np.broadcast_to(frozen.reshape(array.shape[1:]), shape)
+        )
+
+    @property
+    def n_chains(self) -> int:
+        return self._channel.shape[2]
+
+    @property
+    def n_comm(self) -> int:
+        return self._channel.shape[1]
+
+    @property
+    def channel(self) -> Array:
+        """The true H, (..., N_c, N), read-only."""
+        return self._shown(self._channel)
+
+    @property
+    def channel_estimate(self) -> Array | None:
+        return None if self._estimate is None else self._shown(self._estimate)
+
+    @property
+    def trm_covariance(self) -> Any:
+        """R_n, (..., N_s, N, N), or None. Only triangles are stored, so each access builds the array anew."""
+        if not self.n_sense:
+            return None
+        return self._shown(unpack_covariance(self._covariance, self.n_sense, self.n_chains))
+
+    @property
+    def snr_db(self) -> Any:
+        """One float if all problems share it, or else an array of the batch's shape."""
+        return float(self._snr_db[0]) if (self._snr_db == self._snr_db[0]).all() else self._shown(self._snr_db)
+
+    @property
+    def observed(self) -> Problem:
+        """The problem as a selector may see it: its channel is the estimate, and nothing in it holds the truth."""
+        if self._estimate is None:
+            return self
+        return self._of(vars(self), _channel=self._estimate, _estimate=None, _angles=None)
+
+    def comm_mi(self, indices: ArrayLike | None = None) -> Any:
+        """log2 det D[S,S]: the communication MI in bits per slot. Arguments as for `objective`."""
+        return self._informations(indices)[0]
+
+    def sense_mi(self, indices: ArrayLike | None = None) -> Any:
+        """The mean of log2 det E_n[S,S]: the sensing MI in bits per sensing antenna."""
+        return self._informations(indices)[1]
+
+    def objective(self, indices: ArrayLike | None = None) -> Any:
+        """f(S) in bits, for 0-based indices (..., k) that broadcast against the batch; by default, for all chains."""
+        comm, sense = self._informations(indices)
+        return self.comm_weight * comm + (1 - self.comm_weight) * sense
+
+    def _informations(self, indices: ArrayLike | None) -> tuple[Any, Any]:
+        sets = np.arange(self.n_chains) if indices is None else read_indices(indices, self.n_chains)
+        try:
+            shape, k = np.broadcast_shapes(self.batch_shape, sets.shape[:-1]), sets.shape[-1]
+        except ValueError:
+            raise ValueError(f"indices of shape {sets.shape} do not fit a batch of shape {self.batch_shape}") from None
+        count, batch = math.prod(shape), self._batch
+        numbers, flat, out = np.empty(shape, np.int64), np.empty((*shape, k), np.int64), np.empty((2, count))
+        numbers[...], flat[...] = np.arange(len(self._channel)).reshape(self.batch_shape), sets
+        numbers, flat = numbers.reshape(count), flat.reshape(count, k)
+        run_chunks(
+            count,
+            state_size(k, self.n_sense) * (k // 3 + 8),
+            lambda start, stop, scratch: informations(batch, start, stop, scratch, numbers, flat, out),
+            lambda: scratch_for(batch),
+        )
+        return (out[0].reshape(shape), out[1].reshape(shape)) if shape else (float(out[0, 0]), float(out[1, 0]))
+
+    def replace(self, **fields: Any) -> Problem:
+        """A problem with some of the constructor's arguments changed."""
+        for name in fields:
+            check_choice("field", name, _FIELDS)
+        settings = {name: fields[name] if name in fields else getattr(self, name) for name in _FIELDS[2:]}
+        if "channel" not in fields and "trm_covariance" not in fields:
+            problem = self._of(vars(self))
+            problem._set(**settings)
+            return problem
+        if "trm_covariance" not in fields and self.n_sense:
+            whole = unpack_covariance(self._covariance, self.n_sense, self.n_chains)
+            fields["trm_covariance"] = whole[0] if len(whole) == 1 else self._shown(whole)
+        return Problem(fields.get("channel", self.channel), fields.get("trm_covariance"), **settings)
+
+    def flatten(self) -> Problem:
+        """The same problems on one batch axis, in C order. One problem becomes a batch of one."""
+        return self._of(vars(self), batch_shape=(len(self._channel),))
+
+    @classmethod
+    def stack(cls, problems: Iterable[Problem]) -> Problem:
+        """One batch from problems that agree in all but their arrays and SNR, along a new first axis."""
+        items = list(problems)
+        if not items or not all(isinstance(item, Problem) for item in items):
+            raise ValueError("stack needs one or more Problem objects")
+        first = items[0]
+        for name in "batch_shape", "n_chains", "n_comm", "n_sense", "n_slots", "comm_weight", "csi_error_db":
+            if len(values := {getattr(item, name) for item in items}) > 1:
+                raise ValueError(f"problems in one batch must agree in {name}, but these have {values}")
+        if len({item._estimate is None for item in items}) > 1:
+            raise ValueError("either all problems in one batch have a channel_estimate, or none")
+        count, arrays = len(first._channel), {}
+        check_bytes(
+            "the stacked problems", len(items) * count * (first._channel[0].nbytes + first._covariance[0].nbytes)
+        )
+        for name in _PER_PROBLEM:
+            parts = [getattr(item, name) for item in items]
+            whole = all(part is not None and part.shape[1:] == parts[0].shape[1:] for part in parts)
+            arrays[name] = np.concatenate([np.broadcast_to(p, (count, *p.shape[1:])) for p in parts]) if whole else None
+        if len({item._array for item in items}) > 1:
+            arrays["_angles"] = None
+        return cls._of(vars(first), **arrays, batch_shape=(len(items), *first.batch_shape))
+
+    def __getitem__(self, index: Any) -> Problem:
+        if not self.batch_shape:
+            raise TypeError("this is one problem, not a batch; flatten() makes it a batch of one")
+        if len(self.batch_shape) == 1 and isinstance(index, int | np.integer) and not isinstance(index, bool):
+            if not -len(self) <= index < len(self):
+                raise IndexError(f"problem {index} is out of range for a batch of {len(self)}")
+            return self._take(np.array(index))
+        return self._take(np.asarray(np.arange(len(self._channel)).reshape(self.batch_shape)[index]))
+
+    def _take(self, numbers: Array) -> Problem:
+        """Copies, so that a part never holds on to the whole batch."""
+        if numbers.size == 0:
+            raise ValueError("the index selects no problem, and a batch cannot be empty")
+        arrays, flat = {name: getattr(self, name) for name in _PER_PROBLEM}, numbers.reshape(-1)
+        taken = {
+            name: array.take(flat, axis=0)
+            for name, array in arrays.items()
+            if array is not None and (len(array) > 1 or name not in ("_covariance", "_traces"))
+        }
+        return self._of(vars(self), **taken, batch_shape=numbers.shape)
+
+    def _restrict(self, chains: Array) -> Problem:
+        """A flat batch with only the ascending chains (B, m) of each problem."""
+        count, (rows, columns) = len(chains), np.tril_indices(chains.shape[1])
+        entries = chains[:, rows] * (chains[:, rows] + 1) // 2 + chains[:, columns]
+        arrays = {"_covariance": np.take_along_axis(self._covariance, entries[:, None, :, None], axis=2)}
+        for name in "_channel", "_estimate":
+            if (array := getattr(self, name)) is not None:
+                arrays[name] = np.take_along_axis(array, chains[:, None], axis=2)
+        arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+        return self._of(vars(self), **arrays, _angles=None, batch_shape=(count,))
+
+    def __len__(self) -> int:
+        if not self.batch_shape:
+            raise TypeError("this is one problem, not a batch, so it has no len(); flatten() makes it a batch of one")
+        return self.batch_shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Problem]:
+        return (self[i] for i in range(len(self)))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a Problem is immutable; use problem.replace({name}=...)")
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Problem:
+        return self  # immutable, and Gymnasium deep-copies an environment's arguments
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickled arrays can be read-only or memory-mapped, which kernels would be compiled anew for.
+        vars(self).update(
+            {k: np.require(v, requirements="CAWE") if isinstance(v, np.ndarray) else v for k, v in state.items()}
+        )
+
+    def __repr__(self) -> str:
+        names = "batch_shape", "n_chains", "n_comm", "n_sense", "n_slots", "comm_weight"
+        snr = (
+            f"{self.snr_db:g}" if isinstance(self.snr_db, float) else f"{self._snr_db.min():g}..{self._snr_db.max():g}"
+        )
+        return f"Problem({', '.join(f'{name}={getattr(self, name)}' for name in names)}, snr_db={snr})"
