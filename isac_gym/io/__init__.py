@@ -1,0 +1,6 @@
+"""Users' own channels from NumPy, MATLAB, HDF5 and text files, and saved problem sets."""
+
+from isac_gym.io._read import ProblemFile, read_problems
+from isac_gym.io._sets import load_problems, save_problems
+
+__all__ = ["ProblemFile", "load_problems", "read_problems", "save_problems"]

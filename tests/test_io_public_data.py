@@ -1,0 +1,92 @@
+"""Other people's files, against SciPy's and h5py's reading of them and plain log-determinants."""
+
+import json
+from itertools import combinations
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+
+from isac_gym import baselines, read_problems
+
+
+def loadmat(path, name):
+    return scipy.io.loadmat(path)[name]
+
+
+def dma(path):
+    with h5py.File(path) as file:
+        stored = file["H_test"][()]  # antenna, user, sample, 1
+    return [(stored["real"] + 1j * stored["imag"])[:, :, sample, 0].T for sample in range(100)]
+
+
+FILES = [
+    ("insite_Channels_B_16_U_16_Ch_100.mat", "H", "tx,rx,batch", lambda p: list(loadmat(p, "H").T)),
+    ("quadriga_BERLIN_UMa_NLOS.mat", "H", "tx,batch", lambda p: [h[None] for h in loadmat(p, "H").T]),
+    ("dma_v73_H_test.mat", "H_test", "batch,batch,rx,tx", dma),
+    ("isac_channel.mat", "H_total{1}", "tx,rx", lambda p: [loadmat(p, "H_total")[0, 0].T]),
+    ("isac_channel.mat", "H_total{2}", "tx,rx", lambda p: [loadmat(p, "H_total")[0, 1].T]),
+    ("isac_channel.mat", "H_total{1,3}", "tx,rx", lambda p: [loadmat(p, "H_total")[0, 2].T]),
+]
+
+
+def bits(gram, subsets):
+    blocks = gram[subsets[:, :, None], subsets[:, None, :]]
+    return np.linalg.slogdet(np.eye(subsets.shape[1]) + blocks)[1] / np.log(2)
+
+
+@pytest.mark.parametrize(("name", "var", "axes", "independent"), FILES, ids=[f"{f[0]}:{f[1]}" for f in FILES])
+def test_select_finds_the_optimum_of_each_public_channel(cli, public_data, name, var, axes, independent):
+    path = public_data / name
+    channels = independent(path)
+    np.testing.assert_array_equal(read_problems(path, var=var, axes=axes, snr_db=60).problems.channel, channels)
+    run = cli("select", path, "--var", var, "--axes", axes, "--normalize", "--k", 2, "--method", "exact", "--json")
+    assert run.returncode == 0, run.stderr
+    pairs = np.array(list(combinations(range(channels[0].shape[1]), 2)))
+    for channel, result in zip(channels, json.loads(run.stdout)["results"], strict=True):
+        gram = 100 * channel.conj().T @ channel / np.mean(abs(channel) ** 2)
+        assert result["objective"] == pytest.approx(bits(gram, pairs).max(), abs=1e-8)
+        assert result["objective"] == pytest.approx(bits(gram, np.array([result["indices"]]))[0], abs=1e-8)
+
+
+def test_the_v73_file_equals_its_v5_twin(public_data, tmp_path):
+    path = public_data / "dma_v73_H_test.mat"
+    scipy.io.savemat(tmp_path / "twin.mat", {"H_test": np.array(dma(path))[None]})
+    new, old = (read_problems(p, axes="batch,batch,rx,tx", normalize=True) for p in (path, tmp_path / "twin.mat"))
+    assert "1 x 100 x 8 x 36" in new.description
+    np.testing.assert_array_equal(new.problems.channel, old.problems.channel)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("insite_Channels_B_16_U_16_Ch_100.mat", "H is 16 x 16 x 100.*--axes"),
+        ("quadriga_BERLIN_UMa_NLOS.mat", r"location \(3 x 2048, real\), H \(32 x 2048, complex\).*--var H"),
+        ("dma_v73_H_test.mat", "H_test is 1 x 100 x 8 x 36.*--axes"),
+        ("isac_channel.mat", r"H_total\{1\} \(16 x 4, complex\).*--var 'H_total\{3\}'"),
+    ],
+)
+def test_no_public_file_is_guessed_at(public_data, name, message):
+    with pytest.raises(ValueError, match=message):
+        read_problems(public_data / name)
+
+
+def test_ray_traced_path_loss_is_warned_of(public_data):
+    with pytest.warns(UserWarning, match="raw path loss"):
+        read_problems(public_data / "insite_Channels_B_16_U_16_Ch_100.mat", axes="tx,rx,batch")
+
+
+def test_a_nearly_singular_covariance_comes_from_a_second_file(public_data):
+    path, other = public_data / "isac_channel.mat", public_data / "isac_Rd.mat"
+    selection = baselines.gcs(read_problems(path, var="H_total{3}", axes="tx,rx", covariance=other).problems, 8)
+    channel, covariance = loadmat(path, "H_total")[0, 2].T, loadmat(other, "Rd")
+    expected = bits(100 * channel.conj().T @ channel, selection.indices) + bits(6400 * covariance, selection.indices)
+    np.testing.assert_allclose(selection.objective, expected / 2, atol=1e-7)
+
+
+def test_public_text_is_read_as_numpy_reads_it(public_data):
+    covariance = read_problems(public_data / "mesp63.txt").problems.channel[0]
+    np.testing.assert_array_equal(covariance, np.loadtxt(public_data / "mesp63.txt"))
+    optima = read_problems(public_data / "mesp63_optima.csv").problems.channel[0]
+    np.testing.assert_array_equal(optima, np.loadtxt(public_data / "mesp63_optima.csv", delimiter=",", skiprows=1))
