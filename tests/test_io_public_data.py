@@ -37,10 +37,11 @@ def bits(gram, subsets):
 
 
 @pytest.mark.parametrize(("name", "var", "axes", "independent"), FILES, ids=[f"{f[0]}:{f[1]}" for f in FILES])
+@pytest.mark.filterwarnings("ignore:the channel gain")
 def test_select_finds_the_optimum_of_each_public_channel(cli, public_data, name, var, axes, independent):
     path = public_data / name
     channels = independent(path)
-    np.testing.assert_array_equal(read_problems(path, var=var, axes=axes, snr_db=60).problems.channel, channels)
+    np.testing.assert_array_equal(read_problems(path, var=var, axes=axes).problems.channel, channels)
     run = cli("select", path, "--var", var, "--axes", axes, "--normalize", "--k", 2, "--method", "exact", "--json")
     assert run.returncode == 0, run.stderr
     pairs = np.array(list(combinations(range(channels[0].shape[1]), 2)))
@@ -86,7 +87,7 @@ def test_a_nearly_singular_covariance_comes_from_a_second_file(public_data):
 
 
 def test_public_text_is_read_as_numpy_reads_it(public_data):
-    covariance = read_problems(public_data / "mesp63.txt").problems.channel[0]
+    covariance = read_problems(public_data / "mesp63.txt", snr_db=40).problems.channel[0]
     np.testing.assert_array_equal(covariance, np.loadtxt(public_data / "mesp63.txt"))
     optima = read_problems(public_data / "mesp63_optima.csv").problems.channel[0]
     np.testing.assert_array_equal(optima, np.loadtxt(public_data / "mesp63_optima.csv", delimiter=",", skiprows=1))

@@ -189,6 +189,9 @@ def test_targets_give_the_covariance_of_their_steering_vectors(read):
     angles = np.arange(8.0).reshape(4, 2) * 9
     own = read(H, {"aod": angles}, axes=AXES, target_angles="aod", target_powers=[2, 0.1]).problems
     np.testing.assert_allclose(own.objective(KEPT), objective(H, np.array([covariance(a, [2, 0.1]) for a in angles])))
+    single = read(H, axes=AXES, target_angles=angles[:, 1:])
+    assert "1 target of its own for each" in single.description
+    np.testing.assert_allclose(single.problems.trm_covariance[2], covariance([45], [1]), atol=1e-12)
     with pytest.warns(UserWarning, match="radians"):
         read(H, axes=AXES, target_angles=[-0.5, 1.0])
 

@@ -53,7 +53,6 @@ SAVED = {
     "excel's separator line": "sep=;\n" + GERMAN,
     "comments": "# 1,2,3\n" + CLEAN + "% done\n",
     "empty rows": "\n\n" + CLEAN.replace("\n", "\n,,\n \n"),
-    "delimiter ends each line": CLEAN.replace("\n", ",\n"),
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "matlab's display": "  1.5000 + 2.0000i  -0.2500 - 0.0010i  3 + 0.5i\n  0.125 - 4i   2 + 1i  -1 - 0.75i\n",
     "columns of parts": "a_re,a_im,b_re,b_im,c_re,c_im\n1.5,2,-0.25,-1e-3,3,0.5\n0.125,-4,2,1,-1,-0.75\n",
@@ -64,6 +63,11 @@ SAVED = {
 @pytest.mark.parametrize("name", SAVED)
 def test_text_as_people_save_it_equals_the_clean_file(read, name):
     np.testing.assert_array_equal(read(SAVED[name]), MATRIX)
+
+
+def test_a_delimiter_may_end_every_line_but_is_mentioned(read):
+    with pytest.warns(UserWarning, match="column 4 is empty in every row"):
+        np.testing.assert_array_equal(read(CLEAN.replace("\n", ",\n")), MATRIX)
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
@@ -112,6 +116,9 @@ def test_numpy_savetxt_is_read_exactly(tmp_path, delimiter):
         ("1,234\t5,678\n3\t4\n", "'1,234' in row 1, column 1 is ambiguous.*--decimal comma"),
         ("1.234;5.678\n3;4\n", "'1.234' in row 1, column 1 is ambiguous.*--decimal point"),
         ("1.234,5;2\n3;4\n", "row 1, column 1 is '1.234,5', not a number"),
+        ("1 234,5\t2\n3 000,5\t4\n", "row 1, column 1 .* separators of thousands"),
+        ("1.5,(0.25)\n3,4\n", "row 1, column 2 .* brackets may mean a negative number"),
+        ("x,,3\n4,5,6\n", "row 1, column 1 is 'x'"),
         ("0,1,2\n0.5,0.25,1\n", "row 1 is ambiguous.*--skip-rows 1"),
         ("rx,a,b\n0,0.5,0.25\n1,3,4\n", "column 1 is ambiguous.*--skip-columns 1"),
         ("a_re,a_im,b_re\n0.5,2,3\n", "header is ambiguous"),
@@ -192,6 +199,7 @@ def test_a_missing_or_spoilt_cell_is_never_passed_over(table, data):
         parse(save(cells), TextOptions(), 1)
 
 
+@pytest.mark.filterwarnings("ignore:column")
 @seeded
 @given(st.binary(max_size=60) | st.text('0123456789+-.,;\t \n\r"()eijnaf#|%', max_size=60).map(str.encode))
 def test_any_bytes_give_a_matrix_or_one_line_of_error(data):

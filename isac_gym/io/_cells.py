@@ -15,12 +15,29 @@ SPACE = " "
 
 def match_number(cell: str) -> re.Match[str] | None:
     """The parts of a real or complex number, with either decimal mark, or None."""
-    if cell.startswith("(") and cell.endswith(")"):
+    if bracketed := cell.startswith("(") and cell.endswith(")"):
         cell = cell[1:-1].strip()
     # A comma at either end of the digits is a separator that was left over, not a decimal mark.
     if "," in cell and re.search(r"(?<![0-9]),|,(?![0-9])", cell):
         return None
-    return _NUMBER.fullmatch(cell)
+    match = _NUMBER.fullmatch(cell)
+    # Python brackets complex numbers only. A spreadsheet brackets a real one to say that it is negative.
+    return None if match and bracketed and not (match["sign"] or match["pure"]) else match
+
+
+def fault_of(cell: str) -> str:
+    """Why a cell is not a number."""
+    if not cell:
+        return "is empty; fill it with a number, or NaN"
+    if cell[0] == "(" and match_number(cell[1:-1]):
+        return f"is {quote(cell)}, which is ambiguous: brackets may mean a negative number; write it with a sign"
+    if re.fullmatch(r"[+-]?[0-9]{1,3}([.,' ][0-9]{3})+([.,][0-9]+)?", cell):
+        return f"is {quote(cell)}, not a number; save without separators of thousands"
+    return f"is {quote(cell)}, not a number"
+
+
+def quote(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
 def value_of(match: re.Match[str]) -> complex:

@@ -93,7 +93,8 @@ class SensingOptions:
         with np.errstate(all="ignore"):  # NaN goes through, to be reported with its realization.
             vectors = steering(n_tx, np.radians(angles))
             covariance = (powers[..., None] * vectors).swapaxes(-1, -2) @ vectors.conj()
-        return Sensing(covariance[:, None], f"{n_targets} target{'s' * (n_targets > 1)}", measured=False)
+        whose = "of its own for each realization" if len(covariance) > 1 else "shared by all realizations"
+        return Sensing(covariance[:, None], f"{n_targets} target{'s' * (n_targets > 1)} {whose}", measured=False)
 
 
 def _other_file(value: Given, source: Source) -> tuple[str, str | None] | None:
@@ -142,15 +143,10 @@ def _per_target(value: Given, flag: str, source: Source, count: int) -> np.ndarr
     array, label, _ = _fetch(value, flag, source)
     if np.iscomplexobj(array):
         raise ValueError(f"{flag} {label} is complex; give real numbers")
-    if array.ndim == 2 and array.shape == (count, 1) and count > 1:
-        raise FileError(
-            f"{flag} {label} is ambiguous: {count} x 1 is one target for each realization, or {count} for all; "
-            "save a row for the latter, or add a second target of power 0 for the former"
-        )
-    if array.ndim <= 2 and max(array.shape, default=1) == array.size:
-        return array.reshape(1, -1).astype(float)
-    if array.ndim != 2 or len(array) != count:
+    if array.ndim == 2 and len(array) == count:
+        return array.astype(float)
+    if max(array.shape, default=1) != array.size:
         raise FileError(
             f"{flag} {label} is {show_shape(array.shape)}; give a vector, or {count} realizations x targets"
         )
-    return array.astype(float)
+    return array.reshape(1, -1).astype(float)

@@ -2,13 +2,14 @@
 
 import codecs
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from isac_gym.io._cells import SPACE, match_number, split, value_of
+from isac_gym.io._cells import SPACE, fault_of, match_number, quote, split, value_of
 from isac_gym.io._variables import FileError, Variable, check_size, join_parts
 
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -93,11 +94,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _sample(table: list[tuple[int, str]]) -> str:
-    return f", but row {table[-1][0]} is {_quote(table[-1][1])}" if table else ""
-
-
-def _quote(text: str) -> str:
-    return repr(text if len(text) <= 40 else text[:40] + "...")
+    return f", but row {table[-1][0]} is {quote(table[-1][1])}" if table else ""
 
 
 def _delimiter(sample: list[str], options: TextOptions) -> str:
@@ -112,8 +109,8 @@ def _delimiter(sample: list[str], options: TextOptions) -> str:
     if "," in present and DECIMALS.get(options.decimal or "") == "," and not any('"' in line for line in sample):
         present.remove(",")
     scores = {delimiter: score(delimiter) for delimiter in (*present, SPACE)}
-    # Spaces also split a table of tabs, but would pass over its empty cells.
-    if "\t" in scores and scores["\t"][1] >= scores[SPACE][1]:
+    # Spaces also split a table of tabs, but would pass over its empty cells, and make two numbers of 1 234.
+    if "\t" in scores and ("\t" in sample[-1].strip() or scores["\t"] >= scores[SPACE]):
         del scores[SPACE]
     return max(scores, key=lambda delimiter: scores[delimiter])
 
@@ -137,7 +134,9 @@ class _Rows:
             numbers = [bool(match_number(cell)) for cell in cells]
             if not cells or numbers[0] or any(_MISSING.match(cell) for cell in cells[:1]):
                 return position
-            if len(cells) == width and (any(numbers) or any(re.match(r"[(+-]*[0-9]", cell) for cell in cells)):
+            if width in (len(cells), len(_trim(self.cells(position)))) and (
+                any(numbers) or any(re.match(r"[(+-]*[0-9]", cell) for cell in cells)
+            ):
                 return position
             if 2 * sum(numbers) > len(cells):
                 return position
@@ -159,7 +158,7 @@ class _Rows:
                     raise self._not_a_number(cell, row, column, first=position == start)
                 if self.delimiter == SPACE and match["pure"] and cell[0] in "+-" and values and not values[-1].imag:
                     raise FileError(
-                        f"row {row} is ambiguous: {_quote(cells[len(values) - 1] + ' ' + cell)} is one complex number "
+                        f"row {row} is ambiguous: {quote(cells[len(values) - 1] + ' ' + cell)} is one complex number "
                         "or two; separate the cells with commas, or write 1-2i or 1 - 2i"
                     )
                 marks.see(cell, row, column)
@@ -172,14 +171,15 @@ class _Rows:
                 )
             matrix[position - start] = values
         marks.finish()
+        if len(self.cells(start)) > width:
+            warnings.warn(f"column {self.skip + width + 1} is empty in every row, and is left out", stacklevel=2)
         return matrix
 
     def _not_a_number(self, cell: str, row: int, column: int, first: bool) -> FileError:
-        fault = f"is {_quote(cell)}, not a number" if cell else "is empty; fill it with a number, or NaN"
         hints = [f"if row {row} is a heading, pass --skip-rows {row}"] if first else []
         if first and column == self.skip + 1:
             hints.append(f"if column {column} holds labels, --skip-columns {column}")
-        return FileError("; ".join([f"row {row}, column {column} {fault}", *hints]))
+        return FileError("; ".join([f"row {row}, column {column} {fault_of(cell)}", *hints]))
 
 
 def _trim(cells: list[str]) -> list[str]:
@@ -202,7 +202,7 @@ class _Marks:
         for mark in ".,":
             if mark in cell:
                 if mark not in self.first:
-                    self.first[mark] = f"{_quote(cell)} in row {row}, column {column}"
+                    self.first[mark] = f"{quote(cell)} in row {row}, column {column}"
                 if not self.settled:
                     numbers = re.findall(r"[0-9]*[.,][0-9]*[eEdD]?", cell)
                     self.settled = mark == self.usual or not all(map(_THOUSANDS.fullmatch, numbers))
@@ -248,7 +248,7 @@ def _check_ending(matrix: np.ndarray, text: str, rows: _Rows) -> None:
     if matrix.size > 2 and text.endswith(line) and not line[-1].isspace() and np.all(matrix.ravel()[:-1].imag):
         last = match_number(rows.cells(-1)[matrix.shape[1] - 1])
         if last and not last["sign"] and not last["pure"]:
-            raise FileError(f"it looks truncated: row {row} stops at {_quote(last[0])}; if it is whole, end the line")
+            raise FileError(f"it looks truncated: row {row} stops at {quote(last[0])}; if it is whole, end the line")
 
 
 def _join_columns(matrix: np.ndarray, header: list[str]) -> np.ndarray:
