@@ -56,6 +56,17 @@ def test_every_baseline_selects_as_it_does_in_the_library(results, tmp_path, met
     np.testing.assert_allclose([result["objective"] for result in found], expected.objective)
 
 
+def test_an_agent_selects_as_it_does_in_the_library_and_is_scored_on_the_truth(results, tmp_path):
+    from isac_gym import agents
+
+    save_problems(tmp_path / "set.npz", problems := Scenario(csi_error_db=-10).sample(20, seed=0))
+    flags = tmp_path / "set.npz", "--k", 4, "--method", "noisy"
+    found, expected = results(*flags), agents.load("noisy")(problems.observed, 4).indices
+    assert [result["indices"] for result in found] == expected.tolist()
+    np.testing.assert_allclose([result["objective"] for result in found], problems.objective(expected))
+    assert results(*flags, "--samples", 4, "--seed", 1) == results(*flags, "--samples", 4, "--seed", 1)
+
+
 def test_random_does_not_repeat_itself_from_chunk_to_chunk(results, tmp_path):
     save_problems(tmp_path / "set.npz", problems := Problem(np.ones((1100, 1, 8))))
     found = results(tmp_path / "set.npz", "--k", 3, "--method", "random", "--seed", 5)
