@@ -8,10 +8,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import cloudpickle  # type: ignore[import-untyped, unused-ignore]
 from joblib.parallel import ParallelBackendBase
 
+import isac_gym
+
 try:
-    import cloudpickle
     import distributed
 except ImportError:
     raise ImportError('a scheduler needs Dask; install it with: pip install "isac-gym[cluster]"') from None
@@ -55,7 +57,7 @@ class _Cluster(ParallelBackendBase):
 
     def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> Any:
         # As bytes, the task stays with the scheduler, which can then repeat it and need not import what it uses.
-        future = self.client.submit(_call, cloudpickle.dumps(func), pure=False)
+        future = self.client.submit(_call, cloudpickle.dumps(func), isac_gym.__version__, pure=False)
         future.add_done_callback(callback)
         return future
 
@@ -70,5 +72,11 @@ class _Cluster(ParallelBackendBase):
             raise ConnectionError("the Dask scheduler cancelled the run or went away") from None
 
 
-def _call(task: bytes) -> Any:
-    return cloudpickle.loads(task)()
+def _call(task: bytes, version: str) -> Any:
+    if version != isac_gym.__version__:
+        raise ValueError(f"a worker has isac-gym {isac_gym.__version__}, not {version}; install the same on every node")
+    try:
+        function = cloudpickle.loads(task)
+    except ImportError as error:
+        raise ImportError(f"a worker lacks a module that the run uses ({error}); install it on every node") from None
+    return function()

@@ -1,0 +1,93 @@
+"""A digest of a selector's code and weights, so that a checkpoint never mixes two versions of it.
+
+A hash of its pickle would not do: that names a function without its code, and differs between processes for tensors.
+"""
+
+import functools
+import hashlib
+import sys
+import types
+from collections.abc import Iterator, Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+_DEPTH = 12
+
+
+def digest(selector: Any) -> str:
+    """Covers a function's code and the values that it names, and an object's attributes. Libraries count by name."""
+    result = hashlib.sha256()
+    for part in _parts(selector, ()):
+        result.update(hashlib.sha256(part.encode(errors="replace") if isinstance(part, str) else part).digest())
+    return result.hexdigest()[:16]
+
+
+def _parts(value: Any, path: tuple[int, ...]) -> Iterator[str | bytes]:
+    yield type(value).__qualname__
+    if value is None or isinstance(value, int | float | complex | str | bytes | np.generic | PurePath):
+        yield repr(value)
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield from (repr(value.shape), value.tobytes())
+    elif id(value) not in path and len(path) < _DEPTH:
+        for child in _children(value):
+            yield from _parts(child, (*path, id(value)))
+
+
+def _children(value: Any) -> list[Any]:
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, set | frozenset):
+        return sorted(map(digest, value))
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, types.CodeType):
+        return [value.co_code, value.co_names, value.co_consts]
+    if isinstance(value, types.ModuleType):
+        return [value.__name__]
+    if isinstance(value, types.FunctionType | type) and _in_library(value):
+        return [value.__module__, value.__qualname__]
+    if isinstance(value, type):
+        return [member for base in value.__mro__ if not _in_library(base) for member in _methods(base)]
+    if isinstance(value, types.FunctionType):
+        return _function_children(value)
+    if hasattr(type(value), "state_dict"):  # a torch module
+        return [type(value), value.state_dict()]
+    if hasattr(type(value), "detach") and hasattr(type(value), "tolist"):  # a tensor
+        return [repr(value.tolist())]
+    if hasattr(value, "__wrapped__"):  # compiled or cached
+        return [value.__wrapped__]
+    ours = type(value).__module__.startswith("isac_gym")
+    return [type(value), getattr(value, "__dict__", None) if ours or not _in_library(type(value)) else None]
+
+
+def _methods(cls: type) -> list[Any]:
+    return [(name, member) for name, member in vars(cls).items() if callable(member) or not name.startswith("_")]
+
+
+def _function_children(function: types.FunctionType) -> list[Any]:
+    names = _names(function.__code__)
+    used = {name: function.__globals__[name] for name in names if name in function.__globals__}
+    # `helpers.score(...)`, where `helpers` is another file of the user's.
+    modules = [value for value in used.values() if isinstance(value, types.ModuleType) and not _in_library(value)]
+    members = [vars(module)[name] for module in modules for name in names if name in vars(module)]
+    cells = [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, used, members]
+
+
+def _names(code: types.CodeType) -> list[str]:
+    nested = (constant for constant in code.co_consts if isinstance(constant, types.CodeType))
+    return [*code.co_names, *(name for inner in nested for name in _names(inner))]
+
+
+def _in_library(value: Any) -> bool:
+    name = value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
+    if name.partition(".")[0] in (sys.stdlib_module_names | {"isac_gym"}):
+        return True
+    folders = PurePath(getattr(sys.modules.get(name), "__file__", None) or "").parts
+    return "site-packages" in folders or "dist-packages" in folders

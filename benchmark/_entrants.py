@@ -1,0 +1,120 @@
+"""One way to call every kind of selector."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isac_gym import Problem, baselines
+from isac_gym.benchmark.policy import Policy, play_model, play_policy
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """One selector, or one training seed of it."""
+
+    name: str
+    run: int
+    selector: Any
+    kind: str  # "selector", "policy" or "model"
+    batched: bool
+    options: frozenset[str]  # which of `seed` and `start` it takes
+    about: dict[str, Any]  # for the report
+
+    def call(self, problems: Problem, k: int, seed: int, start: int) -> tuple[Any, Any]:
+        """Its answer and its count of invalid actions. `start` is the position of the first problem in the run."""
+        if self.kind != "selector":
+            return (play_policy if self.kind == "policy" else play_model)(self.selector, problems.flatten(), k)
+        seed = getattr(self.selector, "keywords", {}).get("seed", seed)  # a seed bound by functools.partial wins
+        options = {}
+        if self.options == {"seed", "start"}:
+            options = {"seed": seed, "start": start}
+        elif "seed" in self.options:
+            # One seed for every call would repeat the same random choices from problem to problem.
+            options = {"seed": int(np.random.SeedSequence([seed, self.run, start]).generate_state(1)[0])}
+        return self.selector(problems, k, **options), 0
+
+
+def enter(selectors: Mapping[str, Any], time_limit: float | None) -> list[Entrant]:
+    """Check the user's mapping, and list its selectors with one entry for each training seed."""
+    if not isinstance(selectors, Mapping) or not selectors:
+        raise ValueError('selectors must map at least one name to a selector, as in {"gcs": baselines.gcs}')
+    entrants = []
+    for name, given in selectors.items():
+        if not isinstance(name, str) or not name.strip():
+            raise ValueError(f"a selector's name must be text that is not blank, not {name!r}")
+        runs = given if isinstance(given, list | tuple) else [given]
+        if not runs:
+            raise ValueError(f"the list of training seeds of {name!r} is empty")
+        for run, selector in enumerate(runs):
+            if selector is baselines.exact:
+                selector = functools.partial(selector, time_limit=time_limit)
+            entrants.append(_entrant(name, run, selector))
+    return entrants
+
+
+def _entrant(name: str, run: int, selector: Any) -> Entrant:
+    if callable(selector) and not hasattr(selector, "predict") and not _accepts(selector, 2) and _accepts(selector, 1):
+        selector = Policy(selector)
+    about: dict[str, Any] = {"source": _source(selector)}
+    inner = _unwrap(selector)
+    if isinstance(seed := getattr(inner, "seed", None), int):
+        about["training_seed"] = seed
+
+    if isinstance(selector, Policy):
+        return Entrant(name, run, selector, "policy", True, frozenset(), about)
+    if hasattr(selector, "predict") and hasattr(selector, "observation_space"):
+        # An algorithm holds its environment and log files, which cannot travel to a worker. Its policy can.
+        policy = getattr(selector, "policy", None)
+        from_sb3 = inspect.getmodule(selector.predict).__name__.startswith(("stable_baselines3", "sb3_contrib"))  # type: ignore[union-attr]
+        return Entrant(name, run, policy if policy and from_sb3 else selector, "model", True, frozenset(), about)
+    if not callable(selector) or not _accepts(selector, 2):
+        raise ValueError(
+            f"{name!r} is {_source(selector)}, which is no selector; give a function (problem, k), an agent from "
+            "agents.load, a Stable-Baselines3 model, a Policy, or a list of these"
+        )
+    batched = getattr(selector, "batched", getattr(inner, "batched", False)) is True
+    return Entrant(name, run, selector, "selector", batched, _options(selector), about)
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):  # compiled functions may have none
+        return None
+
+
+def _options(function: Callable[..., Any]) -> frozenset[str]:
+    """`start` counts only beside `seed`: alone, it is likelier to mean something else."""
+    names = getattr(_signature(function), "parameters", ())
+    return frozenset({"seed", "start"}.intersection(names) if "seed" in names else ())
+
+
+def _accepts(function: Callable[..., Any], n_arguments: int) -> bool:
+    signature = _signature(function)
+    if signature is None:
+        return True
+    try:
+        signature.bind(*range(n_arguments), **dict.fromkeys(_options(function), 0))
+    except TypeError:
+        return False
+    return True
+
+
+def _unwrap(selector: Any) -> Any:
+    return _unwrap(selector.func) if isinstance(selector, functools.partial) else selector
+
+
+def _source(selector: Any) -> str:
+    if isinstance(selector, Policy):
+        return f"Policy({_source(selector.function)}, observation={selector.observation!r})"
+    if isinstance(selector, functools.partial):
+        plain = (f"{key}={value!r}" for key, value in selector.keywords.items() if np.isscalar(value) or value is None)
+        return f"{_source(selector.func)}({', '.join(plain)})"
+    if isinstance(selector, str):
+        return f"the text {selector!r}"
+    named = selector if hasattr(selector, "__qualname__") else type(selector)
+    return f"{getattr(named, '__module__', None)}.{named.__qualname__}"

@@ -1,0 +1,125 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import weakref
+
+import numpy as np
+import pytest
+
+from isac_gym import Scenario
+from isac_gym.benchmark import map_chunks
+
+
+def squares(numbers, start):
+    return {"square": np.array(numbers) ** 2, "a/b": [f"from {start}"] * len(numbers)}
+
+
+def run(folder, work=squares, items=range(23), **changes):
+    return map_chunks(work, items, **{"chunk_size": 5, "settings": {"snr": (0, 10)}, "checkpoint": folder, **changes})
+
+
+def test_chunks_are_joined_in_order_and_progress_counts_items():
+    seen = []
+    result = run(None, progress=lambda *counts: seen.append(counts))
+    assert result["square"].tolist() == [i * i for i in range(23)]
+    assert result["a/b"][[0, 22]].tolist() == ["from 0", "from 20"]
+    assert seen == [(done, 23) for done in (0, 5, 10, 15, 20, 23)]
+
+
+def test_a_killed_process_resumes_with_the_missing_chunks_only(tmp_path):
+    script = """if True:
+        import os, signal, sys, numpy as np
+        from isac_gym.benchmark import map_chunks
+        def work(numbers, start):
+            if start == 15:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return {"square": np.array(numbers) ** 2, "a/b": [f"from {start}"] * len(numbers)}
+        map_chunks(work, range(23), chunk_size=5, settings={"snr": (0, 10)}, checkpoint=sys.argv[1])
+    """
+    assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == -signal.SIGKILL
+    starts = []
+    resumed = run(tmp_path, lambda numbers, start: starts.append(start) or squares(numbers, start))
+    assert starts == [15, 20]
+    np.testing.assert_equal(resumed, run(None))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"settings": {"snr": (0, 20)}}, r"snr was \[0, 10\] and is now \[0, 20\]"),
+        ({"chunk_size": 4}, "chunk_size was 5"),
+        ({"items": range(24)}, "items was"),
+    ],
+)
+def test_other_settings_are_refused_and_the_chunks_stay(tmp_path, change, cause):
+    run(tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(ValueError, match=cause):
+        run(tmp_path, **change)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_other_problems_of_the_same_shape_are_refused(tmp_path):
+    def work(problems, start):
+        return {"objective": problems.objective()}
+
+    problems = Scenario(n_tx=4).sample(7, seed=0)
+    np.testing.assert_array_equal(run(tmp_path, work, problems)["objective"], problems.objective())
+    for other in problems[::-1], problems.replace(snr_db=21), problems.replace(trm_covariance=None):
+        with pytest.raises(ValueError, match="items was"):
+            run(tmp_path, work, other)
+
+
+def test_a_damaged_chunk_is_computed_again(tmp_path):
+    expected = run(tmp_path)
+    chunk = sorted(tmp_path.glob("chunk-*"))[1]
+    chunk.write_bytes(chunk.read_bytes()[:100])
+    with pytest.warns(UserWarning, match="damaged"):
+        np.testing.assert_equal(run(tmp_path), expected)
+
+
+def test_a_folder_of_other_files_or_of_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "thesis.tex").write_text("mine")
+    with pytest.raises(ValueError, match="not a checkpoint"):
+        run(tmp_path)
+    run(tmp_path / "run")
+    manifest = tmp_path / "run" / "run.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
+    with pytest.raises(ValueError, match="upgrade isac-gym"):
+        run(tmp_path / "run")
+
+
+def test_a_chunk_of_input_is_released_before_long():
+    alive, counts = weakref.WeakSet(), []
+
+    def work(problems, start):
+        alive.add(problems)
+        counts.append(len(alive))
+        return {"objective": problems.objective()}
+
+    run(None, work, Scenario(n_tx=4).sample(50, seed=0))
+    assert len(counts) == 10
+    assert max(counts) <= 2
+
+
+def test_jobs_run_in_other_processes_and_their_errors_come_back():
+    assert os.getpid() not in run(None, lambda numbers, start: {"pid": [os.getpid()]}, jobs=2)["pid"]
+    with pytest.raises(ZeroDivisionError):
+        run(None, lambda numbers, start: {"x": [1 / (start - 10)]}, jobs=2)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"jobs": 0}, "runs nothing"),
+        ({"jobs": 2, "scheduler": "unused"}, "both given"),
+        ({"items": range(0)}, "nothing to run"),
+        ({"work": lambda numbers, start: {"x": [None]}}, "numbers or text"),
+        ({"work": lambda numbers, start: {str(start): [1]}}, "same names"),
+    ],
+)
+def test_bad_arguments_name_their_cause(change, cause):
+    with pytest.raises(ValueError, match=cause):
+        run(None, **change)

@@ -1,0 +1,111 @@
+import dataclasses
+import itertools
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from isac_gym import baselines
+from isac_gym.benchmark import SUITES, build_suite, evaluate, load_suite, suites
+from isac_gym.presets import PRESETS
+from isac_gym.scenario import Stream, draw
+
+
+@pytest.mark.parametrize("name", SUITES)
+def test_every_suite_loads_and_its_optima_stand(name):
+    suite = load_suite(name)
+    assert len(suite.problems) == (200 if suite.problems.n_chains == 64 else 1000)
+    assert (suite.scenario, suite.k) == (PRESETS[name].scenario, PRESETS[name].k)
+    assert (baselines.swap(suite.problems, suite.k).objective <= suite.optimum.objective + 1e-8).all()
+    again = baselines.exact(suite.problems[-3:], suite.k)
+    np.testing.assert_allclose(again.objective, suite.optimum.objective[-3:], rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["antenna", "noisy"])
+def test_stored_optima_equal_plain_enumeration(name):
+    suite = load_suite(name)
+    sets = np.array(list(itertools.combinations(range(16), suite.k)))
+    for number in 0, 499, 999:
+        problem = suite.problems[number]
+        blocks = np.eye(16) + 100 * np.array([problem.channel.conj().T @ problem.channel, *64 * problem.trm_covariance])
+        bits = np.linalg.slogdet(blocks[:, sets[:, :, None], sets[:, None, :]])[1] / np.log(2)
+        assert suite.optimum.objective[number] == pytest.approx((bits[0] + bits[1:].mean(axis=0)).max() / 2, abs=1e-8)
+
+
+def test_every_preset_has_a_suite_that_no_other_stream_draws():
+    assert set(SUITES) == set(PRESETS)
+    suite = load_suite("paper")
+    for stream, seed in itertools.product((Stream.USER, Stream.TRAINING, Stream.VALIDATION), range(6)):
+        other = draw(suite.scenario, seed, np.arange(200), stream)
+        assert not np.isin(other.channel[:, 0, 0], suite.problems.channel[:, 0, 0]).any()
+
+
+def nudge(field, change):
+    def alter(problems):
+        array = np.array(getattr(problems, field))
+        array[7] = change(array[7])
+        return problems.replace(**{field: array})
+
+    return alter
+
+
+def drawing(monkeypatch, alter):
+    original = suites.draw
+    monkeypatch.setattr(suites, "draw", lambda *arguments: alter(original(*arguments)))
+
+
+@pytest.mark.parametrize(
+    "alter",
+    [
+        nudge("channel", np.conj),
+        nudge("channel", np.flipud),
+        nudge("channel", lambda h: h + 1e-6 * np.eye(8, 16, 15)),
+        nudge("channel_estimate", lambda h: h * (1 + 1e-6)),
+        nudge("trm_covariance", np.conj),
+        nudge("trm_covariance", np.flipud),
+        lambda problems: problems.replace(snr_db=20.0001),
+        lambda problems: problems.replace(n_slots=65),
+        lambda problems: problems.replace(comm_weight=0.5001),
+    ],
+)
+def test_any_real_change_to_a_problem_is_refused(monkeypatch, alter):
+    drawing(monkeypatch, alter)
+    with pytest.raises(ValueError, match=r"problem [07] of suite 'noisy' differs"):
+        load_suite("noisy")
+
+
+def test_differences_in_the_last_bits_are_accepted(monkeypatch):
+    expected, rng = load_suite("noisy").problems.channel, np.random.default_rng(0)
+    drawing(monkeypatch, lambda p: p.replace(channel=p.channel + rng.normal(0, 1e-13, p.channel.shape)))
+    assert 0 < np.abs(load_suite("noisy").problems.channel - expected).max() < 1e-11
+
+
+def test_evaluation_verifies_the_suite_too(monkeypatch, tmp_path):
+    content = json.loads((suites.DATA / "paper-v1.json").read_text())
+    content["objective"][150] += 1e-4
+    (tmp_path / "paper-v1.json").write_text(json.dumps(content))
+    monkeypatch.setattr(suites, "DATA", tmp_path)
+    with pytest.raises(ValueError, match="problem 150 of suite 'paper' differs"):
+        evaluate({"gcs": baselines.gcs}, suite="paper")
+
+
+def test_the_command_rebuilds_the_shipped_file(cli, tmp_path):
+    assert cli("build-suites", "noisy", "--out", tmp_path).returncode == 0
+    built, shipped = (json.loads((folder / "noisy-v1.json").read_text()) for folder in (tmp_path, suites.DATA))
+    for key in "objective", "checksums":
+        np.testing.assert_allclose(built.pop(key), shipped.pop(key), rtol=0, atol=1e-9)
+    assert built == shipped
+
+
+def test_rebuilding_never_changes_a_published_version(monkeypatch, tmp_path):
+    path = shutil.copy(suites.DATA / "paper-v1.json", tmp_path)
+    monkeypatch.setitem(suites._RECIPES, "paper", dataclasses.replace(suites._RECIPES["paper"], seed=9))
+    with pytest.raises(ValueError, match="raise the suite's version"):
+        build_suite("paper", tmp_path)
+    assert (tmp_path / "paper-v1.json").read_bytes() == (suites.DATA / "paper-v1.json").read_bytes(), path
+
+
+def test_an_unknown_suite_lists_the_known_ones():
+    with pytest.raises(ValueError, match="'antenna-64'"):
+        load_suite("antena")
