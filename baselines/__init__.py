@@ -2,21 +2,32 @@
 
 from collections.abc import Callable
 
+from isac_gym.baselines.denoised import denoised_swap
 from isac_gym.baselines.eigen import ges
+from isac_gym.baselines.energy import EfficientSelection, energy_efficiency, most_efficient
 from isac_gym.baselines.experts import Demonstrations, Expert
 from isac_gym.baselines.greedy import dbs, forward, gcs, swap
 from isac_gym.baselines.oracles import exact, exhaustive
+from isac_gym.baselines.pipeline import StagedSelection, staged
+from isac_gym.baselines.receive import ReceiveSelection, select_receive, transmit_side, user_side
 from isac_gym.baselines.selection import ExactSelection, Selection, batched
 from isac_gym.baselines.simple import fixed, full, random
+from isac_gym.baselines.tradeoff import ParetoBoundary, pareto
 
 __all__ = [
     "SELECTORS",
     "Demonstrations",
+    "EfficientSelection",
     "ExactSelection",
     "Expert",
+    "ParetoBoundary",
+    "ReceiveSelection",
     "Selection",
+    "StagedSelection",
     "batched",
     "dbs",
+    "denoised_swap",
+    "energy_efficiency",
     "exact",
     "exhaustive",
     "fixed",
@@ -24,10 +35,17 @@ __all__ = [
     "full",
     "gcs",
     "ges",
+    "most_efficient",
+    "pareto",
     "random",
+    "select_receive",
+    "staged",
     "swap",
+    "transmit_side",
+    "user_side",
 ]
 
 SELECTORS: dict[str, Callable[..., Selection]] = {
-    selector.__name__: selector for selector in (ges, gcs, dbs, fixed, random, full, forward, swap, exhaustive, exact)
+    selector.__name__: selector
+    for selector in (ges, gcs, dbs, fixed, random, full, forward, swap, denoised_swap, exhaustive, exact)
 }

@@ -8,10 +8,20 @@ import gymnasium
 from isac_gym._threads import set_num_threads
 from isac_gym._version import __version__
 from isac_gym.io import load_problems, read_problems, save_problems
+from isac_gym.power import PowerModel
 from isac_gym.problem import Problem
 from isac_gym.scenario import Scenario
 
-__all__ = ["Problem", "Scenario", "__version__", "load_problems", "read_problems", "save_problems", "set_num_threads"]
+__all__ = [
+    "PowerModel",
+    "Problem",
+    "Scenario",
+    "__version__",
+    "load_problems",
+    "read_problems",
+    "save_problems",
+    "set_num_threads",
+]
 
 gymnasium.register(
     "ISACRFSelect-v0",
