@@ -1,0 +1,106 @@
+"""The five figures, sized for one column of a paper. Each is drawn from the rows of its CSV file."""
+
+import itertools
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from isac_gym._atomic import atomic_path
+from isac_gym.scripts.paper.sweep import Rows
+
+# Over matplotlib's defaults, so that a user's matplotlibrc changes nothing. Journals refuse Type 3 fonts.
+_STYLE = {"font.size": 8, "legend.fontsize": 7, "lines.linewidth": 1.0, "pdf.fonttype": 42, "text.parse_math": False}
+
+# Okabe and Ito's colours. Exhaustive, GES and GCS coincide, so their markers nest: a square, a circle, a cross.
+_CURVES: dict[str, dict[str, Any]] = {
+    "Full": {"color": "#000000", "linestyle": ":", "marker": ""},
+    "Exhaustive": {"color": "#000000", "linestyle": "-", "marker": "s", "markersize": 8, "linewidth": 0.6},
+    "GES": {"color": "#D55E00", "linestyle": "-", "marker": "o", "markersize": 6},
+    "GCS": {"color": "#0072B2", "linestyle": (0, (3, 3)), "marker": "x", "markersize": 3.5},
+    "DBS": {"color": "#009E73", "linestyle": "-.", "marker": "^", "markersize": 5},
+    "Fixed": {"color": "#E69F00", "linestyle": "--", "marker": "D", "markersize": 4},
+    "Random": {"color": "#CC79A7", "linestyle": "-", "marker": "v", "markersize": 5},
+}
+_AGENTS: list[dict[str, Any]] = [
+    {"color": color, "linestyle": ":", "marker": marker, "markersize": 11}
+    for marker, color in zip("+1234", itertools.cycle(["#56B4E9", "#777777"]))
+]
+
+_OBJECTIVE = "Weighted sum of normalized MI (bits)"
+_CHAINS = "Active transmit RF chains, K"
+_AXES = {  # figure -> the columns and labels of its x and y
+    "snr": ("snr_db", "Average SNR (dB)", "objective_bits", _OBJECTIVE),
+    "chains": ("k", _CHAINS, "objective_bits", _OBJECTIVE),
+    "energy": ("k", _CHAINS, "efficiency_bits_per_watt", "Normalized energy efficiency (bits/W)"),
+    "pareto": ("sense_mi_bits", "Sensing MI (bits per antenna)", "comm_mi_bits", "Communication MI (bits per slot)"),
+}
+
+
+def draw(name: str, rows: Rows) -> Figure:
+    """Build a figure without pyplot, so that no window opens and no global state changes."""
+    with style.context(["default", _STYLE]):
+        figure = Figure(figsize=(3.5, 2.9), layout="constrained")
+        axes = figure.subplots()
+        if name == "runtime":
+            _draw_map(figure, axes, rows)
+        else:
+            _draw_curves(axes, rows, *_AXES[name])
+        if name == "pareto":
+            _mark_ends(axes, [row for row in rows if row["method"] == "GCS"])
+        return figure
+
+
+def save(name: str, rows: Rows, paths: Sequence[Path]) -> None:
+    """Write the figure to each path, in the format of its suffix."""
+    figure = draw(name, rows)
+    for path in paths:
+        with style.context(["default", _STYLE]), atomic_path(path) as temporary:
+            undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
+            figure.savefig(temporary, dpi=300, metadata=undated)
+
+
+def _draw_curves(axes: Axes, rows: Rows, x: str, x_label: str, y: str, y_label: str) -> None:
+    spare = itertools.cycle(_AGENTS)
+    for method, group in itertools.groupby(rows, key=lambda row: row["method"]):
+        xs, ys = zip(*((row[x], row[y]) for row in group), strict=True)
+        look = _CURVES.get(method) or next(spare)
+        if len(set(zip(xs, ys, strict=True))) == 1:  # a selector that ignores the weight is a point
+            look = {**look, "linestyle": ""}
+        axes.plot(xs, ys, label=textwrap.fill(method, 24), markerfacecolor="none", markeredgewidth=0.8, **look)
+    if isinstance(rows[0][x], int):
+        axes.set_xticks(sorted({row[x] for row in rows}))
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(linewidth=0.4, alpha=0.5)
+    axes.legend(handlelength=3, labelspacing=0.6, edgecolor="0.8")
+
+
+def _mark_ends(axes: Axes, rows: Rows) -> None:
+    axes.margins(0.1)
+    for row, offset in (rows[0], (6, -15)), (rows[-1], (0, 7)):
+        point, text = (row["sense_mi_bits"], row["comm_mi_bits"]), rf"$\omega_c = {row['comm_weight']:g}$"
+        axes.annotate(text, point, offset, textcoords="offset points", ha="center", fontsize=7, parse_math=True)
+
+
+def _draw_map(figure: Figure, axes: Axes, rows: Rows) -> None:
+    counts, ranks = (sorted({row[column] for row in rows}) for column in ("k", "rank"))
+    ratios = np.empty((len(ranks), len(counts)))
+    for row in rows:
+        ratios[ranks.index(row["rank"]), counts.index(row["k"])] = row["log10_ratio"]
+    limit = max(np.abs(ratios).max(), 0.1)
+    cells = axes.pcolormesh(range(len(counts)), range(len(ranks)), ratios, cmap="RdBu", vmin=-limit, vmax=limit)
+    if ratios.min() < 0 < ratios.max():
+        axes.contour(ratios, levels=[0], colors="black", linewidths=1)
+    for (i, j), ratio in np.ndenumerate(ratios):
+        color = "white" if abs(ratio) > 0.55 * limit else "black"
+        axes.text(j, i, f"{ratio:.2f}", ha="center", va="center", fontsize=6, color=color)
+    axes.set_xticks(range(len(counts)), map(str, counts))
+    axes.set_yticks(range(len(ranks)), map(str, ranks))
+    axes.set(xlabel=_CHAINS, ylabel="Sensing rank, r")
+    label = "$\\log_{10}$(GES time / GCS time)\nred: GES is faster; blue: GCS is faster"
+    figure.colorbar(cells, ax=axes).set_label(label, parse_math=True)
