@@ -66,17 +66,17 @@ def _entrant(name: str, run: int, selector: Any) -> Entrant:
 
     if isinstance(selector, Policy):
         return Entrant(name, run, selector, "policy", True, frozenset(), about)
-    if hasattr(selector, "predict") and hasattr(selector, "observation_space"):
+    batched = getattr(selector, "batched", getattr(inner, "batched", False)) is True
+    if not batched and hasattr(selector, "predict") and hasattr(selector, "observation_space"):
         # An algorithm holds its environment and log files, which cannot travel to a worker. Its policy can.
-        policy = getattr(selector, "policy", None)
-        from_sb3 = inspect.getmodule(selector.predict).__name__.startswith(("stable_baselines3", "sb3_contrib"))  # type: ignore[union-attr]
-        return Entrant(name, run, policy if policy and from_sb3 else selector, "model", True, frozenset(), about)
+        if getattr(selector.predict, "__module__", "").startswith(("stable_baselines3", "sb3_contrib")):
+            selector = getattr(selector, "policy", selector)
+        return Entrant(name, run, selector, "model", True, frozenset(), about)
     if not callable(selector) or not _accepts(selector, 2):
         raise ValueError(
             f"{name!r} is {_source(selector)}, which is no selector; give a function (problem, k), an agent from "
             "agents.load, a Stable-Baselines3 model, a Policy, or a list of these"
         )
-    batched = getattr(selector, "batched", getattr(inner, "batched", False)) is True
     return Entrant(name, run, selector, "selector", batched, _options(selector), about)
 
 

@@ -1,6 +1,7 @@
 """`evaluate`: the same problems for every selector, scored against the optimum."""
 
 import dataclasses
+import math
 import os
 import platform
 import secrets
@@ -64,7 +65,7 @@ def evaluate(
         jobs, scheduler, checkpoint, progress: As in `map_chunks`. They change no result.
     """
     seed = check_int("seed", seed, 0, MAX_SEED)
-    time_limit = None if time_limit is None else check_float("time_limit", time_limit, 0)
+    time_limit = None if time_limit in (None, math.inf) else check_float("time_limit", time_limit, 0)
     entrants = enter(selectors, time_limit)
     source, items, example, settings = _source(suite, scenario, problems, k, seed)
     k = settings["k"] = check_k(settings["k"], example.n_chains)
@@ -130,7 +131,10 @@ def _source(
     if not isinstance(problems, Problem):
         raise ValueError(f"problems must be a Problem, not {type(problems).__name__}; Problem.stack joins a list")
     batch = problems.flatten()
-    return Problem.flatten, batch, batch[:1], {"description": "Own problems", "k": k}
+    shared = {name: getattr(batch, name) for name in ("n_chains", "n_comm", "n_sense", "n_slots", "comm_weight")}
+    snr_db = batch.snr_db if np.isscalar(batch.snr_db) else [float(batch.snr_db.min()), float(batch.snr_db.max())]
+    settings = {"description": "Own problems", "problems": {**shared, "snr_db": snr_db}, "k": k}
+    return Problem.flatten, batch, batch[:1], settings
 
 
 def _sample(scenario: Scenario, seed: int, numbers: range) -> Problem:

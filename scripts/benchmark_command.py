@@ -43,7 +43,7 @@ def benchmark(
     time_limit: Annotated[float, _what("Seconds for the oracle on each problem (1); inf for no limit.")] = 1.0,
     baseline: Annotated[
         list[str] | None,
-        _who(f"Baselines, with commas: {', '.join(USUAL)} (these), exhaustive, or none.", metavar="NAMES"),
+        _who(f"With commas: {', '.join(USUAL)} (all by default); exhaustive; or none.", metavar="NAMES"),
     ] = None,
     agent: Annotated[
         list[str] | None, _who("A shipped agent's name, or a saved agent's path.", metavar="AGENT")
@@ -83,7 +83,7 @@ def benchmark(
         raise ValueError("--observation applies to policy functions; add --policy")
     if suite is None and file is None and k is None and n_problems is None and not seed:
         suite = "paper"
-    source, noisy = _source(file, suite, k, scenario, link, reading)
+    source, noisy, understood = _source(file, suite, k, scenario, link, reading)
 
     # Whatever users' code prints must not get into the JSON.
     with redirect_stdout(sys.stderr if json else sys.stdout):
@@ -107,10 +107,12 @@ def benchmark(
                 **source,
                 n_problems=n_problems,
                 seed=seed,
-                time_limit=None if time_limit == float("inf") else time_limit,
+                time_limit=time_limit,
                 progress=progress,
                 **run.settings(),
             )
+    if understood:
+        report.settings["file"] = understood
     if json:
         print(to_json(report), end="")
     else:
@@ -124,8 +126,8 @@ def benchmark(
 
 def _source(
     file: Path | None, suite: str | None, k: int | None, scenario: ScenarioFlags, link: LinkFlags, reading: FileFlags
-) -> tuple[dict[str, Any], bool]:
-    """The arguments of `evaluate` that name the problems, and whether their CSI has a known error."""
+) -> tuple[dict[str, Any], bool, str | None]:
+    """The arguments of `evaluate` that name the problems, whether their CSI has an error, and how a file was read."""
 
     def refuse(names: list[str], reason: str) -> None:
         if names:
@@ -137,15 +139,15 @@ def _source(
             raise ValueError("give --k, the number of RF chains to keep")
         read = reading.read(file, link)
         source = {"problems": read.problems, "numbers": read.numbers, "description": file.name, "k": k}
-        return source, read.problems.csi_error_db is not None
+        return source, read.problems.csi_error_db is not None, read.description
     refuse(list(given_fields(reading)), "is for a channel file; give the file's name too")
     base = preset(suite or "paper")
     custom, k = scenario.scenario(link, base.scenario), base.k if k is None else k
     noisy = custom.csi_error_db is not None
     # A flag asks for drawn problems even at its default value, so that a sweep keeps the same source throughout.
     if suite and k == base.k and not given_fields(scenario) and not given_fields(link):
-        return {"suite": suite}, noisy
-    return {"scenario": custom, "k": k}, noisy
+        return {"suite": suite}, noisy, None
+    return {"scenario": custom, "k": k}, noisy, None
 
 
 def _baselines(texts: list[str] | None, noisy: bool) -> dict[str, Any]:

@@ -87,6 +87,7 @@ def test_a_file_keeps_its_own_numbering(benchmark):
     np.save("h.npy", channels)
     report = report_of(benchmark("h.npy --axes batch,rx,tx --skip-invalid --k 2 --baseline gcs --json"))
     assert report["reference"]["numbers"] == [0, 2, 3]
+    assert "h.npy" in report["settings"]["file"]
     expected = baselines.exhaustive(Problem(channels[[0, 2, 3]]), 2).objective
     np.testing.assert_allclose(report["reference"]["best"], expected)
 
