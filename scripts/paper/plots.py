@@ -82,7 +82,7 @@ def _draw_curves(axes: Axes, rows: Rows, x: str, x_label: str, y: str, y_label: 
 
 def _mark_ends(axes: Axes, rows: Rows) -> None:
     axes.margins(0.1)
-    for row, offset in (rows[0], (6, -15)), (rows[-1], (0, 7)):
+    for row, offset in (rows[0], (2, -16)), (rows[-1], (0, 7)):
         point, text = (row["sense_mi_bits"], row["comm_mi_bits"]), rf"$\omega_c = {row['comm_weight']:g}$"
         axes.annotate(text, point, offset, textcoords="offset points", ha="center", fontsize=7, parse_math=True)
 
