@@ -2,6 +2,7 @@
 
 import csv
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from matplotlib import rc_context
@@ -106,10 +107,28 @@ def test_agents_become_curves_and_their_names_stay_text(tmp_path):
     names = ["=1+1", r"_a$\nope$", "GCS"]
     with rc_context({"text.usetex": True}):
         rows = reproduce("snr", out=tmp_path, realizations=3, agents=dict.fromkeys(names, baselines.dbs))["snr"]
-    stored, legend = read(tmp_path / "snr.csv"), plots.draw("snr", rows).axes[0].get_legend()
-    for name, text in zip(names, legend.get_texts()[-3:], strict=True):
+    stored, legend = read(tmp_path / "snr.csv"), plots.draw("snr", rows).legends[0]
+    for name, text in zip(names, legend.get_texts(), strict=True):
         assert np.array_equal(curve(stored, f"Agent: {name}"), curve(stored, "DBS"))
         assert (text.get_text(), text.get_parse_math()) == (f"Agent: {name}", False)
+
+
+def test_saved_agents_of_either_network_become_curves(cli, tmp_path):
+    from isac_gym import agents
+    from isac_gym.agents.networks import EquivariantNetwork, PlainNetwork
+
+    space = gym.make("ISACRFSelect-v0").observation_space
+    networks = {"graph": EquivariantNetwork(8, 1), "plain": PlainNetwork("full", gym.spaces.flatdim(space), 16)}
+    for name, network in networks.items():
+        agents.Agent(network).save(tmp_path / name)
+    flags = ["--agent", tmp_path / "graph", "--agent", tmp_path / "plain", "--out", tmp_path, "--realizations", 3]
+    for figure in "snr", "chains":
+        result = cli("reproduce", figure, *flags)
+        assert result.returncode == 0, result.stderr
+    problems, rows = Scenario(snr_db=30).sample(3, seed=0), read(tmp_path / "chains.csv")
+    for name in networks:
+        expected = [agents.load(tmp_path / name)(problems, k).objective.mean() for k in range(8, 17)]
+        assert curve(rows, f"Agent: {tmp_path / name}") == pytest.approx(expected)
 
 
 def test_each_setting_of_the_sensitivity_table_moves_the_claims_that_depend_on_it(cli, tmp_path, monkeypatch):

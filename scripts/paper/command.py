@@ -23,7 +23,7 @@ _REALIZATIONS = (
 
 
 def reproduce(
-    figure: Annotated[str, typer.Argument(help=_FIGURE, metavar="[FIGURE]")] = "all",
+    figure: Annotated[str, typer.Argument(help=_FIGURE, metavar="FIGURE")] = "all",
     *,
     out: Annotated[Path, typer.Option(help="Folder for the PNG, PDF and CSV files.", metavar="DIR")] = Path("figures"),
     realizations: Annotated[int | None, typer.Option(help=_REALIZATIONS, metavar="N", show_default=False)] = None,
@@ -53,7 +53,7 @@ def reproduce(
 def _load(name: str) -> Any:
     if name.lower().endswith(".zip"):
         raise ValueError(
-            f"{name} is a Stable-Baselines3 zip, which is tied to one problem size, and the figures vary it; "
+            f"{name} is a Stable-Baselines3 zip, which reproduce does not load; "
             "give a shipped name or a folder of `isac-gym train`, or score the zip with `isac-gym benchmark`"
         )
     from isac_gym import agents

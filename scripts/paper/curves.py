@@ -9,7 +9,8 @@ import numpy as np
 
 from isac_gym import Problem, Scenario, baselines
 from isac_gym.baselines import StagedSelection, staged
-from isac_gym.baselines.selection import Selector
+from isac_gym.baselines.pipeline import ask
+from isac_gym.baselines.selection import Selection, Selector, batched
 from isac_gym.scripts.paper.sweep import Rows, Sweep
 
 K, K_RECEIVE = 8, 6
@@ -71,12 +72,24 @@ def boundary(sweep: Sweep) -> Rows:
     return _curves(sweep, "pareto", ("Full", "Exhaustive"), "comm_weight", WEIGHTS, quantities, point)
 
 
+def _at_full_size(agent: Selector) -> Selector:
+    """Show an agent the user's idle chains as rows of zeros: a plain network fits only the size it was trained on."""
+
+    @batched
+    def select(problems: Problem, k: int) -> Selection:
+        if idle := Scenario.n_comm - problems.n_comm:
+            problems = problems.replace(channel=np.pad(problems.channel, [(0, 0), (0, idle), (0, 0)]))
+        return ask(agent, problems, k)
+
+    return select
+
+
 def _curves(
     sweep: Sweep, name: str, omitted: Sequence[str], axis: str, xs: Sequence[Any], quantities: list[str], point: Point
 ) -> Rows:
     """A row for each method and x, with the mean and its standard error for each quantity that `point` measures."""
     methods: dict[str, str | Selector] = {label: method for label, method in METHODS.items() if label not in omitted}
-    methods.update(sweep.agents)
+    methods.update({label: _at_full_size(agent) for label, agent in sweep.agents.items()})
     seed = sweep.seed
 
     def measure(problems: Problem, start: int) -> Mapping[str, np.ndarray]:

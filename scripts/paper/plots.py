@@ -50,7 +50,7 @@ def draw(name: str, rows: Rows) -> Figure:
         if name == "runtime":
             _draw_map(figure, axes, rows)
         else:
-            _draw_curves(axes, rows, *_AXES[name])
+            _draw_curves(figure, axes, rows, *_AXES[name])
         if name == "pareto":
             _mark_ends(axes, [row for row in rows if row["method"] == "GCS"])
         return figure
@@ -65,19 +65,25 @@ def save(name: str, rows: Rows, paths: Sequence[Path]) -> None:
             figure.savefig(temporary, dpi=300, metadata=undated)
 
 
-def _draw_curves(axes: Axes, rows: Rows, x: str, x_label: str, y: str, y_label: str) -> None:
+def _draw_curves(figure: Figure, axes: Axes, rows: Rows, x: str, x_label: str, y: str, y_label: str) -> None:
     spare = itertools.cycle(_AGENTS)
     for method, group in itertools.groupby(rows, key=lambda row: row["method"]):
         xs, ys = zip(*((row[x], row[y]) for row in group), strict=True)
         look = _CURVES.get(method) or next(spare)
         if len(set(zip(xs, ys, strict=True))) == 1:  # a selector that ignores the weight is a point
             look = {**look, "linestyle": ""}
-        axes.plot(xs, ys, label=textwrap.fill(method, 24), markerfacecolor="none", markeredgewidth=0.8, **look)
+        axes.plot(xs, ys, label=textwrap.fill(method, 48), markerfacecolor="none", markeredgewidth=0.8, **look)
     if isinstance(rows[0][x], int):
         axes.set_xticks(sorted({row[x] for row in rows}))
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(linewidth=0.4, alpha=0.5)
-    axes.legend(handlelength=3, labelspacing=0.6, edgecolor="0.8")
+    spacing: dict[str, Any] = {"handlelength": 3, "labelspacing": 0.6}
+    axes.legend(handles=[line for line in axes.lines if line.get_label() in _CURVES], edgecolor="0.8", **spacing)
+    # Agents can be many and their names long, so their legend goes below, where it covers no curve.
+    if agents := [line for line in axes.lines if line.get_label() not in _CURVES]:
+        n_lines = sum(str(line.get_label()).count("\n") + 1 for line in agents)
+        figure.set_figheight(figure.get_figheight() + 0.1 + 0.16 * n_lines)
+        figure.legend(handles=agents, loc="outside lower center", frameon=False, **spacing)
 
 
 def _mark_ends(axes: Axes, rows: Rows) -> None:
