@@ -4,6 +4,7 @@ An oracle solves the true channel of the problem that it is given. Of sets that 
 in lexicographic order.
 """
 
+import itertools
 import math
 import threading
 import time
@@ -78,25 +79,34 @@ def _read_remaining(remaining: ArrayLike | None, problem: Problem, k: int) -> Ar
     return mask.reshape(-1, problem.n_chains)
 
 
-def solve(problem: Problem, k: int, remaining: Array, time_limit: float | None) -> Answers:
-    """Run the search on checked arguments; `remaining` is (B, N)."""
+def solve(
+    problem: Problem, k: int, remaining: Array, time_limit: float | None = None, effort: int | None = None
+) -> Answers:
+    """Run the search on checked arguments. `remaining` is (B, N); `effort` limits each problem's slices of work."""
     batch, n, cancel = problem._batch, problem.n_chains, threading.Event()
     check_bytes(f"the search for {k} of {n} chains", 128 * stack_size(n, k, problem.n_sense))
     answers = Answers(np.empty((len(remaining), k), np.int64), np.empty(len(remaining)))
 
-    def search(start: int, stop: int, scratch: Scratch, state: Search, deadline: float) -> None:
+    def search(start: int, stop: int, scratch: Scratch, state: Search) -> None:
+        deadline = math.inf if time_limit is None else time.monotonic() + time_limit
         state.status["problem"], state.status["depth"] = start, -1
-        while state.status["problem"][0] < stop and not cancel.is_set():
+        for n_slices in itertools.count(1):
             branch_and_bound(batch, stop, scratch, state, remaining, answers)
-            if time.monotonic() >= deadline:
+            if (
+                state.status["problem"][0] == stop
+                or n_slices == effort
+                or cancel.is_set()
+                or time.monotonic() >= deadline
+            ):
                 return
 
     def work(start: int, stop: int, memory: tuple[Scratch, Search]) -> None:
-        if time_limit is None:
-            search(start, stop, *memory, math.inf)
+        if time_limit is None and effort is None:
+            search(start, stop, *memory)
         else:
             for b in range(start, stop):
-                search(b, b + 1, *memory, time.monotonic() + time_limit)
+                if not cancel.is_set():
+                    search(b, b + 1, *memory)
 
     cost = 10 * state_size(n, problem.n_sense) * n
     run_chunks(len(remaining), cost, work, lambda: (scratch_for(batch), new_search(n, k, problem.n_sense)), cancel)

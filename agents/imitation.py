@@ -1,0 +1,87 @@
+"""Imitation on the network's own states (as in DAgger).
+
+The order of removals does not matter, only the set that is left. So rather than one action, every remaining chain is
+a label: does the expert, starting from this state, drop it? A logit learned in this way is also a good removal logit.
+"""
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from isac_gym._kernels.layout import Array
+from isac_gym.agents.agent import to_tensors
+from isac_gym.agents.muon import Muon
+from isac_gym.agents.policy import EquivariantPolicy
+from isac_gym.agents.settings import TrainSettings
+from isac_gym.agents.task import Task, oracle_sets
+from isac_gym.baselines.selection import complement
+from isac_gym.episodes import Episodes
+from isac_gym.observation import constants, observe
+from isac_gym.scenario import Stream, make_keys
+
+_RATES = 0.01, 0.003  # Muon for the hidden matrices, and Adam for the rest
+_WARM_UP_STEPS = 5000
+_STATES_PER_UPDATE = 256
+_EXPLORATION = 0.5  # the temperature of the actions taken
+
+
+class Imitation:
+    """One round plays a batch of episodes, and learns from its states as it goes."""
+
+    name = "imitation"
+
+    def __init__(self, policy: EquivariantPolicy, task: Task, settings: TrainSettings) -> None:
+        self.network, self.task, self.settings = policy.network, task, settings
+        hidden = [p for p in self.network.layers.parameters() if p.ndim == 2]
+        rest = [p for p in self.network.parameters() if not any(p is q for q in hidden)]
+        self.optimizers = [
+            Muon(hidden, _RATES[0]),
+            torch.optim.Adam(rest, _RATES[1], fused=True),
+        ]
+        # States with many chains left cost the most and teach the least, so only some of those are labelled.
+        self.labelled, steps_left = [], task.n_chains - task.k
+        while steps_left > 0:
+            self.labelled.append(task.k + steps_left)
+            steps_left -= max(1, round(steps_left / 6 - 0.5))
+        self.n_episodes = int(np.clip(2048 // task.n_chains, 8, 128))
+        self.round_steps = self.n_episodes * len(self.labelled)
+        self.n_rounds = -(-(settings.imitation_steps or 0) // self.round_steps)
+
+    def run(self, number: int) -> None:
+        task, network, count = self.task, self.network, self.n_episodes
+        numbers = np.arange(number * count, (number + 1) * count)
+        problems = task.source(make_keys(self.settings.seed, Stream.TRAINING, numbers))
+        episodes, fixed = Episodes(problems, task.k, with_pairs=True), constants("graph", problems, task.k)
+        dropped, stale = np.empty_like(episodes.remaining), np.ones(count, bool)
+        for i, next_size in enumerate([*self.labelled[1:], task.k]):
+            self._label(episodes, dropped, stale)
+            observation = to_tensors(observe("graph", episodes, fixed), network)
+            logits, remaining = network(observation)[0], observation["remaining"]
+            targets = torch.as_tensor(dropped).to(logits)
+            loss = functional.binary_cross_entropy_with_logits(logits, targets, remaining, reduction="sum")
+            (loss / _STATES_PER_UPDATE).backward()
+            if (i + 1) * count % _STATES_PER_UPDATE < count or next_size == task.k:
+                self._update(number * self.round_steps + (i + 1) * count)
+            noisy = logits.detach().cpu() - _EXPLORATION * torch.empty(logits.shape).exponential_().log()
+            choices = np.where(episodes.remaining, noisy.numpy(), -np.inf).argsort(axis=1)
+            for actions in choices[:, next_size - episodes.n_remaining :].T:
+                episodes.step(actions)
+            stale = (~dropped & ~episodes.remaining).any(axis=1)
+
+    def _label(self, episodes: Episodes, dropped: Array, stale: Array) -> None:
+        """An optimum stays optimal until one of its chains is removed."""
+        if self.settings.expert == "gcs":
+            dropped[:] = complement(episodes.greedy_ending(), self.task.n_chains)
+        elif stale.any():
+            problems = episodes.problem if stale.all() else episodes.problem[stale]
+            kept = oracle_sets(problems, self.task.k, episodes.remaining[stale])
+            dropped[stale] = complement(kept, self.task.n_chains)
+
+    def _update(self, steps: int) -> None:
+        total = self.n_rounds * self.round_steps
+        scale = min(steps / min(_WARM_UP_STEPS, total / 10), 1.0, 0.01 + (1 - steps / total) / 0.7)
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 2.5, foreach=True)
+        for optimizer, rate in zip(self.optimizers, _RATES, strict=True):
+            optimizer.param_groups[0]["lr"] = rate * scale
+            optimizer.step()
+            optimizer.zero_grad()

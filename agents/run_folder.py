@@ -1,0 +1,108 @@
+"""The files of a training run. The checkpoint holds everything; the agent and the logs are written from it."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+from safetensors import SafetensorError, safe_open
+
+from isac_gym._atomic import atomic_path, write_text
+from isac_gym.agents.storage import read_header
+
+CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "isac-gym checkpoint", 1
+CHECKPOINT = "checkpoint.safetensors"
+_OURS = re.compile(r"checkpoint\.safetensors|log\.csv|agent\.json|agent-[0-9a-f]{12}\.safetensors|\.partial-.*")
+Tensors = dict[str, torch.Tensor]
+
+
+@dataclass
+class Checkpoint:
+    record: dict[str, Any]  # task, settings, rounds done, reference values and the log
+    tensors: dict[str, Tensors]  # by owner: the policy, the best network so far, each optimizer
+
+
+def claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
+    """Check that a run may use the folder, and read its checkpoint if it resumes. Changes nothing."""
+    if resume and overwrite:
+        raise ValueError("resume and overwrite contradict each other; choose one")
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise ValueError(f"cannot train into {folder}: {nearest} is not a writable folder")
+    if resume:
+        if not (folder / CHECKPOINT).is_file():
+            raise ValueError(f"{folder} holds no checkpoint to resume from; start the run without resume")
+        return read_checkpoint(folder / CHECKPOINT)
+    if not overwrite and _our_files(folder):
+        raise ValueError(
+            f"{folder} already holds a run; resume it (--resume), replace it (--overwrite), or choose another"
+        )
+    return None
+
+
+def _our_files(folder: Path) -> list[Path]:
+    return [file for file in folder.glob("*") if _OURS.fullmatch(file.name)] + list(folder.glob("tensorboard/events.*"))
+
+
+def clear(folder: Path) -> None:
+    """Delete an earlier run's files, and no others."""
+    for file in _our_files(folder):
+        file.unlink()
+
+
+def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
+    header = json.dumps({"format": CHECKPOINT_FORMAT, "version": CHECKPOINT_VERSION, **checkpoint.record})
+    flat = {
+        f"{owner}/{name}": tensor.detach().cpu().clone().contiguous()
+        for owner, tensors in checkpoint.tensors.items()
+        for name, tensor in tensors.items()
+    }
+    with atomic_path(folder / CHECKPOINT) as temporary:
+        temporary.write_bytes(safetensors.torch.save(flat, {"record": header}))
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    tensors: dict[str, Tensors] = defaultdict(dict)
+    try:
+        with safe_open(path, "pt") as file:
+            header = (file.metadata() or {}).get("record", "")
+            for key in file.keys():  # noqa: SIM118
+                owner, _, name = key.partition("/")
+                tensors[owner][name] = file.get_tensor(key).clone()
+    except SafetensorError as error:
+        raise ValueError(f"{path} is a damaged checkpoint: {error}") from None
+    return Checkpoint(read_header(header, path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION), tensors)
+
+
+def optimizer_tensors(optimizer: torch.optim.Optimizer) -> Tensors:
+    state = optimizer.state_dict()["state"]
+    return {f"{index}.{name}": value for index, values in state.items() for name, value in values.items()}
+
+
+def restore_optimizer(optimizer: torch.optim.Optimizer, tensors: Tensors) -> None:
+    state: dict[int, Tensors] = defaultdict(dict)
+    for key, value in tensors.items():
+        index, _, name = key.partition(".")
+        state[int(index)][name] = value
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": dict(state)})
+
+
+def write_log(folder: Path, rows: list[dict[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, [*rows[0], "format_version"], restval=CHECKPOINT_VERSION, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    write_text(folder / "log.csv", text.getvalue())
+
+
+def open_tensorboard(folder: Path) -> Any:
+    from torch.utils.tensorboard import SummaryWriter
+
+    return SummaryWriter(str(folder / "tensorboard"))

@@ -1,0 +1,90 @@
+"""The agent format: a JSON description beside safetensors weights. Reading one runs no code.
+
+The weights' name carries their hash, and the description is written last. So a reader finds the old agent or the new
+one, whenever the writer is killed.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+from safetensors import SafetensorError
+
+from isac_gym._atomic import atomic_path, write_text
+from isac_gym._checks import check_choice
+from isac_gym.agents.networks import NETWORKS, Network
+from isac_gym.agents.policy import check_sizes
+from isac_gym.observation import MODES
+
+AGENT_FORMAT, AGENT_VERSION = "isac-gym agent", 1
+
+
+def description_path(path: str | os.PathLike[str]) -> Path:
+    return Path(path) if Path(path).suffix == ".json" else Path(path, "agent.json")
+
+
+def read_header(text: str | bytes, path: Path, kind: str, version: int) -> dict[str, Any]:
+    """Parse JSON that must declare this format, in a version no newer than ours."""
+    try:
+        header = json.loads(text)
+    except (ValueError, RecursionError):
+        header = None
+    if not isinstance(header, dict) or header.get("format") != kind or not isinstance(header.get("version"), int):
+        raise ValueError(f"{path} is not an {kind}, or is damaged")
+    if header["version"] > version:
+        raise ValueError(f"{path} has format version {header['version']}, newer than {version}; upgrade isac-gym")
+    return header
+
+
+def write_agent(path: str | os.PathLike[str], network: Network, masked: bool, provenance: dict[str, Any]) -> None:
+    target = description_path(path)
+    weights = safetensors.torch.save({name: value.cpu().contiguous() for name, value in network.state_dict().items()})
+    digest = hashlib.sha256(weights).hexdigest()
+    kind = next(name for name, cls in NETWORKS.items() if isinstance(network, cls))
+    header = {
+        "format": AGENT_FORMAT,
+        "version": AGENT_VERSION,
+        "environment": "ISACRFSelect-v0",
+        "network": kind,
+        "sizes": network.sizes,
+        "masked": masked,
+        "weights": f"{target.stem}-{digest[:12]}.safetensors",
+        "sha256": digest,
+        "provenance": provenance,
+    }
+    text, replaced = json.dumps(header, indent=2, allow_nan=False) + "\n", None
+    with contextlib.suppress(OSError, ValueError):
+        replaced = read_header(target.read_bytes(), target, AGENT_FORMAT, AGENT_VERSION).get("weights")
+    with atomic_path(target.with_name(header["weights"])) as temporary:  # type: ignore[arg-type]
+        temporary.write_bytes(weights)
+    write_text(target, text)
+    ours = re.fullmatch(re.escape(target.stem) + r"-[0-9a-f]{12}\.safetensors", str(replaced))
+    if ours and replaced != header["weights"]:
+        target.with_name(ours[0]).unlink(missing_ok=True)
+
+
+def read_agent(path: Path) -> tuple[Network, bool, dict[str, Any]]:
+    header = read_header(path.read_bytes(), path, AGENT_FORMAT, AGENT_VERSION)
+    try:
+        file = path.with_name(header["weights"])
+        if not file.is_file():
+            raise ValueError(f"its weights, {file.name}, are missing; keep the two files together")
+        weights = file.read_bytes()
+        if hashlib.sha256(weights).hexdigest() != header["sha256"]:
+            raise ValueError(f"{file.name} does not match its hash")
+        if check_choice("network", header["network"], NETWORKS) == "equivariant":
+            check_sizes(**header["sizes"])
+        with torch.device("meta"):  # allocates nothing, whatever sizes the file declares
+            network = NETWORKS[header["network"]](**header["sizes"])
+        check_choice("observation", network.observation, MODES)
+        network.load_state_dict({k: v.float().clone() for k, v in safetensors.torch.load(weights).items()}, assign=True)
+        return network, bool(header["masked"]), dict(header["provenance"])
+    except (KeyError, TypeError, ValueError, RuntimeError, SafetensorError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).splitlines()[0]
+        raise ValueError(f"{path} is a damaged agent: {cause}") from None

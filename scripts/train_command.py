@@ -1,0 +1,103 @@
+"""`isac-gym train`."""
+
+import shlex
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from isac_gym.presets import PRESETS, preset
+from isac_gym.scripts.file_flags import FileFlags
+from isac_gym.scripts.flags import LinkFlags, ScenarioFlags, given_fields
+from isac_gym.scripts.terminal import errors, output, progress_bar
+
+
+def _recipe(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Recipe", show_default=False)
+
+
+@dataclass(frozen=True)
+class RecipeFlags:
+    """The fields of `agents.TrainSettings`."""
+
+    algorithm: Annotated[str | None, _recipe("maskable-ppo (the default) or ppo.")] = None
+    network: Annotated[str | None, _recipe("equivariant (the default with masks), or mlp for SB3's own.")] = None
+    observation: Annotated[str | None, _recipe("What an mlp sees: full (the default), compact or graph.")] = None
+    shaping: Annotated[bool | None, _recipe("GCS-rollout shaping (on if equivariant).", "--shaping/--no-shaping")] = (
+        None
+    )
+    expert: Annotated[str | None, _recipe("Whom to imitate: oracle (the default) or gcs.")] = None
+    imitation_steps: Annotated[int | None, _recipe("States to imitate (400,000 if equivariant); 0 for none.")] = None
+    steps: Annotated[int | None, _recipe("Steps of PPO (50,000 after imitation, otherwise 500,000).")] = None
+    learning_rate: Annotated[float | None, _recipe("PPO's initial learning rate (suits the recipe).")] = None
+    width: Annotated[int | None, _recipe("Width of the equivariant network (64).")] = None
+    n_layers: Annotated[int | None, _recipe("Its layers (4).")] = None
+    n_validation: Annotated[int | None, _recipe("Validation problems (500).")] = None
+    n_checkpoints: Annotated[int | None, _recipe("Validations and checkpoints in each phase (10).")] = None
+    seed: Annotated[int | None, _recipe("The training seed (0).")] = None
+
+
+def print_row(row: dict[str, Any]) -> None:
+    errors.print(
+        f"{row['phase']:9} {row['steps']:>9,} steps {row['seconds']:5.0f} s   gap {row['gap_percent']:6.3f} %   "
+        f"over GCS {row['margin_over_gcs']:+.4f} bits{'  best' if row['best'] else ''}",
+        soft_wrap=True,
+    )
+
+
+def train(
+    *,
+    file: Annotated[
+        Path | None, typer.Argument(help="Your own channels; a fifth is held out.", show_default=False)
+    ] = None,
+    suite: Annotated[str | None, typer.Option(help=f"Fresh problems of this kind: {', '.join(PRESETS)}.")] = None,
+    k: Annotated[int | None, typer.Option(help="Chains to keep (8, or the suite's).")] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the agent, the log and the checkpoint.")] = Path(
+        "runs/agent"
+    ),
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run that is in the folder.")] = False,
+    device: Annotated[str, typer.Option(help="auto (a GPU if there is one), cpu or cuda.")] = "auto",
+    tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Log to OUT/tensorboard too.")] = False,
+    recipe: RecipeFlags,
+    scenario: ScenarioFlags,
+    link: LinkFlags,
+    reading: FileFlags,
+) -> None:
+    """Train an agent by imitation and PPO, and save the one that validates best.
+
+    Examples:
+
+      isac-gym train --suite antenna --out runs/antenna
+      isac-gym train --n-tx 32 --k 6 --snr-db 0,30 --seed 1 --out runs/wide
+      isac-gym train --suite antenna --algorithm ppo --out runs/stock
+      isac-gym train channels.mat --axes tx,rx,batch --normalize --k 4 --out runs/mine
+
+    After Ctrl-C or a kill, repeat the command with --resume.
+    """
+    from isac_gym import agents
+
+    settings = agents.TrainSettings(**given_fields(recipe))
+    misplaced = given_fields(reading) if file is None else given_fields(scenario) | ({"suite": suite} if suite else {})
+    if misplaced:
+        fits = "a channel file, and none was given" if file is None else "generated problems, not to a file"
+        raise ValueError(f"--{next(iter(misplaced)).replace('_', '-')} applies to {fits}")
+    task: dict[str, Any]
+    if file is not None:
+        task = {"problems": reading.read(file, link).problems, "k": k}
+    elif suite is not None:
+        task = {"scenario": scenario.scenario(link, preset(suite).scenario), "k": preset(suite).k if k is None else k}
+    else:
+        task = {"scenario": scenario.scenario(link), "k": k}
+    options: dict[str, Any] = {"device": device, "resume": resume, "overwrite": overwrite, "tensorboard": tensorboard}
+    command = shlex.join(["isac-gym", *sys.argv[1:]])
+    try:
+        with progress_bar("training") as progress:
+            agent = agents.train(out, settings, **task, **options, command=command, progress=progress, log=print_row)
+    except KeyboardInterrupt:
+        errors.print("Stopped. To go on from the last checkpoint, repeat the command with --resume.", soft_wrap=True)
+        raise typer.Exit(130) from None
+    agents.save_learning_curve(agent, out / "learning-curve.png")
+    output.print(f"Saved agent.json, log.csv and learning-curve.png in {out}", soft_wrap=True)
