@@ -35,7 +35,8 @@ class Entrant:
         elif "seed" in self.options:
             # One seed for every call would repeat the same random choices from problem to problem.
             options = {"seed": int(np.random.SeedSequence([seed, self.run, start]).generate_state(1)[0])}
-        return self.selector(problems, k, **options), 0
+        answer = self.selector(problems, k, **options)
+        return answer, getattr(answer, "invalid_actions", 0)  # an agent plays its own episodes, and counts them
 
 
 def enter(selectors: Mapping[str, Any], time_limit: float | None) -> list[Entrant]:

@@ -107,8 +107,7 @@ class Job:
         if entrant.batched:
             answer, invalid, seconds = self._call(entrant, observed, start)
             if isinstance(answer, np.ndarray) and answer.ndim == 2 and len(answer) == len(observed):
-                counts = np.broadcast_to(invalid, len(answer))
-                yield from ((row, count, seconds / len(answer)) for row, count in zip(answer, counts, strict=True))
+                yield from ((row, count, seconds / len(answer)) for row, count in zip(answer, invalid, strict=True))
                 return
         # Also after a batch has failed, to find the problems that are to blame and to keep the rest.
         for i in range(len(observed)):
@@ -126,7 +125,7 @@ class Job:
             began = time.perf_counter()
             answer, invalid = entrant.call(private, self.k, self.seed, start)
             seconds = time.perf_counter() - began
-            return _as_array(answer), invalid, seconds
+            return _as_array(answer), np.broadcast_to(invalid, observed.batch_shape).astype(int), seconds
         except _Malformed as error:
             return error, 0, np.nan
         except (Exception, SystemExit) as error:

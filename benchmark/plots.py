@@ -4,7 +4,7 @@ import math
 import os
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Final
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from isac_gym.benchmark.report import Report
 
 _MARKERS = "osD^vP<X>h*"
-_DASHES: Final = ("-", "--", "-.", ":")
+_DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
 
 
 # A user's matplotlibrc may switch TeX on, and names must stay text.
