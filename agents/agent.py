@@ -68,7 +68,7 @@ class Agent:
         width = max(1, _PAIRS_AT_ONCE // (n * n * (1 + problem.n_sense // 8)))
         best, indices, invalid = np.full(len(seen), -1.0), np.empty((len(seen), k), int), np.zeros(len(seen), int)
         for first in range(0, samples, width):
-            numbers = np.arange(first, min(first + width, samples))
+            numbers = range(first, min(first + width, samples))
             noise = np.stack([np.random.default_rng([seed, i]).gumbel(size=(n - k, n)) * (i > 0) for i in numbers], 1)
             size = max(1, width // len(numbers))
             for start in range(0, len(seen), size):

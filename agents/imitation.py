@@ -66,7 +66,7 @@ class Imitation:
             choices = np.where(episodes.remaining, noisy.numpy(), -np.inf).argsort(axis=1)
             for actions in choices[:, next_size - episodes.n_remaining :].T:
                 episodes.step(actions)
-            stale = (~dropped & ~episodes.remaining).any(axis=1)
+            stale[:] = (~dropped & ~episodes.remaining).any(axis=1)
 
     def _label(self, episodes: Episodes, dropped: Array, stale: Array) -> None:
         """An optimum stays optimal until one of its chains is removed."""

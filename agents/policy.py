@@ -60,7 +60,8 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
         if mode_of(observation_space) != "graph":
             raise ValueError('EquivariantPolicy needs an environment made with observation="graph"')
         sizes = dict(zip(("width", "n_layers"), check_sizes(width, n_layers), strict=True))
-        rest = {"features_extractor_class": _Extractor, "features_extractor_kwargs": sizes} | rest
+        rest.setdefault("features_extractor_class", _Extractor)  # both come back in when SB3 loads a saved policy
+        rest.setdefault("features_extractor_kwargs", sizes)
         super().__init__(observation_space, action_space, lr_schedule, **rest)
 
     @property

@@ -1,5 +1,7 @@
 """Checking TRM covariances, and moving them to and from the kernels' packed layout."""
 
+from typing import Any
+
 import numpy as np
 
 from isac_gym._kernels.blocks import pack
@@ -11,20 +13,20 @@ _ROUNDING = 1e-5  # relative to the largest eigenvalue: well above single precis
 
 
 def pack_covariance(raw: Array) -> tuple[Array, Array]:
-    """Check (..., N_s, N, N) covariances. Returns them packed, with one batch axis, and each problem's largest trace."""
+    """Check (..., N_s, N, N) covariances. Returns them packed on one batch axis, and each problem's largest trace."""
     *batch_shape, n_sense, n, _ = raw.shape
     flat = raw.reshape(-1, n_sense, n, n)
     packed = aligned(len(flat), tiles_for(n_sense), packed_size(n))
     traces, sound = np.empty(len(flat)), np.empty(len(flat), bool)
 
     def work(start: int, stop: int, memory: Array) -> None:
-        chunk = np.require(flat[start:stop], np.complex128, "CAWE")
+        chunk = np.require(flat[start:stop], np.complex128, ["C", "A", "W", "E"])
         pack(chunk, 0, stop - start, packed[start:stop], traces[start:stop], sound[start:stop], memory)
         for b in start + np.flatnonzero(~sound[start:stop]):
             mended = _mend(chunk[b - start], np.unravel_index(b, batch_shape))
             pack(mended[None], 0, 1, packed[b : b + 1], traces[b : b + 1], sound[b : b + 1], memory)
 
-    run_chunks(len(flat), tiles_for(n_sense) * n**3 // 3, work, lambda: aligned(packed_size(n) + n))
+    run_chunks(len(flat), tiles_for(n_sense) * n**3 // 3, work, lambda: aligned(packed_size(n) + 2 * n))
     return packed, traces
 
 
@@ -34,7 +36,7 @@ def _mend(blocks: Array, where: tuple[np.intp, ...]) -> Array:
     High SNR would magnify even an eigenvalue of -1e-7 into a negative determinant.
     """
 
-    def refuse(faulty: Array, fault: str) -> None:
+    def refuse(faulty: Any, fault: str) -> None:
         if faulty.any():
             index = ", ".join(str(i) for i in (*where, faulty.argmax()))
             raise ValueError(f"trm_covariance[{index}] {fault}")

@@ -67,8 +67,9 @@ def check_effective_snr(channel: Array, traces: Array, snr: Array, n_slots: int)
     worst = int(effective.argmax())
     if effective[worst] > 10 ** (MAX_EFFECTIVE_SNR_DB / 10):
         which = f" of problem {worst}" if len(channel) > 1 else ""
+        decibels = 10 * math.log10(effective[worst])
         raise ValueError(
-            f"the effective SNR{which} (the larger of γ‖H‖² and γT·tr R) is {10 * math.log10(effective[worst]):.1f} dB, "
+            f"the effective SNR{which} (the larger of γ‖H‖² and γT·tr R) is {decibels:.1f} dB, "
             f"past the {MAX_EFFECTIVE_SNR_DB:g} dB that can be computed correctly; lower snr_db or rescale the arrays"
         )
 

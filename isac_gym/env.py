@@ -11,7 +11,7 @@ from isac_gym.problem import Problem
 from isac_gym.rendering import RENDER_MODES, render
 
 
-class ISACRFSelectEnv(gymnasium.Env[Observation, Any]):
+class ISACRFSelectEnv(gymnasium.Env[Any, Any]):
     """Remove one of a base station's N RF chains a step, until K are left, and lose as little MI as you can.
 
     ## Actions
@@ -74,8 +74,8 @@ class ISACRFSelectEnv(gymnasium.Env[Observation, Any]):
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict]:
         game = self._game
-        rewards, invalid = game.step(action)
-        return game.observe(single=True), rewards.item(), game.episodes.done, False, game.single_info(0, invalid.item())
+        reward, invalid = game.step_one(action)
+        return game.observe(single=True), reward, game.episodes.done, False, game.single_info(0, invalid)
 
     def render(self) -> Any:
         return None if self.render_mode is None else render(self.render_mode, self._game.episodes, 0)

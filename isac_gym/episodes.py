@@ -23,6 +23,7 @@ class Episodes:
 
     def __init__(self, problem: Problem, k: int, with_pairs: bool = False) -> None:
         self.k, self._with_pairs, self._shape = k, with_pairs, None
+        self._one = np.empty(1, np.int64), np.empty(1)
         self.restart(problem)
 
     def restart(self, problem: Problem) -> None:
@@ -37,7 +38,9 @@ class Episodes:
                 aligned(count, size),
                 aligned(count * noisy, size),
                 np.empty((count, n), np.int64),
-                *np.empty((2, count, 2, n)),
+                np.empty((count, n), bool),
+                np.empty((count, 2, n)),
+                np.empty((count, 2, n)),
                 np.empty((count * self._with_pairs, 2, packed_size(n)), np.float32),
                 np.empty((2, count)),
                 np.empty(count),
@@ -45,7 +48,7 @@ class Episodes:
                 problem.comm_weight,
             )
             self._shape, self._scratch, self._numbers = shape, scratch_for(truth), np.arange(count)
-        self.problem, self.n_remaining, self.remaining = problem, n, np.ones((count, n), bool)
+        self.problem, self.n_remaining, self.remaining = problem, n, self.state.remaining
         seen, state = problem.observed._batch if noisy else truth, self.state
         self.run(n, lambda start, stop, scratch: episode.begin(seen, truth, start, stop, scratch, state))
 
@@ -65,9 +68,16 @@ class Episodes:
         """Take actions (B,), each from 0 to N - 1. Returns the rewards, and the chains that really went."""
         removed, rewards, state, m = actions.astype(np.int64), np.empty(len(actions)), self.state, self.n_remaining
         self.run(2, lambda start, stop, scratch: episode.advance(state, m, start, stop, scratch, removed, rewards))
-        self.remaining[self._numbers, removed] = False
         self.n_remaining -= 1
         return rewards, removed
+
+    def step_one(self, action: int) -> tuple[float, int]:
+        """`step` for a batch of one, with less overhead."""
+        removed, reward = self._one
+        removed[0] = action
+        episode.advance(self.state, self.n_remaining, 0, 1, self._scratch, removed, reward)
+        self.n_remaining -= 1
+        return reward.item(), removed.item()
 
     def chains(self) -> Array:
         """The remaining chains, (B, m), ascending."""
@@ -80,13 +90,15 @@ class Episodes:
 
     def greedy_ending(self) -> Array:
         """The chains (B, k) that GCS would keep from here."""
-        state, m, batch = self.state, self.n_remaining, self.problem._batch
+        state, m, batch = self.state, self.n_remaining, self.problem.observed._batch
         removed, kept = np.empty((len(self._numbers), m - self.k), np.int64), self.remaining.copy()
         self.run(m // 2, lambda start, stop, scratch: episode.roll_out(state, m, batch, start, stop, scratch, removed))
         kept[self._numbers[:, None], removed] = False
         return np.nonzero(kept)[1].reshape(-1, self.k)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        # Kernels write to the state, and unpickled arrays can be read-only.
-        vars(self).update(fields, remaining=fields["remaining"].copy(), _scratch=scratch_for(fields["problem"]._batch))
-        self.state = episode.State(*(np.array(x) if isinstance(x, np.ndarray) else x for x in self.state))  # type: ignore[arg-type]
+        # Kernels write to these arrays, and unpickled ones can be read-only.
+        vars(self).update(fields)
+        self.state = self.state._make(np.array(x) if isinstance(x, np.ndarray) else x for x in self.state)
+        self.remaining, self._scratch = self.state.remaining, scratch_for(self.problem._batch)
+        self._one = np.empty(1, np.int64), np.empty(1)

@@ -16,7 +16,7 @@ from isac_gym.presets import preset
 from isac_gym.problem import Problem
 from isac_gym.rendering import RENDER_MODES
 from isac_gym.scenario import Scenario, Stream, make_keys
-from isac_gym.sources import choose_source
+from isac_gym.sources import Generated, choose_source
 
 
 class EpisodeOverError(ResetNeeded, ValueError):
@@ -57,13 +57,15 @@ class Game:
         check_bytes(f"{count:,} episodes of {self.n_chains} RF chains", count * 64 * state_size(self.n_chains, n_sense))
         self.observation_space = observation_space(self.mode, *self.source.sizes)
         self.action_space: spaces.Discrete = spaces.Discrete(self.n_chains)
-        self.count = count
+        self.count, small = count, state_size(self.n_chains, n_sense) < 2000 and self.source.sizes[1] <= 64
+        self._ahead = 16 if count == 1 and small and isinstance(self.source, Generated) else 1
         self._episodes: Episodes | None = None
         self.seed([secrets.randbits(63) for _ in range(count)])
 
     def seed(self, seeds: Iterable[int], stream: Stream = Stream.USER) -> None:
         """From now on, place i plays the problems of seeds[i] in order."""
         self.keys = make_keys([check_seed(seed) for seed in seeds], stream, 0)
+        self._block: tuple[int, Problem, Observation] | None = None
 
     @property
     def episodes(self) -> Episodes:
@@ -99,39 +101,63 @@ class Game:
 
     def begin(self, problem: Problem | None = None) -> None:
         """Start new episodes, on these problems or on the source's next ones."""
-        if problem is None:
-            problem = self.source(self.keys)
-            self.keys[2] += 1
-        self._constants = constants(self.mode, problem, self.k)
+        problem, self._constants = self._next() if problem is None else (problem, constants(self.mode, problem, self.k))
         if self._episodes is None:
             self._episodes = Episodes(problem, self.k, self.mode == "graph")
         else:
             self._episodes.restart(problem)
 
+    def _next(self) -> tuple[Problem, Observation]:
+        """A single environment draws small problems ahead, since one costs less than the calls that draw it."""
+        number = self.keys.item(2, 0)
+        first = number - number % self._ahead
+        if self._ahead == 1 or number < self._ahead:  # a run that reseeds for each episode would waste the rest
+            problem = self.source(self.keys)
+            fixed = constants(self.mode, problem, self.k)
+        else:
+            if self._block is None or self._block[0] != first:
+                block = self.source(self.keys + np.outer((0, 0, 1), np.arange(self._ahead) + first - number))
+                self._block = first, block, constants(self.mode, block, self.k)
+            place = number - first
+            problem, fixed = self._block[1]._view(place), {k: v[place : place + 1] for k, v in self._block[2].items()}
+        self.keys[2] += 1
+        return problem, fixed
+
     def observe(self, single: bool = False) -> Observation:
         return observe(self.mode, self.episodes, self._constants, single)
 
-    def read_actions(self, actions: Any) -> Array:
+    def _playing(self) -> Episodes:
+        episodes = self.episodes
+        if episodes.done:
+            raise EpisodeOverError(f"the episode is finished, with its {self.k} chains kept; call reset()")
+        return episodes
+
+    def _read_actions(self, actions: Any) -> Array:
         array = np.asarray(actions)
         if array.dtype.kind not in "iu" or array.size != self.count:
             wanted = "one integer" if self.count == 1 else f"{self.count} integers"
             raise ValueError(f"the action must be {wanted}, not {array.dtype} of shape {array.shape}")
         array = array.reshape(self.count)
-        for action in array.tolist() if self.count == 1 else (array.min(), array.max()):
+        for action in array.min(), array.max():
             if not 0 <= action < self.n_chains:
                 raise ValueError(f"action {action} is out of range; choose a chain from 0 to {self.n_chains - 1}")
+        if self.strict and not (valid := self.episodes.remaining[np.arange(self.count), array]).all():
+            raise ValueError(f"chain {array[valid.argmin()]} is already removed; action_masks() shows those left")
         return array
 
     def step(self, actions: Any) -> tuple[Array, Array]:
         """Returns the rewards, and which actions were invalid. An error leaves the episodes as they were."""
-        episodes = self.episodes
-        if episodes.done:
-            raise EpisodeOverError(f"the episode is finished, with its {self.k} chains kept; call reset()")
-        actions = self.read_actions(actions)
-        if self.strict and not (valid := episodes.remaining[np.arange(self.count), actions]).all():
-            raise ValueError(f"chain {actions[valid.argmin()]} is already removed; action_masks() shows those left")
+        episodes, actions = self._playing(), self._read_actions(actions)
         rewards, removed = episodes.step(actions)
         return rewards, removed != actions
+
+    def step_one(self, action: Any) -> tuple[float, bool]:
+        """`step` for a single episode."""
+        episodes = self._playing()
+        plain = type(action) in (int, np.int64) and 0 <= action < self.n_chains and not self.strict
+        action = int(action if plain else self._read_actions(action)[0])
+        reward, removed = episodes.step_one(action)
+        return reward, removed != action
 
     def info(self, invalid: Array | None = None) -> dict[str, Array]:
         """The info of every episode, each value an array over them."""

@@ -78,7 +78,7 @@ def observe(mode: str, episodes: Episodes, fixed: Observation, single: bool = Fa
     """The observation in new memory: each array (B, size), or (size,) for a `single` episode."""
     (count, n), m, state = episodes.remaining.shape, episodes.n_remaining, episodes.state
     features = np.zeros((len(CHAIN_KEYS), count, n), np.float32)
-    describe_chains(state, m, features)
+    describe_chains(state.contributions, state.gains, state.chains, state.tolerances, state.weight, m, features)
     observation = dict(zip(CHAIN_KEYS, features[:, 0] if single else features, strict=False))
     for key, value in fixed.items():
         observation[key] = (value[0] if single else value).copy()

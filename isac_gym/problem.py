@@ -181,11 +181,11 @@ class Problem:
         count, batch = math.prod(shape), self._batch
         numbers, flat, out = np.empty(shape, np.int64), np.empty((*shape, k), np.int64), np.empty((2, count))
         numbers[...], flat[...] = np.arange(len(self._channel)).reshape(self.batch_shape), sets
-        numbers, flat = numbers.reshape(count), flat.reshape(count, k)
+        problems, rows = numbers.reshape(count), flat.reshape(count, k)
         run_chunks(
             count,
             state_size(k, self.n_sense) * (k // 3 + 8),
-            lambda start, stop, scratch: informations(batch, start, stop, scratch, numbers, flat, out),
+            lambda start, stop, scratch: informations(batch, start, stop, scratch, problems, rows, out),
             lambda: scratch_for(batch),
         )
         return (out[0].reshape(shape), out[1].reshape(shape)) if shape else (float(out[0, 0]), float(out[1, 0]))
@@ -264,6 +264,12 @@ class Problem:
         arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
         return self._of(vars(self), **arrays, _angles=None, batch_shape=(count,))
 
+    def _view(self, i: int) -> Problem:
+        """Problem i of a generated batch as a batch of one, without copying."""
+        fields, part = vars(self), slice(i, i + 1)
+        views = {name: fields[name][part] for name in _PER_PROBLEM if fields[name] is not None}
+        return self._of(fields, **views, batch_shape=(1,))
+
     def __len__(self) -> int:
         if not self.batch_shape:
             raise TypeError("this is one problem, not a batch, so it has no len(); flatten() makes it a batch of one")
@@ -284,7 +290,10 @@ class Problem:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickled arrays can be read-only or memory-mapped, which kernels would be compiled anew for.
         vars(self).update(
-            {k: np.require(v, requirements="CAWE") if isinstance(v, np.ndarray) else v for k, v in state.items()}
+            {
+                k: np.require(v, requirements=["C", "A", "W"]) if isinstance(v, np.ndarray) else v
+                for k, v in state.items()
+            }
         )
 
     def __repr__(self) -> str:

@@ -146,7 +146,7 @@ def _check_size(scenario: Scenario, count: int) -> None:
 def _model(s: Scenario) -> Model:
     low, high = s.snr_db if isinstance(s.snr_db, tuple) else (s.snr_db, s.snr_db)
     error = 0.0 if s.csi_error_db is None else 10 ** (s.csi_error_db / 20)
-    codebook = dft_codebook(s.n_tx, _n_chains(s)).conj().T.copy() if s.domain == "beam" else np.empty((0, 0), complex)
+    codebook = dft_codebook(s.n_tx, _n_chains(s)) if s.domain == "beam" else np.empty((0, 0), complex)
     return Model(s.n_tx, s.n_paths, s.n_targets, s.n_sense, *s.distance_range, low, high, error, codebook)
 
 
@@ -165,7 +165,7 @@ def _allocate(s: Scenario, count: int) -> Drawn:
 
 def _scratch(s: Scenario) -> tuple[Array, Array]:
     depth = tiles_for(max(s.n_paths, s.n_targets))
-    size = 2 * depth * (_n_chains(s) + 1) + tiles_for(s.n_sense) * s.n_targets + s.n_tx
+    size = (depth + 2) * (_n_chains(s) + 2) + tiles_for(s.n_sense) * s.n_targets
     return np.empty((s.n_sense, s.n_targets)), aligned(size)
 
 

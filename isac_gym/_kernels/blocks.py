@@ -1,7 +1,7 @@
 """From a problem's arrays to its blocks D = I + γHᴴH and E_n = I + γTR_n, and to its objective."""
 
 from isac_gym._kernels.compiler import kernel, routine
-from isac_gym._kernels.hermitian import eliminate_last, log_determinants, weigh
+from isac_gym._kernels.hermitian import log_determinant, log_determinants, weigh
 from isac_gym._kernels.lanes import (
     WIDTH,
     Pointer,
@@ -13,11 +13,12 @@ from isac_gym._kernels.lanes import (
     imag,
     lanes,
     maximum,
+    minus_product,
+    prefetch,
     real,
     set_lane,
     splat,
     spread,
-    total,
     triangle,
 )
 from isac_gym._kernels.layout import Array, Batch, Scratch
@@ -39,24 +40,32 @@ def assemble(out: Pointer, batch: Batch, b: int, chains: Array, m: int, columns:
     for t in range(n_tiles):
         for i in range(m):
             row, source = out + (t * triangle(m) + triangle(i)), covariance + (t * triangle(n) + triangle(chains[i]))
-            for j in range(i + 1):
-                row[j] = source[chains[j]] * scale if t * WIDTH < n_sense else zero
+            if t * WIDTH < n_sense:
+                for j in range(i + 1):
+                    row[j] = source[chains[j]] * scale
+            else:
+                for j in range(i + 1):
+                    row[j] = zero
             row[i] += one
 
-    # For the Gram matrix, the lanes run over the user's antennas.
-    depth = (n_comm + WIDTH - 1) // WIDTH
-    for i in range(m):
-        columns[i * depth + depth - 1] = zero
+    # For the Gram matrix, the lanes run over four chains.
+    comm, upcoming = out + (n_tiles - 1) * triangle(m), covariance + batch.covariance.shape[1] * triangle(n)
+    for first in range(0, m, WIDTH):
         for r in range(n_comm):
-            set_lane(columns + (i * depth + (r >> 2)), r & 3, channel[r, chains[i]])
-    for i in range(m):
-        row = out + ((n_tiles - 1) * triangle(m) + triangle(i))
-        for j in range(i + 1):
-            product = zero
-            for r in range(depth):
-                product += conj(columns[i * depth + r]) * columns[j * depth + r]
-            value = complex(snr * total(real(product)) + (i == j), snr * total(imag(product)))
-            set_lane(row + j, n_sense & (WIDTH - 1), value)
+            for lane in range(WIDTH):
+                set_lane(columns + r, lane, channel[r, chains[min(first + lane, m - 1)]])
+        for i in range(first, m):
+            product, row = zero, comm + (triangle(i) + first)
+            for r in range(n_comm):
+                product = minus_product(product, columns[r], spread(channel[r, chains[i]]))
+            product *= splat(-snr)
+            for lane in range(min(WIDTH, i + 1 - first)):
+                value = complex(real(product)[lane] + (first + lane == i), imag(product)[lane])
+                set_lane(row + lane, n_sense & (WIDTH - 1), value)
+                if m == n:  # the next problem's covariances load meanwhile
+                    prefetch(upcoming)
+                    prefetch(upcoming + 1)
+                    upcoming += 2
 
     sums = last = splat(0.0)
     for t in range(n_tiles):
@@ -68,12 +77,26 @@ def assemble(out: Pointer, batch: Batch, b: int, chains: Array, m: int, columns:
 
 
 @routine
+def oracle_tolerance(tolerance: float) -> float:
+    """An optimum can be short by as much as counts as a tie, so the oracles leave less room than the heuristics."""
+    return min(tolerance, max(tolerance / 4, 1e-12))
+
+
+@routine
 def assemble_all(out: Pointer, batch: Batch, b: int, scratch: Scratch) -> float:
     """`assemble` on every chain; `scratch.indices[0]` then lists them."""
     chains = scratch.indices[0]
     for j in range(len(chains)):
         chains[j] = j
     return assemble(out, batch, b, chains, len(chains), lanes(scratch.column))
+
+
+@routine
+def _prefetch_rows(batch: Batch, b: int, chains: Array) -> None:
+    for t in range(batch.covariance.shape[1]):
+        for i in range(len(chains)):
+            for j in range(i + 1):
+                prefetch(lanes(batch.covariance[b, t]) + (triangle(chains[i]) + chains[j]))
 
 
 @kernel
@@ -84,6 +107,8 @@ def informations(
     blocks, column, k = lanes(scratch.blocks), lanes(scratch.column), sets.shape[1]
     for i in range(start, stop):
         assemble(blocks, batch, problems[i], sets[i], k, column)
+        if i + 1 < stop and len(batch.covariance) > 1:
+            _prefetch_rows(batch, problems[i + 1], sets[i + 1])
         out[0, i], out[1, i] = log_determinants(blocks, k, batch.n_sense, column)
 
 
@@ -103,19 +128,23 @@ def pack(raw: Array, start: int, stop: int, out: Array, traces: Array, sound: Ar
             tile, used = lanes(out[b, t]), min(WIDTH, n_sense - t * WIDTH)
             trace = skew = splat(0.0)
             first = raw[b, t * WIDTH]
+            upcoming = lanes(first) + used * n * n // WIDTH
             for i in range(n):
                 for j in range(i + 1):
                     lower = gather(first, i * n + j, n * n, used)
                     upper = conj(gather(first, j * n + i, n * n, used))
                     tile[triangle(i) + j] = copy[triangle(i) + j] = (lower + upper) * splat(0.5)
                     skew += abs2(lower - upper)
+                    prefetch(upcoming + 2 * (triangle(i) + j))
+                    prefetch(upcoming + (2 * (triangle(i) + j) + 1))
                 trace += real(tile[triangle(i) + i])
             good &= all_positive(trace * trace * splat(1e-20) + splat(1e-300) - skew)
-            shift = as_complex(maximum(trace * splat(2 * EPSILON), splat(1e-300)))
+            shift = as_complex(maximum(trace * splat(2 * EPSILON), splat(1e-150)))
             for i in range(n):
                 copy[triangle(i) + i] += shift
-            for size in range(n, 0, -1):
-                good &= all_positive(eliminate_last(copy, size, column))
+            log_determinant(copy, n, column)
+            for i in range(n):
+                good &= all_positive(real(copy[triangle(i) + i]))
             for lane in range(used):
                 traces[b] = max(traces[b], trace[lane])
         sound[b] = good

@@ -1,6 +1,6 @@
 """Scoring every subset. It shares no bound or update with branch and bound, so each can check the other."""
 
-from isac_gym._kernels.blocks import assemble_all
+from isac_gym._kernels.blocks import assemble_all, oracle_tolerance
 from isac_gym._kernels.compiler import kernel
 from isac_gym._kernels.hermitian import weigh
 from isac_gym._kernels.lanes import WIDTH, abs2, as_complex, conj, lanes, log2, real, splat, sqrt, triangle
@@ -18,7 +18,7 @@ def enumerate_subsets(
     """
     a, factor, values = lanes(scratch.blocks), lanes(scratch.other), scratch.numbers[0]
     n, k, changed = batch.channel.shape[2], len(subset), 0
-    tolerance = assemble_all(a, batch, b, scratch)
+    tolerance = oracle_tolerance(assemble_all(a, batch, b, scratch))
     for _ in range(count):
         for i in range(changed, k):
             sums = last = splat(0.0)

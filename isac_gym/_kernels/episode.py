@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from isac_gym._kernels.blocks import assemble_all
-from isac_gym._kernels.compiler import kernel, routine
+from isac_gym._kernels.compiler import inlined, kernel, routine
 from isac_gym._kernels.greedy import pivot_greedily
-from isac_gym._kernels.hermitian import first_best, invert, log_diagonal, remove, split
+from isac_gym._kernels.hermitian import first_best, invert_group, log_diagonal, remove, split
 from isac_gym._kernels.lanes import WIDTH, Pointer, abs2, lanes, log2, maximum, real, splat, triangle
 from isac_gym._kernels.layout import Array, Batch, Scratch
 
@@ -21,6 +21,7 @@ class State(NamedTuple):
     inverses: Array  # (B, stack): of the blocks that the agent sees
     true_inverses: Array  # the same for the true channel, or empty if that is the one it sees
     chains: Array  # (B, row)
+    remaining: Array  # (B, chain)
     contributions: Array  # (B, 2, row)
     gains: Array  # (B, 2, chain): the value of each chain alone
     overlaps: Array  # (B, 2, packed pairs of chains), or empty
@@ -37,7 +38,7 @@ def _diagonals(out: Array, a: Pointer, m: int, n_sense: int, sign: float) -> Non
         out[0, j], out[1, j] = max(sign * comm, 0.0), max(sign * sense, 0.0)
 
 
-@routine
+@inlined
 def _pair_value(a: Pointer, m: int, i: int, j: int, n_sense: int) -> tuple[float, float]:
     """-log2(1 - |a_ij|² / (a_ii a_jj)) for j < i, in units: by how much a pair's log-determinant is not a sum."""
     sums = last = splat(0.0)
@@ -50,25 +51,32 @@ def _pair_value(a: Pointer, m: int, i: int, j: int, n_sense: int) -> tuple[float
     return max(-comm / UNIT, 0.0), max(-sense / UNIT, 0.0)
 
 
+@routine
+def _describe_blocks(s: State, b: int, n: int) -> None:
+    a = lanes(s.inverses[b])
+    _diagonals(s.gains[b], a, n, s.n_sense, 1.0)
+    for i in range(n):
+        s.chains[b, i], s.remaining[b, i] = i, True
+        for j in range(i if len(s.overlaps) else 0):
+            s.overlaps[b, 0, triangle(i) + j], s.overlaps[b, 1, triangle(i) + j] = _pair_value(a, n, i, j, s.n_sense)
+
+
 @kernel
 def begin(seen: Batch, truth: Batch, start: int, stop: int, scratch: Scratch, s: State) -> None:
-    n, column = seen.channel.shape[2], lanes(scratch.column)
-    for b in range(start, stop):
-        a = lanes(s.inverses[b])
-        s.tolerances[b] = assemble_all(a, seen, b, scratch)
-        _diagonals(s.gains[b], a, n, s.n_sense, 1.0)
-        for i in range(n):
-            s.chains[b, i] = i
-            for j in range(i if len(s.overlaps) else 0):
-                s.overlaps[b, 0, triangle(i) + j], s.overlaps[b, 1, triangle(i) + j] = _pair_value(
-                    a, n, i, j, s.n_sense
-                )
-        s.informations[0, b], s.informations[1, b] = invert(a, a, n, s.n_sense, column)
-        _diagonals(s.contributions[b], a, n, s.n_sense, -1.0)
+    n, spare, column = seen.channel.shape[2], lanes(scratch.other), lanes(scratch.column)
+    for first in range(start, stop, WIDTH):
+        count = min(WIDTH, stop - first)
+        for b in range(first, first + count):
+            s.tolerances[b] = assemble_all(lanes(s.inverses[b]), seen, b, scratch)
+            _describe_blocks(s, b, n)
+        invert_group(lanes(s.inverses[first]), count, n, s.n_sense, spare, column, scratch.group)
         if len(s.true_inverses):
-            a = lanes(s.true_inverses[b])
-            assemble_all(a, truth, b, scratch)
-            s.informations[0, b], s.informations[1, b] = invert(a, a, n, s.n_sense, column)
+            for b in range(first, first + count):
+                assemble_all(lanes(s.true_inverses[b]), truth, b, scratch)
+            invert_group(lanes(s.true_inverses[first]), count, n, s.n_sense, spare, column, scratch.group)
+        for b in range(first, first + count):
+            s.informations[0, b], s.informations[1, b] = scratch.group[0, b - first], scratch.group[1, b - first]
+            _diagonals(s.contributions[b], lanes(s.inverses[b]), n, s.n_sense, -1.0)
 
 
 @kernel
@@ -76,7 +84,7 @@ def advance(s: State, m: int, start: int, stop: int, scratch: Scratch, actions: 
     """Remove a chain from each episode with m chains left. An action that names a removed chain is replaced."""
     values, rows, column, w = scratch.numbers[0], scratch.indices[1], lanes(scratch.column), s.weight
     for b in range(start, stop):
-        row = -1
+        seen, stride, row = lanes(s.inverses[b]), s.inverses.shape[1], -1
         for i in range(m):
             values[i] = w * s.contributions[b, 0, i] + (1 - w) * s.contributions[b, 1, i]
             if s.chains[b, i] == actions[b]:
@@ -84,35 +92,39 @@ def advance(s: State, m: int, start: int, stop: int, scratch: Scratch, actions: 
         if row < 0:
             row = first_best(values, m, s.tolerances[b])
             actions[b] = s.chains[b, row]
+        s.remaining[b, actions[b]] = False
         comm, sense = s.contributions[b, 0, row], s.contributions[b, 1, row]
         if len(s.true_inverses):
-            comm, sense = log_diagonal(lanes(s.true_inverses[b]), m, row, s.n_sense)
+            truth = lanes(s.true_inverses[b])
+            comm, sense = log_diagonal(truth, m, row, s.n_sense)
             comm, sense = max(-comm, 0.0), max(-sense, 0.0)
-            remove(lanes(s.true_inverses[b]), m, row, scratch.indices[0], rows, s.n_sense, column)
+            remove(truth, m, row, scratch.indices[0], rows, s.n_sense, column, truth + stride)
         rewards[b] = 0.0 - (w * comm + (1 - w) * sense)
         s.informations[0, b] -= comm
         s.informations[1, b] -= sense
-        remove(lanes(s.inverses[b]), m, row, s.chains[b], rows, s.n_sense, column)
-        _diagonals(s.contributions[b], lanes(s.inverses[b]), m - 1, s.n_sense, -1.0)
+        remove(seen, m, row, s.chains[b], rows, s.n_sense, column, seen + stride)
+        _diagonals(s.contributions[b], seen, m - 1, s.n_sense, -1.0)
 
 
 @kernel
-def describe_chains(s: State, m: int, out: Array) -> None:
+def describe_chains(
+    contributions: Array, gains: Array, chains: Array, tolerances: Array, w: float, m: int, out: Array
+) -> None:
     """Fill in the remaining chains' features, out (7, B, N), in the order of `observation.CHAIN_KEYS`."""
-    w = s.weight
+    share = 1 / m
     for b in range(out.shape[1]):
-        comm, sense, mean, variance = s.contributions[b, 0], s.contributions[b, 1], 0.0, 0.0
+        comm, sense, mean, variance = contributions[b, 0], contributions[b, 1], 0.0, 0.0
         for i in range(m):
-            mean += (w * comm[i] + (1 - w) * sense[i]) / m
+            mean += (w * comm[i] + (1 - w) * sense[i]) * share
         for i in range(m):
-            variance += (w * comm[i] + (1 - w) * sense[i] - mean) ** 2 / m
-        scale = 1 / (math.sqrt(variance) + 1e3 * s.tolerances[b])  # ties must not be blown up into differences
+            variance += (w * comm[i] + (1 - w) * sense[i] - mean) ** 2 * share
+        scale = 1 / (math.sqrt(variance) + 1e3 * tolerances[b])  # ties must not be blown up into differences
         for i in range(m):
-            j, contribution = s.chains[b, i], w * comm[i] + (1 - w) * sense[i]
+            j, contribution = chains[b, i], w * comm[i] + (1 - w) * sense[i]
             out[0, b, j], out[1, b, j] = 1.0, contribution / UNIT
             out[2, b, j] = min(max((contribution - mean) * scale, -SPREAD), SPREAD)
             out[3, b, j], out[4, b, j] = comm[i] / UNIT, sense[i] / UNIT
-            out[5, b, j], out[6, b, j] = s.gains[b, 0, j] / UNIT, s.gains[b, 1, j] / UNIT
+            out[5, b, j], out[6, b, j] = gains[b, 0, j] / UNIT, gains[b, 1, j] / UNIT
 
 
 @kernel
@@ -138,4 +150,4 @@ def roll_out(s: State, m: int, batch: Batch, start: int, stop: int, scratch: Scr
             copy[e] = lanes(s.inverses[b])[e]
         for i in range(m):
             scratch.indices[0, i] = s.chains[b, i]
-        pivot_greedily(copy, m, out[b], batch, s.tolerances[b], scratch)
+        pivot_greedily(copy, m, out[b], batch, b, s.tolerances[b], scratch)

@@ -1,8 +1,8 @@
 """The greedy selectors, and local search."""
 
-from isac_gym._kernels.blocks import assemble_all
+from isac_gym._kernels.blocks import assemble, assemble_all
 from isac_gym._kernels.compiler import kernel, routine
-from isac_gym._kernels.hermitian import entry, first_best, invert, remove, scores, sweep, weigh
+from isac_gym._kernels.hermitian import entry, first_best, invert, invert_group, remove, scores, sweep, weigh
 from isac_gym._kernels.lanes import (
     WIDTH,
     Lanes,
@@ -22,7 +22,25 @@ from isac_gym._kernels.layout import Array, Batch, Scratch
 
 
 @routine
-def pivot_greedily(a: Pointer, m: int, out: Array, batch: Batch, tolerance: float, scratch: Scratch) -> None:
+def _choose(m: int, batch: Batch, b: int, tolerance: float, scratch: Scratch) -> int:
+    """The first row whose score, in `scratch.numbers[0]`, ties with the best.
+
+    GES and GCS round differently, so a score at the very edge of the tolerance could tie for only one of them. In
+    that rare case both ask a fresh factorization of problem b, and so they always agree. b = -1 turns this off.
+    """
+    values, fresh, column = scratch.numbers[0], lanes(scratch.other), lanes(scratch.column)
+    row = first_best(values, m, 1.5 * tolerance)
+    if b >= 0 and row == first_best(values, m, 0.5 * tolerance):
+        return row
+    if b >= 0:
+        assemble(fresh, batch, b, scratch.indices[0], m, column)
+        invert(fresh, fresh, m, batch.n_sense, column)
+        scores(values, fresh, m, batch.n_sense, batch.weight)
+    return first_best(values, m, tolerance)
+
+
+@routine
+def pivot_greedily(a: Pointer, m: int, out: Array, batch: Batch, b: int, tolerance: float, scratch: Scratch) -> None:
     """Fill `out` with the pivots of a Cholesky factorization that always takes the largest weighted log-diagonal.
 
     On the blocks this is greedy addition. On their inverses it is GCS. `scratch.indices[0]` names the rows.
@@ -30,21 +48,30 @@ def pivot_greedily(a: Pointer, m: int, out: Array, batch: Batch, tolerance: floa
     values, chains, rows = scratch.numbers[0], scratch.indices[0], scratch.indices[1]
     for step in range(len(out)):
         scores(values, a, m - step, batch.n_sense, batch.weight)
-        j = first_best(values, m - step, tolerance)
+        j = _choose(m - step, batch, b, tolerance, scratch)
         out[step] = chains[j]
         if step + 1 < len(out):
-            remove(a, m - step, j, chains, rows, batch.n_sense, lanes(scratch.column))
+            remove(a, m - step, j, chains, rows, batch.n_sense, lanes(scratch.column), a)
 
 
 @kernel
 def greedy_order(batch: Batch, start: int, stop: int, scratch: Scratch, backward: bool, out: Array) -> None:
     """The chains that GCS removes (if `backward`), or that greedy addition adds, in order."""
-    a, n = lanes(scratch.blocks), batch.channel.shape[2]
-    for b in range(start, stop):
-        tolerance = assemble_all(a, batch, b, scratch)
+    a, n, tolerances = lanes(scratch.blocks), batch.channel.shape[2], scratch.group[2]
+    size = (batch.n_sense // WIDTH + 1) * triangle(n)
+    width = len(scratch.blocks) // size
+    for first in range(start, stop, width):
+        count = min(width, stop - first)
+        for i in range(count):
+            tolerances[i] = assemble_all(a + i * size, batch, first + i, scratch)
         if backward:
-            invert(a, a, n, batch.n_sense, lanes(scratch.column))
-        pivot_greedily(a, n, out[b], batch, tolerance, scratch)
+            invert_group(a, count, n, batch.n_sense, lanes(scratch.other), lanes(scratch.column), scratch.group)
+        for i in range(count):
+            for j in range(n):
+                scratch.indices[0, j] = j
+            pivot_greedily(
+                a + i * size, n, out[first + i], batch, first + i if backward else -1, tolerances[i], scratch
+            )
 
 
 @kernel
@@ -89,7 +116,7 @@ def eigen_order(batch: Batch, start: int, scratch: Scratch, factors: Array, rank
                     last = log2(maximum(one - _norm2(u, rank), floor))
                     sums += last
                 values[i] = weigh(sums, last, batch.n_sense, batch.weight)
-            j = first_best(values, n - step, tolerance)
+            j = _choose(n - step, batch, start + b, tolerance, scratch)
             removed = out[start + b, step] = chains[j]
             for i in range(j, n - step - 1):
                 chains[i] = chains[i + 1]

@@ -7,7 +7,7 @@ imaginary parts); `pointer[i]`, `pointer + i`, `+`, `-`, `*` and `/` work as exp
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -20,7 +20,7 @@ Pointer = Any  # for annotations: a pointer to complex SIMD values
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_PAIR = ir.LiteralStructType([_DOUBLES, _DOUBLES])
+_PAIR = ir.VectorType(ir.DoubleType(), 2 * WIDTH)  # one AVX-512 register, or two of AVX2
 _FUSE = ("contract",)  # allows fused multiply-add, and no other fast-math licence
 
 
@@ -75,17 +75,26 @@ def _function(result: Any, *operands: Any) -> Callable[[Any], Any]:
     return define
 
 
+def _shuffle(b: Any, x: Any, y: Any, order: Iterable[int]) -> Any:
+    picks = list(order)
+    return b.shuffle_vector(x, y, ir.VectorType(cgutils.int32_t, len(picks))(picks))
+
+
 def _parts(b: Any, z: Any) -> tuple[Any, Any]:
-    return b.extract_value(z, 0), b.extract_value(z, 1)
+    return _shuffle(b, z, z, range(WIDTH)), _shuffle(b, z, z, range(WIDTH, 2 * WIDTH))
 
 
 def _pair(b: Any, re: Any, im: Any) -> Any:
-    return b.insert_value(b.insert_value(_PAIR(ir.Undefined), re, 0), im, 1)
+    return _shuffle(b, re, im, range(2 * WIDTH))
+
+
+def _scalars(b: Any, z: Any) -> tuple[Any, Any]:
+    return b.extract_value(z, 0), b.extract_value(z, 1)
 
 
 def _splat(b: Any, x: Any) -> Any:
     first = b.insert_element(_DOUBLES(ir.Undefined), x, cgutils.int32_t(0))
-    return b.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, WIDTH)([0] * WIDTH))
+    return _shuffle(b, first, first, [0] * WIDTH)
 
 
 def _add(b: Any, x: Any, y: Any) -> Any:
@@ -100,13 +109,16 @@ def _mul(b: Any, x: Any, y: Any) -> Any:
     return b.fmul(x, y, flags=_FUSE)
 
 
-def _partwise(emit: Any) -> Any:
-    return lambda b, x, y: _pair(b, *(emit(b, p, q) for p, q in zip(_parts(b, x), _parts(b, y), strict=True)))
-
-
-def _product(b: Any, x: Any, y: Any) -> Any:
+def _terms(b: Any, x: Any, y: Any) -> tuple[Any, Any]:
+    """x Re y and jx Im y. Loops keep x fixed, so that turning it costs nothing."""
     (p, q), (r, s) = _parts(b, x), _parts(b, y)
-    return _pair(b, _sub(b, _mul(b, p, r), _mul(b, q, s)), _add(b, _mul(b, p, s), _mul(b, q, r)))
+    return _mul(b, x, _pair(b, r, r)), _mul(b, _pair(b, b.fneg(q), p), _pair(b, s, s))
+
+
+def _load(b: Any, pointer: Any, index: Any) -> Any:
+    # Loops over lanes are short, and unrolling them only adds branches. This is the one way to tell LLVM so.
+    b.function.attributes.add("optsize")
+    return b.load(b.gep(pointer, [index]), align=8)
 
 
 def _store(b: Any, pointer: Any, index: Any, value: Any) -> None:
@@ -115,25 +127,46 @@ def _store(b: Any, pointer: Any, index: Any, value: Any) -> None:
 
 for _symbols, _emit in ([operator.add, operator.iadd], _add), ([operator.sub, operator.isub], _sub):
     _operator(_symbols, _REAL, _RealType, _RealType)(_emit)
-    _operator(_symbols, _COMPLEX, _ComplexType, _ComplexType)(_partwise(_emit))
+    _operator(_symbols, _COMPLEX, _ComplexType, _ComplexType)(_emit)
 _TIMES = [operator.mul, operator.imul]
 _operator(_TIMES, _REAL, _RealType, _RealType)(_mul)
-_operator(_TIMES, _COMPLEX, _ComplexType, _ComplexType)(_product)
-_operator(_TIMES, _COMPLEX, _ComplexType, _RealType)(lambda b, z, x: _pair(b, *(_mul(b, p, x) for p in _parts(b, z))))
+_operator(_TIMES, _COMPLEX, _ComplexType, _ComplexType)(lambda b, x, y: _add(b, *_terms(b, x, y)))
+_operator(_TIMES, _COMPLEX, _ComplexType, _RealType)(lambda b, z, x: _mul(b, z, _pair(b, x, x)))
 _operator([operator.truediv], _REAL, _RealType, _RealType)(lambda b, x, y: b.fdiv(x, y))
 _operator([operator.add, operator.iadd], _POINTER, _PointerType, types.Integer)(lambda b, p, i: b.gep(p, [i]))
-_operator([operator.getitem], _COMPLEX, _PointerType, types.Integer)(lambda b, p, i: b.load(b.gep(p, [i]), align=8))
+_operator([operator.getitem], _COMPLEX, _PointerType, types.Integer)(_load)
 _operator([operator.getitem], types.float64, _RealType, types.Integer)(lambda b, x, i: b.extract_element(x, i))
 _operator([operator.setitem], types.none, _PointerType, types.Integer, _ComplexType)(_store)
 
 splat = _function(_REAL, types.float64)(_splat)
-real = _function(_REAL, _COMPLEX)(lambda b, z: b.extract_value(z, 0))
-imag = _function(_REAL, _COMPLEX)(lambda b, z: b.extract_value(z, 1))
+real = _function(_REAL, _COMPLEX)(lambda b, z: _parts(b, z)[0])
+imag = _function(_REAL, _COMPLEX)(lambda b, z: _parts(b, z)[1])
 as_complex = _function(_COMPLEX, _REAL)(lambda b, x: _pair(b, x, _DOUBLES([0.0] * WIDTH)))
-conj = _function(_COMPLEX, _COMPLEX)(lambda b, z: _pair(b, b.extract_value(z, 0), b.fneg(b.extract_value(z, 1))))
+conj = _function(_COMPLEX, _COMPLEX)(lambda b, z: b.fmul(z, _PAIR([1.0] * WIDTH + [-1.0] * WIDTH)))
 abs2 = _function(_REAL, _COMPLEX)(lambda b, z: _add(b, *(_mul(b, p, p) for p in _parts(b, z))))
 maximum = _function(_REAL, _REAL, _REAL)(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
-spread = _function(_COMPLEX, types.complex128)(lambda b, z: _pair(b, *(_splat(b, p) for p in _parts(b, z))))
+spread = _function(_COMPLEX, types.complex128)(lambda b, z: _pair(b, *(_splat(b, p) for p in _scalars(b, z))))
+
+
+@intrinsic
+def minus_product(typing: Any, a: Any, x: Any, y: Any) -> Any:
+    """a - x conj(y), in fused multiply-adds alone."""
+
+    def emit(context: Any, b: Any, signature: Any, values: Any) -> Any:
+        first, second = _terms(b, *values[1:])
+        return _add(b, _sub(b, values[0], first), second)
+
+    return _COMPLEX(_COMPLEX, _COMPLEX, _COMPLEX), emit
+
+
+@_function(types.none, _POINTER)
+def prefetch(b: Any, pointer: Any) -> Any:
+    """Ask for a cache line ahead of its use. Any address is safe."""
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+    read_into_second_level = [cgutils.int32_t(flag) for flag in (0, 2, 1)]
+    hint = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0")
+    b.call(hint, [b.bitcast(pointer, cgutils.voidptr_t), *read_into_second_level])
+    return cgutils.voidptr_t(None)
 
 
 @_function(_REAL, _REAL)
@@ -201,7 +234,7 @@ def get_lane(b: Any, pointer: Any, lane: Any) -> Any:
 @intrinsic
 def set_lane(typing: Any, pointer: Any, lane: Any, value: Any) -> Any:
     def emit(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        for part, address in zip(_parts(b, values[2]), _lane_addresses(b, *values[:2]), strict=True):
+        for part, address in zip(_scalars(b, values[2]), _lane_addresses(b, *values[:2]), strict=True):
             b.store(part, address)
         return context.get_dummy_value()
 
@@ -213,13 +246,14 @@ def gather(typing: Any, array: Any, index: Any, stride: Any, count: Any) -> Any:
     """Lane l gets array.flat[index + l * stride] of a contiguous complex array, or zero from lane `count` on."""
 
     def emit(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        data, parts = context.make_array(array)(context, b, values[0]).data, [_DOUBLES(ir.Undefined)] * 2
-        zero = cgutils.alloca_once_value(b, data.type.pointee(None))
+        number = ir.VectorType(ir.DoubleType(), 2)
+        data = b.bitcast(context.make_array(array)(context, b, values[0]).data, number.as_pointer())
+        zero, loaded = cgutils.alloca_once_value(b, number(None)), []
         for lane in map(cgutils.intp_t, range(WIDTH)):
             address = b.gep(data, [b.add(values[1], b.mul(values[2], lane))])
-            value = b.load(b.select(b.icmp_signed("<", lane, values[3]), address, zero))
-            parts = [b.insert_element(p, x, lane) for p, x in zip(parts, _parts(b, value), strict=True)]
-        return _pair(b, *parts)
+            loaded.append(b.load(b.select(b.icmp_signed("<", lane, values[3]), address, zero), align=8))
+        even, odd = (_shuffle(b, loaded[i], loaded[i + 2], range(4)) for i in (0, 1))
+        return _shuffle(b, even, odd, [0, 4, 2, 6, 1, 5, 3, 7])
 
     return _COMPLEX(array, types.intp, types.intp, types.intp), emit
 

@@ -1,5 +1,6 @@
 """What kernels are handed: a batch of problems as arrays, and scratch memory."""
 
+import ctypes
 import math
 from typing import Any, NamedTuple
 
@@ -25,20 +26,19 @@ class Batch(NamedTuple):
 class Scratch(NamedTuple):
     """Working memory for one problem at a time."""
 
-    blocks: Array  # a problem's tiles
-    other: Array  # and room for as many again
-    column: Array  # a column of one tile, or a channel's rows
+    blocks: Array  # a problem's tiles, or those of a group of small problems
+    other: Array  # one more problem's
+    column: Array  # two columns of one tile, or four of the channel
     numbers: Array  # (4, N) floats
     indices: Array  # (4, N) integers
+    group: Array  # (3, WIDTH) floats
 
 
 def aligned(*shape: int) -> Array:
     """An uninitialized array of complex SIMD values, each on one cache line."""
     size = math.prod(shape) * 2 * WIDTH
-    if size < 4096:  # too small to be worth the time that aligning takes
-        return np.empty((*shape, 2 * WIDTH))
     memory = np.empty(size + 7)
-    start = -memory.ctypes.data % 64 // 8
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64 // 8  # quicker than memory.ctypes
     return memory[start : start + size].reshape(*shape, 2 * WIDTH)
 
 
@@ -56,7 +56,9 @@ def state_size(n_chains: int, n_sense: int) -> int:
 
 
 def scratch_for(batch: Batch) -> Scratch:
-    _, n_comm, n = batch.channel.shape
+    count, n_comm, n = batch.channel.shape
     size = state_size(n, batch.n_sense)
-    column = aligned(n * max(tiles_for(n_comm), tiles_for(batch.n_sense + 1), 2))
-    return Scratch(aligned(size), aligned(size), column, np.empty((4, n)), np.empty((4, n), np.int64))
+    column = aligned(max(2 * n, n_comm, tiles_for(batch.n_sense + 1)))
+    width = min(count, WIDTH) if size < 2048 else 1  # a group of larger ones would fall out of the cache
+    lists = np.empty((4, n)), np.empty((4, n), np.int64), np.empty((3, WIDTH))
+    return Scratch(aligned(width * size), aligned(size), column, *lists)

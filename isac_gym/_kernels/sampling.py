@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isac_gym._kernels.compiler import kernel, routine
+from isac_gym._kernels.compiler import inlined, kernel, routine
+from isac_gym._kernels.hermitian import subtract_two_outers
 from isac_gym._kernels.lanes import (
     WIDTH,
     Pointer,
     as_complex,
-    conj,
     get_lane,
     imag,
     lanes,
+    minus_product,
     real,
     set_lane,
     splat,
@@ -43,7 +44,7 @@ class Model(NamedTuple):
     snr_low: float
     snr_high: float
     error: float  # standard deviation of the estimate's error
-    codebook: Array  # Uᴴ (N, N_t), or empty in the antenna domain
+    codebook: Array  # U (N_t, N), or empty in the antenna domain
 
 
 class Drawn(NamedTuple):
@@ -55,7 +56,7 @@ class Drawn(NamedTuple):
     angles: Array  # (B, L_p + L_t): departures toward the user, then the targets
 
 
-@routine
+@inlined
 def philox(c0: int, c1: int, c2: int, c3: int, key: int) -> tuple[int, int, int, int]:
     """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011): four 32-bit words from a counter and a 64-bit key."""
     low = 0xFFFFFFFF
@@ -67,7 +68,7 @@ def philox(c0: int, c1: int, c2: int, c3: int, key: int) -> tuple[int, int, int,
     return c0, c1, c2, c3
 
 
-@routine
+@inlined
 def uniforms(key: Key, part: int, position: int) -> tuple[float, float]:
     """Two independent numbers in (0, 1)."""
     seed, stream, problem = key
@@ -96,15 +97,17 @@ def _responses(out: Pointer, angles: Array, model: Model, n: int, steering: Poin
         steering[0] = spread(0j)
         for lane in range(min(WIDTH, len(angles) - first)):
             set_lane(steering, lane, _phase_step(angles[first + lane]))
-        step, power, target = steering[0], spread(1 + 0j), steering if beams else out
+        step, power = steering[0], spread(1 + 0j)
+        for j in range(n):
+            out[j] = spread(0j)
         for i in range(model.n_tx):
-            target[i] = power
+            if beams:
+                weights, negative = model.codebook[i], power * splat(-1.0)
+                for j in range(n):
+                    out[j] = minus_product(out[j], negative, spread(weights[j]))
+            else:
+                out[i] = power
             power *= step
-        for j in range(n if beams else 0):
-            response = spread(0j)
-            for i in range(model.n_tx):
-                response += spread(model.codebook[j, i]) * steering[i]
-            out[j] = response
         out += n
 
 
@@ -116,20 +119,24 @@ def _draw_channel(channel: Array, angles: Array, key: Key, model: Model, work: P
     depth = (model.n_paths + WIDTH - 1) // WIDTH
     terms, steps, responses = work, work + depth, work + 2 * depth
     terms[depth - 1] = steps[depth - 1] = spread(0j)
+    scale = 1 / math.sqrt(model.n_paths)
     for path in range(model.n_paths):
         u, v = uniforms(key, USER, 1 + 2 * path)
         angles[path] = 2 * SECTOR * (departure + u - 1)
         set_lane(steps + (path >> 2), path & 3, _phase_step(2 * SECTOR * (arrival + v - 1)))
-        set_lane(terms + (path >> 2), path & 3, _normal(key, USER, 2 + 2 * path) * model.n_paths**-0.5)
+        set_lane(terms + (path >> 2), path & 3, _normal(key, USER, 2 + 2 * path) * scale)
     _responses(responses, angles, model, n, responses + depth * n)
+    sums = responses + depth * n
     for r in range(n_comm):
         for j in range(n):
-            value = spread(0j)
-            for group in range(depth):
-                value += terms[group] * conj(responses[group * n + j])
-            channel[r, j] = complex(total(real(value)), total(imag(value)))
+            sums[j] = spread(0j)
         for group in range(depth):
+            negative = terms[group] * splat(-1.0)
+            for j in range(n):
+                sums[j] = minus_product(sums[j], negative, responses[group * n + j])
             terms[group] *= steps[group]
+        for j in range(n):
+            channel[r, j] = complex(total(real(sums[j])), total(imag(sums[j])))
 
 
 @routine
@@ -139,8 +146,8 @@ def _draw_covariance(
     """R_n = Σ κ_nl t(θ_l) t(θ_l)ᴴ. Returns the largest trace."""
     n_targets, n_tiles = model.n_targets, (model.n_sense + WIDTH - 1) // WIDTH
     depth = (n_targets + WIDTH - 1) // WIDTH
-    powers, products = work, work + n_tiles * n_targets
-    responses = products + depth * n
+    powers, columns = work, work + n_tiles * n_targets
+    responses = columns + 2 * n
     for target in range(n_targets):
         centre, offset = uniforms(key, TARGETS, target)
         angles[target] = 2 * SECTOR * (centre + offset - 1)
@@ -152,23 +159,23 @@ def _draw_covariance(
             # E[d^-2] = 1 / (near far)
             set_lane(powers + ((s >> 2) * n_targets + target), s & 3, model.near * model.far / (d * d * n_targets))
     _responses(responses, angles, model, n, responses + depth * n)
-    for i in range(n):
-        for j in range(i + 1):
-            for group in range(depth):
-                products[j * depth + group] = responses[group * n + i] * conj(responses[group * n + j])
+    for e in range(n_tiles * triangle(n)):
+        out[e] = spread(0j)
+    for target in range(0, n_targets, 2):
+        for i in range(n):  # with an odd number of targets, the last one's partner has no power
+            four = responses + ((target >> 2) * n + i)
+            columns[i], columns[n + i] = spread(get_lane(four, target & 3)), spread(get_lane(four, (target & 3) + 1))
         for t in range(n_tiles):
-            row, power = out + (t * triangle(n) + triangle(i)), powers + t * n_targets
-            for j in range(i + 1):
-                value = spread(0j)
-                for target in range(n_targets):
-                    value += spread(get_lane(products + (j * depth + (target >> 2)), target & 3)) * real(power[target])
-                row[j] = value
-            row[i] = as_complex(real(row[i]))
+            power, zero = powers + (t * n_targets + target), splat(0.0)
+            second = real(power[1]) if target + 1 < n_targets else zero
+            subtract_two_outers(out + t * triangle(n), columns, zero - real(power[0]), zero - second, n, n)
     largest = 0.0
     for t in range(n_tiles):
         trace = splat(0.0)
         for i in range(n):
-            trace += real(out[t * triangle(n) + triangle(i) + i])
+            diagonal = out + (t * triangle(n) + triangle(i) + i)
+            diagonal[0] = as_complex(real(diagonal[0]))
+            trace += real(diagonal[0])
         for lane in range(WIDTH):
             largest = max(largest, trace[lane])
     return largest

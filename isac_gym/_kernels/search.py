@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isac_gym._kernels.blocks import assemble
+from isac_gym._kernels.blocks import assemble, oracle_tolerance
 from isac_gym._kernels.compiler import kernel, routine
 from isac_gym._kernels.greedy import exchange, pivot_greedily
 from isac_gym._kernels.hermitian import eliminate, entry, invert, log_diagonal, remove, restrict, scores, weigh
@@ -159,7 +159,7 @@ def _update_inverses(s: Search, depth: int, batch: Batch, scratch: Scratch) -> N
         if not s.marks[chains[i]]:
             comm, sense = log_diagonal(x, level.n_inverse, i, n_sense)
             level.whole += w * comm + (1 - w) * sense
-            remove(x, level.n_inverse, i, chains, rows, n_sense, column)
+            remove(x, level.n_inverse, i, chains, rows, n_sense, column, x)
             level.n_inverse -= 1
 
 
@@ -213,7 +213,7 @@ def _keep(s: Search, depth: int, chain: int, needed: int, batch: Batch, scratch:
     chains, rows = scratch.indices[0], scratch.indices[1]
     _live_rows(s, depth + 1, depth, chains, rows)
     child.n_rows, child.offset = child.n_live, level.offset + n_tiles * triangle(m)
-    eliminate(lanes(s.conditioned) + child.offset, a, m, pivot, rows, child.n_rows, n_sense, column)
+    eliminate(lanes(s.conditioned) + child.offset, a, m, pivot, rows, child.n_rows, n_sense, column, a)
     for i in range(child.n_rows):
         s.row[depth + 1, chains[i]] = i
     # The inverse of a Schur complement is a submatrix of the inverse.
@@ -274,11 +274,11 @@ def _begin(s: Search, b: int, remaining: Array, k: int, batch: Batch, scratch: S
             s.names[m], s.best[m] = j, 1
             s.live[0, m] = s.row[0, m] = s.inverse_rows[0, m] = scratch.indices[0, m] = m
             m += 1
-    status.tolerance = assemble(a, batch, b, s.names, m, lanes(scratch.column))
+    status.tolerance = oracle_tolerance(assemble(a, batch, b, s.names, m, lanes(scratch.column)))
     comm, sense = invert(x, a, m, batch.n_sense, lanes(scratch.column))
     restrict(lanes(scratch.blocks), x, m, s.row[0], m, batch.n_sense)
     removed = scratch.indices[2, : m - k]
-    pivot_greedily(lanes(scratch.blocks), m, removed, batch, status.tolerance, scratch)
+    pivot_greedily(lanes(scratch.blocks), m, removed, batch, np.int64(-1), status.tolerance, scratch)
     for j in range(m - k):
         s.best[removed[j]] = 0
     status.best = exchange(a, m, s.best, batch, status.tolerance, scratch)

@@ -1,0 +1,50 @@
+"""Install the wheel, and then the git repository, outside the checkout, and use each from there."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PROGRAM = """
+import sys
+import gymnasium as gym
+import isac_gym
+from isac_gym import agents, baselines, benchmark
+
+for module in isac_gym, agents, baselines, benchmark:
+    assert module.__file__.startswith(sys.argv[1]), module.__file__
+env = gym.make("ISACRFSelect-v0")
+steps = baselines.Expert("gcs", env).record(1, seed=0)
+problem = env.unwrapped.problem
+assert abs(problem.objective() + steps.rewards.sum() - baselines.gcs(problem, 8).objective) < 1e-9
+report = benchmark.evaluate({"agent": agents.load("antenna")}, suite="antenna", n_problems=100)
+assert report["agent"].beats_gcs
+"""
+
+
+def run(*command: str | Path, **options) -> None:
+    subprocess.run([str(part) for part in command], check=True, **options)
+
+
+def check(source: str | Path, site: Path) -> None:
+    pip = sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"
+    run(*pip, "--no-deps", "--target", site, source)
+    outside = {"cwd": site.parent, "env": os.environ | {"PYTHONPATH": str(site)}}
+    run(sys.executable, "-c", PROGRAM, site, **outside)
+    run(sys.executable, site / "bin" / "isac-gym", "--version", **outside)
+
+
+with tempfile.TemporaryDirectory() as name:
+    folder = Path(name).resolve()
+    run(sys.executable, "-m", "build", "--outdir", folder, ROOT, stdout=subprocess.DEVNULL)
+    (wheel,) = folder.glob("*.whl")
+    files = zipfile.ZipFile(wheel).namelist()
+    assert {file.split("/")[0] for file in files if ".dist-info" not in file} == {"isac_gym"}
+    assert "isac_gym/py.typed" in files
+    check(wheel, folder / "from-wheel")
+    if (ROOT / ".git").exists():
+        check(f"git+{ROOT.as_uri()}", folder / "from-git")
+print("The installed package works.")

@@ -1,0 +1,146 @@
+"""Our implementations beside plain NumPy, in one run. Each clock runs from raw arrays to the answer."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from isac_gym import Problem, Scenario, baselines, set_num_threads
+from isac_gym._kernels.layout import Array
+from isac_gym.arrays import dft_codebook
+from isac_gym.scripts.speed import plain
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Median seconds for one `unit` of work."""
+
+    work: str
+    unit: str
+    ours: float
+    baseline: float
+
+    @property
+    def ratio(self) -> float:
+        return self.baseline / self.ours
+
+
+@contextmanager
+def threads(n: int) -> Iterator[None]:
+    previous = set_num_threads(n)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        set_num_threads(previous)
+
+
+def race(rounds: int, *runs: Callable[[], Any]) -> tuple[list[float], list[Any]]:
+    """Median times, and the answers. After a warm-up the runs take turns, so that drift touches all alike."""
+    answers, times = [run() for run in runs], [[0.0] * rounds for _ in runs]
+    for i in range(rounds):
+        for own, run in zip(times, runs, strict=True):
+            start = time.perf_counter()
+            run()
+            own[i] = time.perf_counter() - start
+    return [statistics.median(own) for own in times], answers
+
+
+def _raw(scenario: Scenario, count: int) -> tuple[Array, Array]:
+    problems = scenario.sample(count, seed=0)
+    return problems.channel.copy(), problems.trm_covariance.copy()
+
+
+def _require_same(work: str, ours: Array, theirs: Any) -> None:
+    if not np.array_equal(ours, theirs):
+        raise RuntimeError(f"{work} and its NumPy version chose different chains, so their times do not compare")
+
+
+def greedy_batch(rounds: int, count: int) -> Comparison:
+    channel, covariance = _raw(Scenario(), count)
+    (ours, theirs), answers = race(
+        rounds,
+        lambda: baselines.gcs(Problem(channel, covariance), 8).indices,
+        lambda: [plain.gcs(h, r, 8) for h, r in zip(channel, covariance, strict=True)],
+    )
+    _require_same("gcs", *answers)
+    return Comparison(f"GCS on a batch of {count:,}", "problem", ours / count, theirs / count)
+
+
+def environments(rounds: int, count: int) -> list[Comparison]:
+    """All three draw problems and play GCS's moves."""
+    rng, codebook, width = np.random.default_rng(0), dft_codebook(16, 16), 256
+    single = gym.make("ISACRFSelect-v0", observation="compact")
+    vector = gym.make_vec("ISACRFSelect-v0", num_envs=width, observation="compact")
+    n_batches = math.ceil(4 * count / width)
+
+    def play(env: Any, n_episodes: int) -> None:
+        for _ in range(n_episodes):
+            observation = env.reset()[0]
+            for _ in range(8):
+                observation = env.step((observation["contributions"] - 8 * observation["remaining"]).argmin(-1))[0]
+
+    (wide, one, theirs), _ = race(
+        rounds,
+        lambda: play(vector, n_batches),
+        lambda: play(single, count),
+        lambda: [plain.gcs(*plain.draw(rng, codebook), 8) for _ in range(count)],
+    )
+    return [
+        Comparison(f"Vector environment, {width} wide", "step", wide / (8 * width * n_batches), theirs / (8 * count)),
+        Comparison("Single environment", "step", one / (8 * count), theirs / (8 * count)),
+    ]
+
+
+def exact_batch(rounds: int, count: int) -> Comparison:
+    """Enumeration takes as long on any problem, so it runs on the first only."""
+    channel, covariance = _raw(Scenario(), count)
+    (ours, theirs), answers = race(
+        rounds,
+        lambda: baselines.exact(Problem(channel, covariance), 8).indices[0],
+        lambda: plain.enumerate_subsets(channel[0], covariance[0], 8),
+    )
+    _require_same("exact", *answers)
+    return Comparison(f"exact on a batch of {count:,}, against enumeration", "problem", ours / count, theirs)
+
+
+def exact_massive(rounds: int, count: int) -> Comparison:
+    pairs = list(zip(*_raw(Scenario(n_tx=64), count), strict=True))
+    (ours, theirs), _ = race(
+        rounds,
+        lambda: [baselines.exact(Problem(h, r), 8) for h, r in pairs],
+        lambda: [plain.gcs(h, r, 8) for h, r in pairs],
+    )
+    return Comparison("exact, 8 of 64 beams, against one GCS run", "problem", ours / count, theirs / count)
+
+
+def two_threads(rounds: int, count: int) -> list[Comparison]:
+    channel, covariance = _raw(Scenario(), count)
+
+    def run(n_threads: int, name: str) -> Array:
+        with threads(n_threads):
+            return baselines.SELECTORS[name](Problem(channel, covariance), 8).indices
+
+    rows = []
+    for name in "gcs", "exact":
+        (two, one), _ = race(rounds, lambda name=name: run(2, name), lambda name=name: run(1, name))  # type: ignore[misc]
+        rows.append(Comparison(f"{name} on {count:,}, two threads against one", "problem", two / count, one / count))
+    return rows
+
+
+def compare_all(rounds: int, scale: float = 1.0) -> Iterator[Comparison]:
+    """Every comparison. `scale` multiplies the numbers of problems."""
+    count = math.ceil(1024 * scale)
+    with threads(1):
+        yield greedy_batch(rounds, count)
+        yield from environments(rounds, count)
+        yield exact_batch(rounds, count)
+        yield exact_massive(rounds, math.ceil(200 * scale))
+    yield from two_threads(rounds, 16 * count)
