@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from isac_gym._checks import check_bytes, check_float
 from isac_gym._kernels.enumeration import enumerate_subsets
 from isac_gym._kernels.layout import Array, Scratch, scratch_for, state_size
-from isac_gym._kernels.search import Answers, Search, branch_and_bound, new_search, stack_size
+from isac_gym._kernels.search import branch_and_bound
+from isac_gym._kernels.search_state import Answers, Search, new_search, stack_size
 from isac_gym._threads import run_chunks
 from isac_gym.baselines.selection import ExactSelection, Selection, batched, check_task, scored
 from isac_gym.problem import Problem

@@ -99,6 +99,7 @@ class Episodes:
     def __setstate__(self, fields: dict[str, Any]) -> None:
         # Kernels write to these arrays, and unpickled ones can be read-only.
         vars(self).update(fields)
-        self.state = self.state._make(np.array(x) if isinstance(x, np.ndarray) else x for x in self.state)
+        copies: list[Any] = [np.array(x) if isinstance(x, np.ndarray) else x for x in self.state]
+        self.state = episode.State(*copies)
         self.remaining, self._scratch = self.state.remaining, scratch_for(self.problem._batch)
         self._one = np.empty(1, np.int64), np.empty(1)

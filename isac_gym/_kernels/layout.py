@@ -38,7 +38,7 @@ def aligned(*shape: int) -> Array:
     """An uninitialized array of complex SIMD values, each on one cache line."""
     size = math.prod(shape) * 2 * WIDTH
     memory = np.empty(size + 7)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64 // 8  # quicker than memory.ctypes
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64 // 8  # quicker than memory.ctypes
     return memory[start : start + size].reshape(*shape, 2 * WIDTH)
 
 

@@ -11,7 +11,7 @@ has failed to prune it, and only for the candidates that survive. The inverses a
 left to drop. The stack is explicit, so that the search can pause for Ctrl-C and time limits.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
@@ -20,56 +20,10 @@ from isac_gym._kernels.compiler import kernel, routine
 from isac_gym._kernels.greedy import exchange, pivot_greedily
 from isac_gym._kernels.hermitian import eliminate, entry, invert, log_diagonal, remove, restrict, scores, weigh
 from isac_gym._kernels.lanes import WIDTH, abs2, as_complex, lanes, log2, real, splat, triangle
-from isac_gym._kernels.layout import Array, Batch, Scratch, aligned, state_size
+from isac_gym._kernels.layout import Array, Batch, Scratch
+from isac_gym._kernels.search_state import Answers, Search
 
-_LEVEL = np.dtype(
-    [
-        ("value", float),  # f(F)
-        ("whole", float),  # f(F ∪ the rows of the inverses)
-        ("bound", float),
-        ("n_live", int),
-        ("n_rows", int),
-        ("n_inverse", int),  # 0 until the inverses are formed
-        ("offset", int),  # of the conditioned blocks in their stack
-        ("inverse_offset", int),
-        ("kept", int),  # the chain that the next level keeps
-    ],
-    align=True,
-)
-_STATUS = np.dtype([("problem", int), ("depth", int), ("best", float), ("tolerance", float)], align=True)
 _DROPS_PER_KEEP = 2  # the second bound rarely prunes where more than this is left to drop for each chain to keep
-
-
-class Search(NamedTuple):
-    """The solver's memory. Chains are numbered by their place among those that the search started with."""
-
-    status: Array
-    levels: Array
-    conditioned: Array
-    inverses: Array
-    gains: Array  # (level, chain)
-    live: Array  # (level, place): the candidates, by falling gain
-    row: Array  # (level, chain): where the chain is in the conditioned blocks
-    inverse_rows: Array  # (level, row): the chains of the inverses, a superset of the candidates
-    names: Array  # each chain's index in the problem
-    best: Array  # mask of the best set so far
-    marks: Array
-
-
-class Answers(NamedTuple):
-    indices: Array  # (B, k)
-    bounds: Array  # (B,); -1 once the optimum is proven
-
-
-def stack_size(n: int, k: int, n_sense: int) -> int:
-    return sum(state_size(n - depth, n_sense) for depth in range(k))
-
-
-def new_search(n: int, k: int, n_sense: int) -> Search:
-    size = stack_size(n, k, n_sense)
-    tables, vectors = np.zeros((3, k + 1, n), np.int64), np.zeros((3, n), np.int64)
-    status, levels = np.zeros(1, _STATUS), np.zeros(k + 1, _LEVEL)
-    return Search(status, levels, aligned(size), aligned(size), np.zeros((k + 1, n)), *tables, *vectors)
 
 
 @routine
@@ -120,7 +74,11 @@ def _offer(s: Search, depth: int, chains: Array, count: int, value: float) -> No
 
 @routine
 def _gain_bound(s: Search, depth: int, needed: int) -> float:
-    """The first bound, or -1 if too few candidates are left. Discards those that could not be in a better set."""
+    """The first bound, or -1 if too few candidates are left. Discards those that could not be in a better set.
+
+    Without sensing, a user with few antennas has few eigenvalues to share the trace, which bounds the gain further.
+    For one antenna, that is exact.
+    """
     level, live, gains = s.levels[depth], s.live[depth], s.gains[depth]
     if level.n_live < needed:
         return -1.0
@@ -130,7 +88,13 @@ def _gain_bound(s: Search, depth: int, needed: int) -> float:
     floor = s.status[0].best - s.status[0].tolerance - others
     while level.n_live > needed and gains[live[level.n_live - 1]] < floor:
         level.n_live -= 1
-    return others + gains[live[needed - 1]]
+    bound, rank = others + gains[live[needed - 1]], s.status[0].rank
+    if rank < needed:
+        trace = 0.0
+        for i in range(needed):
+            trace += 2.0 ** gains[live[i]] - 1
+        bound = min(bound, level.value + rank * math.log2(1 + trace / rank))
+    return bound
 
 
 @routine
@@ -285,7 +249,7 @@ def _begin(s: Search, b: int, remaining: Array, k: int, batch: Batch, scratch: S
     scores(s.gains[0], a, m, batch.n_sense, batch.weight)
     _sort(s.live[0], m, s.gains[0])
     root.value, root.whole = 0.0, batch.weight * comm + (1 - batch.weight) * sense
-    root.bound = np.inf
+    root.bound, status.rank = np.inf, batch.channel.shape[1] if batch.weight == 1 else k
     root.n_live = root.n_rows = m
     root.n_inverse = m if m - k <= _DROPS_PER_KEEP * k else 0
 

@@ -1,0 +1,124 @@
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import reference
+
+from isac_gym import Problem, Scenario, baselines
+from isac_gym.baselines.oracles import solve
+from isac_gym.scripts.speed.growth import entropy_problem
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_exhaustive_equals_plain_enumeration(seed):
+    problem, k = reference.awkward_problem(seed, largest=8)
+    (indices, value), selection = reference.optimum(problem, k), baselines.exhaustive(problem, k)
+    assert (selection.indices.tolist(), selection.objective) == (indices, pytest.approx(value, abs=1e-10))
+
+
+@pytest.mark.parametrize("first", range(0, 600, 100))
+def test_exact_equals_exhaustive_for_every_k(first):
+    for seed in range(first, first + 100):
+        problem, _ = reference.awkward_problem(seed, largest=13)
+        for k in range(1, problem.n_chains + 1):
+            ours, theirs = baselines.exact(problem, k), baselines.exhaustive(problem, k)
+            assert ours.indices.tolist() == theirs.indices.tolist(), (seed, k)
+            assert ours.optimal is True
+            assert ours.upper_bound == ours.objective == theirs.objective
+
+
+@pytest.mark.parametrize("fields", [{}, {"domain": "antenna"}, {"domain": "antenna", "comm_weight": 0}, {"n_tx": 8}])
+@pytest.mark.parametrize("k", [3, 8, 12])
+def test_exact_equals_exhaustive_on_the_papers_channels(fields, k):
+    problems = Scenario(n_chains=16, snr_db=(-10, 50), **fields).sample(25, seed=k)
+    np.testing.assert_array_equal(baselines.exact(problems, k).indices, baselines.exhaustive(problems, k).indices)
+
+
+def test_exact_does_not_enumerate_ties():
+    for channel in np.zeros((4, 64)), np.ones((1, 64)), np.eye(64):
+        answers = solve(Problem(channel), 20, np.ones((1, 64), bool), effort=50)
+        assert (answers.indices[0].tolist(), answers.bounds[0]) == (list(range(20)), -1)
+
+
+def test_a_user_with_one_antenna_keeps_its_strongest_chains():
+    channel = reference.gaussian(np.random.default_rng(0), 1, 128)
+    answers = solve(Problem(channel), 30, np.ones((1, 128), bool), effort=50)
+    assert (answers.indices[0].tolist(), answers.bounds[0]) == (sorted(np.argsort(np.abs(channel[0]))[-30:]), -1)
+
+
+def test_exact_solves_from_the_middle_of_an_episode():
+    problems, rng = Scenario(n_tx=10, n_sense=2, domain="antenna").sample(12, seed=0), np.random.default_rng(0)
+    masks = rng.permuted(np.arange(10) < rng.integers(3, 9, (12, 1)), axis=1)
+    found = baselines.exact(problems, 3, remaining=masks).indices
+    assert found.tolist() == [
+        reference.optimum(p, 3, np.flatnonzero(m))[0] for p, m in zip(problems, masks, strict=True)
+    ]
+    with pytest.raises(ValueError, match="more than the 2 remaining"):
+        baselines.exact(problems, 3, remaining=np.arange(10) < 2)
+    with pytest.raises(ValueError, match="mask"):
+        baselines.exact(problems, 3, remaining=[0, 4, 7])
+
+
+def test_a_search_cut_short_brackets_the_optimum():
+    problems = Scenario(n_tx=28, domain="antenna").sample(4, seed=0)
+    best, start, widths = baselines.exact(problems, 8).objective, baselines.swap(problems, 8).objective, []
+    for effort in 1, 4, 16:
+        answers = solve(problems, 8, np.ones((4, 28), bool), effort=effort)
+        values, cut = problems.objective(answers.indices), answers.bounds > 0
+        assert cut.any()
+        assert (start <= values).all()
+        assert (values <= best).all()
+        assert (best <= answers.bounds)[cut].all()
+        widths.append((answers.bounds - values)[cut].sum())
+    assert widths[2] < widths[0]
+    hurried = baselines.exact(Scenario(n_tx=64, domain="antenna").sample(seed=0), 12, time_limit=0.01)
+    assert hurried.optimal is False
+    assert hurried.objective < hurried.upper_bound < np.inf
+
+
+def test_exact_proves_the_58_published_optima(public_data):
+    problem, offset = entropy_problem(100 * np.loadtxt(public_data / "mesp63.txt"))
+    published = np.loadtxt(public_data / "mesp63_optima.csv", delimiter=",", skiprows=1)
+    assert len(published) == 58
+    for size, value in published:
+        selection = baselines.exact(problem, int(size))
+        assert selection.optimal
+        assert size * offset + np.log(2) * selection.objective == pytest.approx(value, abs=1e-5)
+
+
+def test_hopeless_sizes_are_refused_at_once():
+    with pytest.raises(ValueError, match="4,426,165,368 subsets"):
+        baselines.exhaustive(Problem(np.ones((2, 64))), 8)
+    with pytest.raises(ValueError, match="past the limit"):
+        baselines.exact(Problem(np.ones((2, 1024))), 600)
+    with pytest.raises(ValueError, match="time_limit"):
+        baselines.exact(Problem(np.ones((2, 4))), 2, time_limit=-1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_search_that_would_never_end():
+    program = """
+import signal
+from isac_gym import Scenario, baselines, set_num_threads
+signal.signal(signal.SIGINT, signal.default_int_handler)
+set_num_threads(2)
+problems = Scenario(n_tx=128, domain="antenna").sample(4, seed=0)
+baselines.exact(problems, 1)
+try:
+    print("searching", flush=True)
+    baselines.exact(problems, 16)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, text=True) as child:
+        try:
+            assert child.stdout.readline() == "searching\n"
+            time.sleep(0.5)
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=120)[0] == "stopped\n"
+        finally:
+            child.kill()
+    assert child.returncode == 0

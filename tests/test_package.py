@@ -1,0 +1,68 @@
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from conftest import ROOT
+
+LAYERS = ["isac_gym", "baselines", "benchmark", "agents", "scripts"]
+SCORE = "import isac_gym; print(isac_gym.Problem([[1.0]], snr_db=0).objective(), isac_gym.__file__)"
+
+
+def python(program, **options):
+    return subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True, **options)
+
+
+def test_importing_the_package_and_the_command_line_is_light():
+    program = "import sys, isac_gym.scripts.cli; print(*sys.modules)"
+    assert not {"torch", "stable_baselines3", "matplotlib", "h5py", "dask"} & set(python(program).stdout.split())
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    forbidden = [f"isac_gym.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :]]
+    forbidden += [] if layer == "agents" else ["torch", "stable_baselines3", "sb3_contrib"]
+    files = [os.path.join(folder, name) for folder, _, names in os.walk(ROOT / layer) for name in names]
+    for file in (file for file in files if file.endswith(".py")):
+        with open(file, encoding="utf-8") as source:
+            nodes = [
+                node for node in ast.walk(ast.parse(source.read())) if isinstance(node, ast.Import | ast.ImportFrom)
+            ]
+        names = [".".join(filter(None, [getattr(node, "module", ""), a.name])) for node in nodes for a in node.names]
+        assert not [name for name in names if name.startswith(tuple(forbidden))], file
+
+
+def test_an_install_that_cannot_be_written_to_caches_elsewhere_or_not_at_all(tmp_path):
+    shutil.copytree(ROOT / "isac_gym", tmp_path / "isac_gym", ignore=shutil.ignore_patterns("__pycache__", *LAYERS[1:]))
+    (tmp_path / "isac_gym" / "_kernels" / "__pycache__").touch()  # a file in the way stops even root
+    (tmp_path / "blocked").touch()
+
+    def run(home):
+        environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / home))
+        result = python(SCORE, cwd=tmp_path, env=environment)
+        assert result.stdout.startswith(f"1.0 {tmp_path}")
+        return result.stderr
+
+    assert "set NUMBA_CACHE_DIR" in run("blocked")
+    assert "compiling numerical kernels" in run("home")
+    assert run("home") == ""
+
+
+@pytest.mark.parametrize("command", ["demo", "train", "benchmark", "select", "reproduce", "speed", "build-suites"])
+def test_every_command_shows_an_example(cli, command):
+    result = cli(command, "--help")
+    assert result.returncode == 0
+    assert result.stdout.count(f"isac-gym {command}") >= 1
+    assert "Example" in result.stdout
+
+
+def test_the_speed_command_reports_every_comparison(cli, tmp_path):
+    (tmp_path / "c.txt").write_text("\n".join(" ".join(str(0.5 ** abs(i - j)) for j in range(8)) for i in range(8)))
+    result = cli("speed", "--scale", 0.002, "--rounds", 1, "--mesp", tmp_path / "c.txt")
+    assert result.returncode == 0, result.stderr
+    assert len(re.findall(r"\d×", result.stdout)) == 7
+    assert "3 optima proven" in result.stdout
