@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import os
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ import safetensors.torch
 import torch
 from safetensors import SafetensorError, safe_open
 
-from isac_gym._atomic import atomic_path, write_text
+from isac_gym._atomic import atomic_path, check_writable, write_text
 from isac_gym.agents.storage import read_header
 
 CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "isac-gym checkpoint", 1
@@ -33,9 +32,7 @@ def claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
     """Check that a run may use the folder, and read its checkpoint if it resumes. Changes nothing."""
     if resume and overwrite:
         raise ValueError("resume and overwrite contradict each other; choose one")
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise ValueError(f"cannot train into {folder}: {nearest} is not a writable folder")
+    check_writable(folder / CHECKPOINT)
     if resume:
         if not (folder / CHECKPOINT).is_file():
             raise ValueError(f"{folder} holds no checkpoint to resume from; start the run without resume")

@@ -27,6 +27,17 @@ class Demonstrations:
     terminated: Array
 
 
+def _restricted(problem: Problem, chains: Array) -> Problem:
+    """A flat batch with only the ascending chains (B, m) of each problem."""
+    rows, columns = np.tril_indices(chains.shape[1])
+    entries = chains[:, rows] * (chains[:, rows] + 1) // 2 + chains[:, columns]
+    arrays = {"_covariance": np.take_along_axis(problem._covariance, entries[:, None, :, None], axis=2)}
+    for name in "_channel", "_estimate":
+        if (array := getattr(problem, name)) is not None:
+            arrays[name] = np.take_along_axis(array, chains[:, None], axis=2)
+    return Problem._of(vars(problem), **{name: np.ascontiguousarray(a) for name, a in arrays.items()}, _angles=None)
+
+
 def _oracle(problem: Problem, k: int) -> Array:
     """Of the chains outside the optimum, the one that contributes least."""
     outside = complement(exact(problem, k).indices, problem.n_chains)
@@ -70,7 +81,7 @@ class Expert:
         for problem, masks, k in self._states():
             chains = members(masks)
             if chains.shape[1] > k:
-                rows = _MOVES[self.name](problem._restrict(chains), k)
+                rows = _MOVES[self.name](_restricted(problem, chains), k)
             else:  # a vector environment ignores the action that follows an episode's end
                 rows = np.zeros(len(chains), int)
             actions.append(chains[np.arange(len(chains)), rows])

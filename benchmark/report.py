@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isac_gym._atomic import write_text
+from isac_gym._atomic import check_writable, write_text
 from isac_gym.benchmark import statistics, tables
 from isac_gym.benchmark._checkpoint import read_versioned
 from isac_gym.benchmark.results import Comparison, Failure, Reference, Result, Summary, compare, summarize
@@ -100,11 +100,7 @@ def check_output(path: str | os.PathLike[str]) -> str:
     target = Path(path)
     if target.suffix.lower() not in SUFFIXES:
         raise ValueError(f"cannot tell a format from the name {target}; end it in one of {', '.join(SUFFIXES)}")
-    if target.is_dir():
-        raise ValueError(f"{target} is a folder; give the name of a file")
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise ValueError(f"cannot write {target}: {folder} is not a writable folder")
+    check_writable(target)
     return target.suffix.lower()
 
 

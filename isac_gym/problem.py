@@ -253,17 +253,6 @@ class Problem:
         }
         return self._of(vars(self), **taken, batch_shape=numbers.shape)
 
-    def _restrict(self, chains: Array) -> Problem:
-        """A flat batch with only the ascending chains (B, m) of each problem."""
-        count, (rows, columns) = len(chains), np.tril_indices(chains.shape[1])
-        entries = chains[:, rows] * (chains[:, rows] + 1) // 2 + chains[:, columns]
-        arrays = {"_covariance": np.take_along_axis(self._covariance, entries[:, None, :, None], axis=2)}
-        for name in "_channel", "_estimate":
-            if (array := getattr(self, name)) is not None:
-                arrays[name] = np.take_along_axis(array, chains[:, None], axis=2)
-        arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
-        return self._of(vars(self), **arrays, _angles=None, batch_shape=(count,))
-
     def _view(self, i: int) -> Problem:
         """Problem i of a generated batch as a batch of one, without copying."""
         fields, part = vars(self), slice(i, i + 1)

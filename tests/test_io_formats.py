@@ -3,7 +3,6 @@ import pickle
 import struct
 import tracemalloc
 import zipfile
-import zlib
 from pathlib import Path
 
 import h5py
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from writers import MATLAB, SAVERS, cell, compound, element, matrix, save_hdf5, save_v73, write_big_endian
 
 from isac_gym import read_problems
 from isac_gym.io._source import open_source
@@ -22,79 +22,6 @@ AXES = "batch,rx,tx"
 
 def channel(path, **options):
     return read_problems(path, **options).problems.channel
-
-
-def cell(*members, shape=None):
-    array = np.empty(len(members), object)
-    for i, member in enumerate(members):
-        array[i] = member
-    return array.reshape(shape or (1, -1), order="F")
-
-
-def compound(array, names=("real", "imag"), part="<f8"):
-    records = np.empty(array.shape, [(name, part) for name in names])
-    real = next(name for name in names if name.lower().startswith("r"))
-    records[real], records[next(name for name in names if name != real)] = array.real, array.imag
-    return records
-
-
-def save_v73(path, variables):
-    """Lay out arrays, cells, structs (dicts) and struct arrays (lists of dicts) as MATLAB's -v7.3 does."""
-
-    def references(group, name, members):
-        stored = [put(file.require_group("#refs#"), str(next(names)), member).ref for member in members.ravel("F")]
-        return group.create_dataset(name, data=np.reshape(stored, members.shape[::-1]), dtype=h5py.ref_dtype)
-
-    def put(group, name, value):
-        if isinstance(value, dict | list):
-            node, kind = group.create_group(name), "struct"
-            for field in value if isinstance(value, dict) else value[0]:
-                if isinstance(value, dict):
-                    put(node, field, value[field])
-                else:
-                    references(node, field, cell(*(member[field] for member in value)))
-        elif isinstance(value, str):
-            node, kind = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2")), "char"
-        elif value.dtype == object:
-            node, kind = references(group, name, value), "cell"
-        else:
-            data = compound(value.T) if np.iscomplexobj(value) else value.T
-            node, kind = group.create_dataset(name, data=data, compression="gzip"), "double"
-        node.attrs["MATLAB_class"] = np.bytes_(kind)
-        return node
-
-    names = iter(range(10**6))
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            put(file, name, value)
-    with open(path, "r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-def save_v5(path, variables, compress=True):
-    def convert(value):
-        if isinstance(value, list):
-            return np.array([[tuple(member.values()) for member in value]], [(field, object) for field in value[0]])
-        return value
-
-    scipy.io.savemat(path, {name: convert(value) for name, value in variables.items()}, do_compression=compress)
-
-
-def save_hdf5(path, variables):
-    with h5py.File(path, "w") as file:
-        file.update(variables)
-
-
-SAVERS = {
-    "h.npy": lambda path, variables: np.save(path, variables["H"]),
-    "h.npz": lambda path, variables: np.savez(path, **variables),
-    "packed.npz": lambda path, variables: np.savez_compressed(path, **variables),
-    "v6.mat": lambda path, variables: save_v5(path, variables, compress=False),
-    "v7.mat": save_v5,
-    "v73.mat": save_v73,
-    "h.h5": save_hdf5,
-}
-MATLAB = ["v6.mat", "v7.mat", "v73.mat"]
 
 
 @pytest.fixture
@@ -294,22 +221,6 @@ def test_what_is_not_a_mat_file_is_named(tmp_path, content, message):
     (tmp_path / "h.mat").write_bytes(content)
     with pytest.raises(ValueError, match=message):
         channel(tmp_path / "h.mat")
-
-
-def element(kind, data):
-    return struct.pack(">II", kind, len(data)) + data + bytes(-len(data) % 8)
-
-
-def matrix(category, shape, name, content):
-    head = element(6, struct.pack(">II", category, 0)) + element(5, struct.pack(f">{len(shape)}i", *shape))
-    return element(14, head + element(1, name) + content)
-
-
-def write_big_endian(path, variable, compress):
-    packed = zlib.compress(variable)
-    body = struct.pack(">II", 15, len(packed)) + packed if compress else variable
-    path.write_bytes(b"MATLAB 5.0 MAT-file".ljust(124) + b"\x01\x00MI" + body)
-    return path
 
 
 @pytest.mark.parametrize("compress", [False, True])

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym._atomic import atomic_path
+from isac_gym._atomic import atomic_path, check_writable
 
 FORMAT_VERSION = 1
 _COUNTED = ("realization", "position", "indices", "skipped")
@@ -24,11 +24,7 @@ def check_results_path(path: str | os.PathLike[str]) -> str:
     path = Path(path)
     if path.suffix.lower() not in (".csv", ".npz", ".mat"):
         raise ValueError(f"{path} must end in .csv, .npz or .mat")
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder; give the name of a file")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise PermissionError(f"{path} cannot be written, as {folder} is not a writable folder")
+    check_writable(path)
     return path.suffix.lower()
 
 
