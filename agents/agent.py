@@ -102,6 +102,8 @@ class Agent:
 
     def predict(self, observation: Observation, *_: Any, **__: Any) -> tuple[Array, None]:
         """The most likely action for one observation or a batch, in the form of an SB3 model's `predict`."""
+        if not isinstance(observation, dict):
+            raise ValueError("an agent takes the environment's own dict of arrays; remove the wrapper that flattens it")
         given = "full" if "channel" in observation else "graph" if PAIR_KEYS[0] in observation else "compact"
         if given != self.observation:
             raise ValueError(f'this agent needs an environment made with observation="{self.observation}"')

@@ -26,6 +26,10 @@ def to_graph(observation: dict[str, Tensor]) -> Graph:
     remaining, settings = observation["remaining"], observation["settings"]
     count, n = remaining.shape
     left = remaining.sum(1, keepdim=True)
+    if (remaining * (1 - remaining)).any():
+        raise ValueError(
+            "the equivariant network needs observations as they come; remove VecNormalize, or its norm_obs"
+        )
     chains = remaining.argsort(dim=1, descending=True, stable=True)[:, : int(left.max())]
     present = remaining.gather(1, chains) > 0
     k, weight, noise = (settings[:, 1:2] * n).round(), settings[:, 2:3], settings[:, 3:4]

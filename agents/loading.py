@@ -40,7 +40,7 @@ def load(name_or_path: str | os.PathLike[str], *, allow_pickle: bool = False) ->
     """
     if isinstance(name_or_path, str) and name_or_path in PRESETS:
         return Agent(*read_agent(SHIPPED / f"{name_or_path}.json"))
-    path = Path(name_or_path)
+    path = Path(name_or_path).expanduser()
     if not path.exists():
         raise ValueError(f"no agent is at {str(path)!r}; give a path, or a shipped name: {', '.join(PRESETS)}")
     if path.is_dir():

@@ -57,6 +57,8 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
         n_layers: int = 4,
         **rest: Any,
     ) -> None:
+        if "use_sde" in rest:  # which only the algorithms without masks pass
+            raise ValueError("EquivariantPolicy needs masks; use it with sb3_contrib's MaskablePPO")
         if mode_of(observation_space) != "graph":
             raise ValueError('EquivariantPolicy needs an environment made with observation="graph"')
         sizes = dict(zip(("width", "n_layers"), check_sizes(width, n_layers), strict=True))

@@ -5,12 +5,15 @@ import io
 import json
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import safetensors.torch
 import torch
+from filelock import FileLock, Timeout
 from safetensors import SafetensorError, safe_open
 
 from isac_gym._atomic import atomic_path, check_writable, write_text
@@ -18,7 +21,7 @@ from isac_gym.agents.storage import read_header
 
 CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "isac-gym checkpoint", 1
 CHECKPOINT = "checkpoint.safetensors"
-_OURS = re.compile(r"checkpoint\.safetensors|log\.csv|agent\.json|agent-[0-9a-f]{12}\.safetensors|\.partial-.*")
+_OURS = re.compile(r"checkpoint\.safetensors|log\.csv|agent\.json|agent-[0-9a-f]{12}\.safetensors|learning-curve\.png")
 Tensors = dict[str, torch.Tensor]
 
 
@@ -28,20 +31,26 @@ class Checkpoint:
     tensors: dict[str, Tensors]  # by owner: the policy, the best network so far, each optimizer
 
 
-def claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
-    """Check that a run may use the folder, and read its checkpoint if it resumes. Changes nothing."""
-    if resume and overwrite:
-        raise ValueError("resume and overwrite contradict each other; choose one")
+@contextmanager
+def claim(folder: Path, resume: bool, overwrite: bool) -> Iterator[Checkpoint | None]:
+    """Hold the folder for one run, and yield the checkpoint to resume from, if there is one."""
     check_writable(folder / CHECKPOINT)
-    if resume:
-        if not (folder / CHECKPOINT).is_file():
-            raise ValueError(f"{folder} holds no checkpoint to resume from; start the run without resume")
-        return read_checkpoint(folder / CHECKPOINT)
-    if not overwrite and _our_files(folder):
-        raise ValueError(
-            f"{folder} already holds a run; resume it (--resume), replace it (--overwrite), or choose another"
-        )
-    return None
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock")  # the system releases it when a process is killed
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise ValueError(f"another run is training into {folder} now; choose another folder") from None
+    try:
+        if resume and (folder / CHECKPOINT).is_file():
+            yield read_checkpoint(folder / CHECKPOINT)
+        elif overwrite or not _our_files(folder):
+            yield None
+        else:
+            choices = "it has no checkpoint, so" if resume else "resume it (--resume),"
+            raise ValueError(f"{folder} already holds a run; {choices} replace it (--overwrite) or choose another")
+    finally:
+        lock.release()
 
 
 def _our_files(folder: Path) -> list[Path]:
@@ -50,7 +59,7 @@ def _our_files(folder: Path) -> list[Path]:
 
 def clear(folder: Path) -> None:
     """Delete an earlier run's files, and no others."""
-    for file in _our_files(folder):
+    for file in *_our_files(folder), *folder.glob(".partial-*"):
         file.unlink()
 
 

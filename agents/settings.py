@@ -1,5 +1,6 @@
 """What defines a training run."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +44,11 @@ class TrainSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
+        self.resolved()
+
+    def resolved(self) -> "TrainSettings":
+        """A checked copy with nothing left at None. The original keeps its Nones, so `dataclasses.replace` works."""
+
         def settle(name: str, default: Any) -> Any:
             return default if getattr(self, name) is None else getattr(self, name)
 
@@ -61,7 +67,8 @@ class TrainSettings:
         rate = 3e-5 if imitation_steps else 1e-3 if graph else 3e-4
         check_choice("expert", self.expert, ("oracle", "gcs"))
         width, n_layers = check_sizes(self.width, self.n_layers)
-        vars(self).update(
+        complete = copy.copy(self)
+        vars(complete).update(
             network=network,
             observation=observation,
             shaping=bool(settle("shaping", graph)),
@@ -74,3 +81,4 @@ class TrainSettings:
             n_checkpoints=check_int("n_checkpoints", self.n_checkpoints, 1),
             seed=check_int("seed", self.seed, 0, 2**32 - 1),
         )
+        return complete

@@ -26,7 +26,8 @@ AGENT_FORMAT, AGENT_VERSION = "isac-gym agent", 1
 
 
 def description_path(path: str | os.PathLike[str]) -> Path:
-    return Path(path) if Path(path).suffix == ".json" else Path(path, "agent.json")
+    path = Path(path).expanduser()
+    return path if path.suffix == ".json" and not path.is_dir() else path / "agent.json"
 
 
 def read_header(text: str | bytes, path: Path, kind: str, version: int) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def train(
     scenario: Scenario | None = None,
     problems: Problem | None = None,
     k: int | None = None,
-    device: str = "auto",
+    device: str | torch.device = "auto",
     resume: bool = False,
     overwrite: bool = False,
     tensorboard: bool = False,
@@ -48,19 +48,21 @@ def train(
         suite, scenario, problems, k: as for the environment. Generated problems come from streams that never reach a
             suite's problems. Of given ones, the last fifth (at most `n_validation`) is held out.
         device: "auto" uses a GPU if there is one. On the CPU, the same settings give the same agent.
-        resume: go on from the folder's checkpoint. The result is that of a run that was never stopped.
+        resume: go on from the folder's checkpoint, if it has one. The result is that of an unbroken run.
         overwrite: replace a run that is in the folder.
         command: the command line to record with the agent.
         progress: called with (steps done, steps in all).
         log: called with each new row of log.csv.
     """
-    folder, settings = Path(out), settings or TrainSettings()
-    checkpoint = run_folder.claim(folder, resume, overwrite)
+    if not isinstance(settings, TrainSettings | None):
+        raise ValueError(f"settings must be a TrainSettings, not {type(settings).__name__}")
+    folder, settings = Path(out).expanduser(), (settings or TrainSettings()).resolved()
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ImportError("TensorBoard logs need the tensorboard package: pip install tensorboard")
     task = Task.make(settings.n_validation, suite=suite, scenario=scenario, problems=problems, k=k)
     with global_random_state_kept(), _one_thread(), contextlib.ExitStack() as stack:
-        run = _Run(folder, task, settings, _device(device), command)
+        run = _Run(folder, task, settings, _device(str(device)), command)
+        checkpoint = stack.enter_context(run_folder.claim(folder, resume, overwrite))
         if checkpoint is None:
             run.record["reference"] = task.reference_values()
             run.validate("start", 0)

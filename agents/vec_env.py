@@ -53,10 +53,12 @@ class ISACVecEnv(VecEnv):
         given = [option.get("problem") for option in options]
         for option in options:
             self._game.read_options(dict.fromkeys(option))
-        if any(problem is not None for problem in given):
+        if all(problem is given[0] for problem in given):
+            problem = self._game.read_options(options[0])
+        elif all(isinstance(problem, Problem) for problem in given):
             problem = self._game.read_options({"problem": Problem.stack(given)})  # type: ignore[arg-type]
         else:
-            problem = None
+            raise ValueError("options must give a Problem to every copy, or to none")
         if self._seeds[0] is not None:
             self._game.seed(self._seeds, self._stream)  # type: ignore[arg-type]
             self._game.keys[2] = self._played

@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.vector.utils import concatenate, create_empty_array
 
 from isac_gym._checks import check_choice, check_int
 from isac_gym._kernels.layout import Array
@@ -20,7 +21,7 @@ from isac_gym.problem import Problem
 class Demonstrations:
     """Steps, episode after episode, along the first axis. Observations and masks are from before each action."""
 
-    observations: dict[str, Array]
+    observations: Any  # a dict of arrays, or whatever the wrappers make of it
     action_masks: Array
     actions: Array
     rewards: Array
@@ -87,9 +88,14 @@ class Expert:
             actions.append(chains[np.arange(len(chains)), rows])
         return int(actions[0][0]) if isinstance(self.env, gymnasium.Env) else np.concatenate(actions)
 
-    def predict(self, observation: dict[str, Array], *_: Any, **__: Any) -> tuple[Array, None]:
+    def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Array, None]:
         """`act`, in the form of an SB3 model's `predict`."""
-        return np.reshape(self.act(), np.shape(observation["remaining"])[:-1]), None
+        part = next(iter(observation.values())) if isinstance(observation, dict) else observation
+        if isinstance(observation, dict) and np.isin(observation.get("remaining", -1), (0, 1)).all():
+            masks = np.concatenate([state[1] for state in self._states()])
+            if not np.array_equal(np.atleast_2d(observation["remaining"]), masks):
+                raise ValueError("this observation is not from the expert's environment; make an Expert for each")
+        return np.reshape(self.act(), np.shape(part)[:-1]), None
 
     def record(self, n_episodes: int, *, seed: int | None = None) -> Demonstrations:
         """Reset a single environment with this seed, and play whole episodes."""
@@ -103,5 +109,7 @@ class Expert:
                 mask, action = info["action_mask"].astype(bool), self.act()
                 observation, reward, terminated, _, info = self.env.step(action)
                 steps.append((mask, action, reward, terminated))
-        stacked = {key: np.stack([each[key] for each in observations]) for key in observations[0]}
+        space = self.env.observation_space
+        empty: Any = create_empty_array(space, len(observations))
+        stacked = concatenate(space, observations, empty)
         return Demonstrations(stacked, *map(np.array, zip(*steps, strict=True)))

@@ -31,8 +31,9 @@ def exhaustive(problem: Problem, k: int) -> Selection:
     batch, n, cancel = problem._batch, problem.n_chains, threading.Event()
     n_subsets, cost = math.comb(n, k), state_size(k + 2, problem.n_sense) * (1 + k // (n - k + 1))
     if n_subsets > MAX_SUBSETS:
+        count = f"{n_subsets:,}" if n_subsets < 10**18 else f"{n_subsets:.2e}"
         raise ValueError(
-            f"keeping {k} of {n} chains has {n_subsets:,} subsets, and exhaustive search stops at {MAX_SUBSETS:,}; "
+            f"keeping {k} of {n} chains has {count} subsets, and exhaustive search stops at {MAX_SUBSETS:,}; "
             "exact finds the same optimum by branch and bound"
         )
     indices = np.empty((len(batch.channel), k), np.int64)

@@ -10,7 +10,7 @@ import numpy as np
 MAX_CHAINS = 1024
 MAX_BYTES = 2**34
 MAX_SEED = 2**64 - 1
-MAX_EFFECTIVE_SNR_DB = 125.0
+MAX_EFFECTIVE_SNR_DB = 130.0
 
 
 def _scalar(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Turning users' arrays into a problem's arrays, or into an error that names the cause."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -41,10 +42,21 @@ def read_covariance(value: Any, batch_shape: tuple[int, ...], n: int) -> tuple[A
     if value is None:
         return aligned(1, 0, packed_size(n)), np.zeros(1), 0
     array = _numeric("trm_covariance", value)
-    if array.ndim < 3 or array.shape[-2:] != (n, n) or array.shape[:-3] not in ((), batch_shape) or array.size == 0:
+    if (
+        array.ndim < 3
+        or array.shape[-2:] != (n, n)
+        or array.shape[:-3] not in ((), (1,), batch_shape)
+        or array.size == 0
+    ):
         expected = ", ".join(map(str, (*batch_shape, "N_s", n, n)))
         raise ValueError(f"trm_covariance has shape {array.shape}, but the channel calls for ({expected})")
     n_sense = array.shape[-3]
+    if array.ndim == 3 and batch_shape == (n_sense,) and n_sense > 1:
+        warnings.warn(
+            f"trm_covariance of shape {array.shape} is taken as {n_sense} sensing antennas that all {n_sense} problems "
+            "share. If that is meant, pass trm_covariance[None]; for one in each problem, trm_covariance[:, None]",
+            stacklevel=3,
+        )
     check_bytes(f"trm_covariance of shape {array.shape}", 64 * state_size(n, n_sense - 1) * math.prod(array.shape[:-3]))
     return *pack_covariance(array), n_sense
 
@@ -76,7 +88,9 @@ def check_effective_snr(channel: Array, traces: Array, snr: Array, n_slots: int)
 
 def read_indices(value: Any, n: int) -> Array:
     """Sets of distinct chains (..., k), sorted."""
-    array = _numeric("indices", value)
+    if hasattr(value, "indices") and hasattr(value, "objective"):
+        raise ValueError("indices must be integers, not a Selection; pass selection.indices")
+    array = _numeric("indices", list(value) if isinstance(value, set | frozenset) else value)
     if array.ndim == 0 or (array.dtype.kind not in "iu" and array.size):
         hint = "; for a mask, use np.flatnonzero" if array.dtype.kind == "b" else ""
         raise ValueError(f"indices must be integers of shape (..., k), not {array.dtype} of shape {array.shape}{hint}")

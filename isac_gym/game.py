@@ -1,5 +1,6 @@
 """The rules that the single and the vector environments share: options, seeding, and checks on actions."""
 
+import contextlib
 import secrets
 from collections.abc import Iterable
 from typing import Any
@@ -65,7 +66,7 @@ class Game:
     def seed(self, seeds: Iterable[int], stream: Stream = Stream.USER) -> None:
         """From now on, place i plays the problems of seeds[i] in order."""
         self.keys = make_keys([check_seed(seed) for seed in seeds], stream, 0)
-        self._block: tuple[int, Problem, Observation] | None = None
+        self._block: tuple[Problem, Observation] | None = None
 
     @property
     def episodes(self) -> Episodes:
@@ -109,19 +110,19 @@ class Game:
 
     def _next(self) -> tuple[Problem, Observation]:
         """A single environment draws small problems ahead, since one costs less than the calls that draw it."""
-        number = self.keys.item(2, 0)
-        first = number - number % self._ahead
-        if self._ahead == 1 or number < self._ahead:  # a run that reseeds for each episode would waste the rest
-            problem = self.source(self.keys)
-            fixed = constants(self.mode, problem, self.k)
-        else:
-            if self._block is None or self._block[0] != first:
-                block = self.source(self.keys + np.outer((0, 0, 1), np.arange(self._ahead) + first - number))
-                self._block = first, block, constants(self.mode, block, self.k)
-            place = number - first
-            problem, fixed = self._block[1]._view(place), {k: v[place : place + 1] for k, v in self._block[2].items()}
-        self.keys[2] += 1
-        return problem, fixed
+        keys, number = self.keys.copy(), self.keys.item(2, 0)
+        self.keys[2] += 1  # first, so that a problem past the SNR limit does not block the next reset
+        place = number % self._ahead
+        if self._ahead > 1 and number >= self._ahead:  # a run that reseeds for each episode would waste the rest
+            if place == 0:
+                self._block = None
+                with contextlib.suppress(ValueError):  # the problem at fault will raise when its turn comes
+                    block = self.source(keys + np.outer((0, 0, 1), np.arange(self._ahead)))
+                    self._block = block, constants(self.mode, block, self.k)
+            if self._block is not None:
+                return self._block[0]._view(place), {k: v[place : place + 1] for k, v in self._block[1].items()}
+        problem = self.source(keys)
+        return problem, constants(self.mode, problem, self.k)
 
     def observe(self, single: bool = False) -> Observation:
         return observe(self.mode, self.episodes, self._constants, single)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isac_gym._checks import check_bytes, check_choice, check_float, check_int
+from isac_gym import _problem_arrays
+from isac_gym._checks import check_choice, check_float, check_int
 from isac_gym._covariance import unpack_covariance
 from isac_gym._kernels.blocks import informations
 from isac_gym._kernels.layout import Array, Batch, scratch_for, state_size
@@ -19,7 +20,6 @@ from isac_gym._threads import run_chunks
 __all__ = ["Problem"]
 
 _FIELDS = "channel", "trm_covariance", "snr_db", "n_slots", "comm_weight", "channel_estimate", "csi_error_db"
-_PER_PROBLEM = "_channel", "_estimate", "_covariance", "_traces", "_snr_db", "_snr", "_angles"
 
 
 class Problem:
@@ -32,13 +32,13 @@ class Problem:
 
     Args:
         channel: H, (..., N_c, N).
-        trm_covariance: R_n, (..., N_s, N, N), or one (N_s, N, N) for the whole batch. Without it the problem is
+        trm_covariance: R_n, (..., N_s, N, N), or one (1, N_s, N, N) for the whole batch. Without it the problem is
             communication-only, and its weight is 1.
         snr_db: γ in dB; one number, or one for each problem.
         n_slots: T.
         comm_weight: w.
         channel_estimate: what selectors and agents see in place of H. Scores still use H.
-        csi_error_db: the variance of each entry's error in the channel that they see, in dB, if it is known.
+        csi_error_db: the variance of each entry's error in that estimate, in dB, if it is known.
     """
 
     # Arrays have one batch axis, of length 1 where the whole batch shares a value.
@@ -54,6 +54,7 @@ class Problem:
     n_sense: int
     n_slots: int
     comm_weight: float
+    _asked_weight: float  # it comes into force if sensing is added
     csi_error_db: float | None
 
     def __init__(
@@ -81,6 +82,8 @@ class Problem:
 
     def _set(self, snr_db: Any, n_slots: Any, comm_weight: Any, channel_estimate: Any, csi_error_db: Any) -> None:
         estimate, weight = None, check_float("comm_weight", comm_weight, 0, 1)
+        if channel_estimate is None and csi_error_db is not None:
+            raise ValueError("csi_error_db describes a channel_estimate; to draw one, use problem.with_csi_error(...)")
         if channel_estimate is not None:
             estimate, shape = read_channel("channel_estimate", channel_estimate)
             if (estimate.shape, shape) != (self._channel.shape, self.batch_shape):
@@ -91,6 +94,7 @@ class Problem:
             _estimate=estimate,
             _snr_db=read_snr(snr_db, self.batch_shape),
             n_slots=check_int("n_slots", n_slots, 1, 2**53),
+            _asked_weight=weight,
             comm_weight=weight if self.n_sense else 1.0,
             csi_error_db=None if csi_error_db is None else check_float("csi_error_db", csi_error_db, -1000, 1000),
         )
@@ -194,15 +198,31 @@ class Problem:
         """A problem with some of the constructor's arguments changed."""
         for name in fields:
             check_choice("field", name, _FIELDS)
-        settings = {name: fields[name] if name in fields else getattr(self, name) for name in _FIELDS[2:]}
+        if "channel" in fields and self._estimate is not None and "channel_estimate" not in fields:
+            raise ValueError(
+                "the problem has an estimate of its old channel; replace channel_estimate too, or with None"
+            )
+        settings: dict[str, Any] = {name: getattr(self, name) for name in _FIELDS[2:]}
+        settings["comm_weight"] = self._asked_weight
+        settings |= {name: fields[name] for name in _FIELDS[2:] if name in fields}
+        level = None  # an observed problem has a level but no estimate, which only it may have
+        if settings["channel_estimate"] is None and "csi_error_db" not in fields:
+            level, settings["csi_error_db"] = self.csi_error_db if self._estimate is None else None, None
         if "channel" not in fields and "trm_covariance" not in fields:
             problem = self._of(vars(self))
             problem._set(**settings)
-            return problem
-        if "trm_covariance" not in fields and self.n_sense:
-            whole = unpack_covariance(self._covariance, self.n_sense, self.n_chains)
-            fields["trm_covariance"] = whole[0] if len(whole) == 1 else self._shown(whole)
-        return Problem(fields.get("channel", self.channel), fields.get("trm_covariance"), **settings)
+        else:
+            if "trm_covariance" not in fields and self.n_sense:
+                whole = unpack_covariance(self._covariance, self.n_sense, self.n_chains)
+                fields["trm_covariance"] = whole if len(whole) == 1 else self._shown(whole)
+            problem = Problem(fields.get("channel", self.channel), fields.get("trm_covariance"), **settings)
+        return problem if level is None else self._of(vars(problem), csi_error_db=level)
+
+    def with_csi_error(self, csi_error_db: float, *, seed: int = 0) -> Problem:
+        """The same problems, seen through an estimate: H plus CN(0, 10^(csi_error_db / 10)) noise in each entry."""
+        deviation = 10 ** (check_float("csi_error_db", csi_error_db, -1000, 1000) / 20)
+        errors = _problem_arrays.unit_noise(self._channel.shape, seed).reshape(self.channel.shape)
+        return self.replace(channel_estimate=self.channel + deviation * errors, csi_error_db=csi_error_db)
 
     def flatten(self) -> Problem:
         """The same problems on one batch axis, in C order. One problem becomes a batch of one."""
@@ -214,23 +234,8 @@ class Problem:
         items = list(problems)
         if not items or not all(isinstance(item, Problem) for item in items):
             raise ValueError("stack needs one or more Problem objects")
-        first = items[0]
-        for name in "batch_shape", "n_chains", "n_comm", "n_sense", "n_slots", "comm_weight", "csi_error_db":
-            if len(values := {getattr(item, name) for item in items}) > 1:
-                raise ValueError(f"problems in one batch must agree in {name}, but these have {values}")
-        if len({item._estimate is None for item in items}) > 1:
-            raise ValueError("either all problems in one batch have a channel_estimate, or none")
-        count, arrays = len(first._channel), {}
-        check_bytes(
-            "the stacked problems", len(items) * count * (first._channel[0].nbytes + first._covariance[0].nbytes)
-        )
-        for name in _PER_PROBLEM:
-            parts = [getattr(item, name) for item in items]
-            whole = all(part is not None and part.shape[1:] == parts[0].shape[1:] for part in parts)
-            arrays[name] = np.concatenate([np.broadcast_to(p, (count, *p.shape[1:])) for p in parts]) if whole else None
-        if len({item._array for item in items}) > 1:
-            arrays["_angles"] = None
-        return cls._of(vars(first), **arrays, batch_shape=(len(items), *first.batch_shape))
+        arrays = _problem_arrays.stack([vars(item) for item in items])
+        return cls._of(vars(items[0]), **arrays, batch_shape=(len(items), *items[0].batch_shape))
 
     def __getitem__(self, index: Any) -> Problem:
         if not self.batch_shape:
@@ -245,19 +250,11 @@ class Problem:
         """Copies, so that a part never holds on to the whole batch."""
         if numbers.size == 0:
             raise ValueError("the index selects no problem, and a batch cannot be empty")
-        arrays, flat = {name: getattr(self, name) for name in _PER_PROBLEM}, numbers.reshape(-1)
-        taken = {
-            name: array.take(flat, axis=0)
-            for name, array in arrays.items()
-            if array is not None and (len(array) > 1 or name not in ("_covariance", "_traces"))
-        }
-        return self._of(vars(self), **taken, batch_shape=numbers.shape)
+        return self._of(vars(self), **_problem_arrays.take(vars(self), numbers.reshape(-1)), batch_shape=numbers.shape)
 
     def _view(self, i: int) -> Problem:
         """Problem i of a generated batch as a batch of one, without copying."""
-        fields, part = vars(self), slice(i, i + 1)
-        views = {name: fields[name][part] for name in _PER_PROBLEM if fields[name] is not None}
-        return self._of(fields, **views, batch_shape=(1,))
+        return self._of(vars(self), **_problem_arrays.view(vars(self), i), batch_shape=(1,))
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -277,13 +274,7 @@ class Problem:
         return self  # immutable, and Gymnasium deep-copies an environment's arguments
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Unpickled arrays can be read-only or memory-mapped, which kernels would be compiled anew for.
-        vars(self).update(
-            {
-                k: np.require(v, requirements=["C", "A", "W"]) if isinstance(v, np.ndarray) else v
-                for k, v in state.items()
-            }
-        )
+        vars(self).update(_problem_arrays.thawed(state))
 
     def __repr__(self) -> str:
         names = "batch_shape", "n_chains", "n_comm", "n_sense", "n_slots", "comm_weight"

@@ -194,6 +194,7 @@ def draw_keys(scenario: Scenario, keys: Array, batch_shape: tuple[int, ...]) -> 
         _snr_db=drawn.snr_db,
         _angles=drawn.angles,
         _array=(scenario.domain, scenario.n_tx, scenario.n_paths),
+        _asked_weight=scenario.comm_weight,
         batch_shape=batch_shape,
         comm_weight=scenario.comm_weight if scenario.n_sense else 1.0,
     )

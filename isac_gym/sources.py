@@ -66,7 +66,7 @@ def choose_source(
     if fields or scenario is not None:
         raise ValueError(
             f"problems= cannot be combined with {', '.join(fields) or 'a suite or scenario'}, which describes "
-            "generated problems; to change yours, use problems.replace(...)"
+            "generated problems; to change yours, use problems.replace(...) or problems.with_csi_error(...)"
         )
     if not isinstance(problems, Problem | list | tuple):
         raise ValueError(f"problems must be a Problem or a list of them, not {type(problems).__name__}")

@@ -18,7 +18,7 @@ def sample(case, snr_db):
     problem = Scenario(**{"n_sense": 2} | CASES[case]).sample(seed=1)
     if snr_db == "limit":
         power = max(np.linalg.norm(problem.channel) ** 2, 64 * np.einsum("nii->n", problem.trm_covariance).real.max())
-        snr_db = 124.99 - 10 * np.log10(power)
+        snr_db = 129.99 - 10 * np.log10(power)
     return problem.replace(snr_db=snr_db)
 
 

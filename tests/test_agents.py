@@ -7,6 +7,7 @@ import pytest
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 from isac_gym import Problem, Scenario, agents, baselines, benchmark
 from isac_gym.agents.agent import to_tensors
@@ -159,6 +160,17 @@ def test_an_sb3_model_loads_only_when_allowed_and_acts_as_its_agent(algorithm, p
     np.testing.assert_array_equal(report.results["zip"].indices, report.results["agent"].indices)
     assert report["zip"].invalid_actions == report["agent"].invalid_actions
     assert (report["zip"].invalid_actions > 0) == (algorithm is PPO)
+
+
+def test_the_policy_says_what_it_needs():
+    envs = agents.ISACVecEnv(2, observation="graph")
+    for algorithm, env, cause in (
+        (PPO, envs, "MaskablePPO"),
+        (MaskablePPO, gym.make(ID), 'observation="graph"'),
+        (MaskablePPO, VecNormalize(envs), "remove VecNormalize"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            algorithm(agents.EquivariantPolicy, env, n_steps=64).learn(1)
 
 
 def test_ray_traced_channels_go_through_ppo_gcs_and_the_oracle(public_data):

@@ -45,7 +45,7 @@ def nudge(field, change):
     def alter(problems):
         array = np.array(getattr(problems, field))
         array[7] = change(array[7])
-        return problems.replace(**{field: array})
+        return problems.replace(**{"channel_estimate": problems.channel_estimate, field: array})
 
     return alter
 
@@ -77,7 +77,11 @@ def test_any_real_change_to_a_problem_is_refused(monkeypatch, alter):
 
 def test_differences_in_the_last_bits_are_accepted(monkeypatch):
     expected, rng = load_suite("noisy").problems.channel, np.random.default_rng(0)
-    drawing(monkeypatch, lambda p: p.replace(channel=p.channel + rng.normal(0, 1e-13, p.channel.shape)))
+
+    def blur(p):
+        return p.replace(channel=p.channel + rng.normal(0, 1e-13, p.channel.shape), channel_estimate=p.channel_estimate)
+
+    drawing(monkeypatch, blur)
     assert 0 < np.abs(load_suite("noisy").problems.channel - expected).max() < 1e-11
 
 

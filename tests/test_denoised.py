@@ -48,5 +48,5 @@ def test_the_units_of_the_channel_do_not_matter():
 
 @pytest.mark.parametrize("channel", [np.zeros((2, 3, 4, 5)), np.ones((1, 5)), np.ones((9, 1))])
 def test_blocked_users_and_single_antennas_work(channel):
-    problem = Problem(channel, csi_error_db=-10)
+    problem = Problem(channel, channel_estimate=channel, csi_error_db=-10)
     np.testing.assert_array_equal(denoised_swap(problem, 1).objective, swap(problem, 1).objective)

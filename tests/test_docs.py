@@ -6,6 +6,7 @@ from conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+CODE = re.compile(r"```(.*?)```|`([^`]*)`", re.DOTALL)
 # tests/test_sionna.py runs the page that needs the optional Sionna.
 WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8")) and page.name != "sionna.md"]
 
@@ -28,7 +29,8 @@ def test_links_and_flags_exist(page, cli):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
-    for command, rest in re.findall(r"(?:^|`)isac-gym ([a-z-]+)([^`\n]*)", text.replace("\\\n", ""), re.MULTILINE):
+    code = "\n".join(block or span for block, span in CODE.findall(text)).replace("\\\n", "")
+    for command, rest in re.findall(r"^isac-gym ([a-z-]+)(.*)", code, re.MULTILINE):
         known = cli(command, "--help")
         assert known.returncode == 0, command
         flags = {word.split("=")[0] for word in shlex.split(rest, comments=True) if word.startswith("--")}

@@ -203,6 +203,31 @@ def test_an_expert_ends_where_its_selector_does(name, suite):
     assert np.flatnonzero(steps.terminated).tolist() == [11, 23, 35]
 
 
+def test_an_expert_works_under_wrappers_and_refuses_another_environment():
+    env, other = gym.wrappers.FlattenObservation(gym.make(ID, observation="compact")), gym.make(ID)
+    expert = baselines.Expert("gcs", env)
+    steps = expert.record(1, seed=0)
+    assert steps.observations.shape == (8, 7 * 16 + 4)
+    assert expert.predict(env.reset(seed=0)[0])[0] == steps.actions[0]
+    other.reset()
+    with pytest.raises(ValueError, match="not from the expert's environment"):
+        expert.predict(other.step(0)[0])
+
+
+def test_a_draw_past_the_snr_limit_fails_alone():
+    scenario, env, outcomes = Scenario(snr_db=97), gym.make(ID, snr_db=97, observation="compact"), []
+    for i in range(50):
+        try:
+            expected = scenario.sample(seed=0, start=i).objective()
+        except ValueError:
+            with pytest.raises(ValueError, match="effective SNR"):
+                env.reset(seed=None if i else 0)
+        else:
+            outcomes.append(env.reset(seed=None if i else 0)[1]["objective"] - expected)
+    assert 25 < len(outcomes) < 50
+    assert np.abs(outcomes).max() < 1e-3
+
+
 def test_the_oracle_makes_the_best_of_a_mistake():
     env = gym.make(ID, suite="antenna")
     env.reset(seed=0)

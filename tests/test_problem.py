@@ -84,6 +84,29 @@ def test_a_problem_cannot_be_changed():
         problem.snr_db = 0
 
 
+def test_replace_keeps_what_was_asked_and_drops_what_is_stale():
+    assert Problem(H, comm_weight=0.3).replace(trm_covariance=R).objective() == ONE.replace(comm_weight=0.3).objective()
+    noisy = ONE.with_csi_error(-10)
+    with pytest.raises(ValueError, match="replace channel_estimate too"):
+        noisy.replace(channel=2 * H)
+    assert noisy.replace(channel_estimate=None).csi_error_db is None
+    assert noisy.replace(snr_db=0).csi_error_db == noisy.observed.replace(channel=H).csi_error_db == -10
+
+
+def test_csi_error_can_be_added_to_any_problem():
+    problems = Problem(np.ones((500, 4, 8)))
+    noisy, again, other = (problems.with_csi_error(-10, seed=seed) for seed in (1, 1, 2))
+    errors = noisy.channel_estimate - noisy.channel
+    assert (np.mean(np.abs(errors) ** 2), abs(np.mean(errors**2))) == pytest.approx((0.1, 0), abs=0.004)
+    assert (noisy.channel_estimate == again.channel_estimate).all()
+    assert (noisy.channel_estimate != other.channel_estimate).all()
+
+
+def test_a_covariance_that_could_be_read_in_two_ways_warns():
+    with pytest.warns(UserWarning, match="all 2 problems share"):
+        assert Problem([H, H], R).n_sense == Problem([H, H], R[None]).n_sense == 2
+
+
 def test_the_observed_problem_holds_no_true_channel():
     problem = Scenario(csi_error_db=-10).sample(seed=0)
     seen = pickle.dumps(problem.observed)
@@ -142,7 +165,8 @@ def test_single_precision_rank_deficiency_survives_high_snr():
         ({"comm_weight": 1.5}, "comm_weight=1.5 is out of range"),
         ({"snr_db": np.nan}, "snr_db"),
         ({"snr_db": [1, 2]}, "snr_db has shape"),
-        ({"snr_db": 130}, "effective SNR.*past the 125 dB"),
+        ({"snr_db": 130}, "effective SNR.*past the 130 dB"),
+        ({"csi_error_db": -10}, "with_csi_error"),
         ({"n_slots": 0}, "n_slots"),
         ({"channel_estimate": H[:2]}, "channel_estimate has shape"),
     ],

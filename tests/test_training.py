@@ -87,6 +87,26 @@ def test_a_run_is_never_replaced_or_mixed_unasked(tmp_path):
         train(tmp_path, short, resume=True)
 
 
+def test_two_runs_cannot_share_a_folder(tmp_path):
+    def intrude(row):
+        train(tmp_path, overwrite=True)
+
+    with pytest.raises(ValueError, match="another run is training"):
+        train(tmp_path, log=intrude)
+
+
+def test_resume_can_be_added_to_any_command_at_any_time(finished, tmp_path):
+    (tmp_path / ".partial-0.safetensors").touch()
+    for options in {}, {"overwrite": True}:
+        train(tmp_path, resume=True, **options)
+        assert weights(tmp_path).equal(weights(finished))
+
+
+def test_defaults_follow_a_replaced_setting():
+    changed = dataclasses.replace(agents.TrainSettings(), imitation_steps=0).resolved()
+    assert (changed.steps, changed.learning_rate) == (500_000, 1e-3)
+
+
 def test_training_plays_neither_validation_nor_suite_problems(tmp_path, monkeypatch):
     played, restart = set(), Episodes.restart
 

@@ -67,6 +67,14 @@ def test_neighbouring_sb3_seeds_share_no_problem():
     assert not values[0] & values[1]
 
 
+def test_the_sb3_vector_plays_the_problems_in_its_options():
+    env, problems = ISACVecEnv(3), Scenario().sample(3, seed=0)
+    for options in {"problem": problems}, [{"problem": problem} for problem in problems]:
+        env.set_options(options)
+        env.reset()
+        np.testing.assert_array_equal(env.problem.channel, problems.channel)
+
+
 def test_a_vector_refuses_what_it_cannot_do():
     env = gym.make_vec(ID, num_envs=3, k=15, autoreset_mode="Disabled")
     env.reset(options={"problem": Scenario().sample(3, seed=0)})

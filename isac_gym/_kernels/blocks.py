@@ -79,7 +79,7 @@ def assemble(out: Pointer, batch: Batch, b: int, chains: Array, m: int, columns:
 @routine
 def oracle_tolerance(tolerance: float) -> float:
     """An optimum can be short by as much as counts as a tie, so the oracles leave less room than the heuristics."""
-    return min(tolerance, max(tolerance / 4, 1e-12))
+    return min(tolerance, max(tolerance / 4, 1e-12), 5e-4)
 
 
 @routine

@@ -118,7 +118,8 @@ def describe_chains(
             mean += (w * comm[i] + (1 - w) * sense[i]) * share
         for i in range(m):
             variance += (w * comm[i] + (1 - w) * sense[i] - mean) ** 2 * share
-        scale = 1 / (math.sqrt(variance) + 1e3 * tolerances[b])  # ties must not be blown up into differences
+        floor = min(1e3 * tolerances[b], 1e-5 + 10 * tolerances[b])  # ties must not be blown up into differences
+        scale = 1 / (math.sqrt(variance) + floor)
         for i in range(m):
             j, contribution = chains[b, i], w * comm[i] + (1 - w) * sense[i]
             out[0, b, j], out[1, b, j] = 1.0, contribution / UNIT

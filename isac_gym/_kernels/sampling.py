@@ -29,7 +29,7 @@ from isac_gym._kernels.lanes import (
 from isac_gym._kernels.layout import Array
 
 # The parts. As NumPy integers they do not make Numba compile a routine once for each.
-USER, TARGETS, DISTANCES, ERROR, SNR, ORDER, CHOICE = np.arange(7)
+USER, TARGETS, DISTANCES, ERROR, SNR, ORDER, CHOICE, ADDED_ERROR = np.arange(8)
 SECTOR = math.pi / 3
 Key = tuple[int, int, int]  # seed, stream, problem
 

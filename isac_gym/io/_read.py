@@ -180,9 +180,7 @@ def _from_channels(
             check_size("the covariance in the beam domain", (*covariance.shape[:2], beams, beams), source.max_gib)
             covariance = codebook.conj().T @ covariance @ codebook
     try:
-        problems = Problem(
-            channel, covariance[0] if covariance is not None and len(covariance) == 1 else covariance, **link
-        )
+        problems = Problem(channel, covariance, **link)
     except ValueError as error:
         raise FileError(
             str(error) + " (any index here leaves out the skipped realizations)" * (not valid.all())

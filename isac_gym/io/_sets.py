@@ -33,7 +33,7 @@ def save_problems(path: str | os.PathLike[str], problems: Problem, *, numbers: A
     fields = {name: getattr(problems, name) for name in _REQUIRED + _OPTIONAL}
     arrays: dict[str, Any] = {name: value for name, value in fields.items() if value is not None}
     if problems.n_sense and not any(arrays["trm_covariance"].strides[:-3]):  # The whole batch shares it.
-        arrays["trm_covariance"] = arrays["trm_covariance"][(0,) * len(problems.batch_shape)]
+        arrays["trm_covariance"] = arrays["trm_covariance"][(0,) * len(problems.batch_shape)][None]
     arrays |= {_VERSION_KEY: FORMAT_VERSION, "numbers": _numbers(numbers, problems)}
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
@@ -62,7 +62,10 @@ def read_set(source: Source) -> tuple[Problem, np.ndarray]:
     fields: dict[str, Any] = {name: array if array.ndim else array.item() for name, array in arrays.items()}
     numbers = source.read("numbers")
     try:
-        problems = Problem(**fields)
+        if "csi_error_db" in fields and "channel_estimate" not in fields:  # it was saved as a selector sees it
+            problems = Problem(**fields, channel_estimate=fields["channel"]).observed
+        else:
+            problems = Problem(**fields)
         return problems, _numbers(numbers, problems)
     except ValueError as error:
         raise FileError(f"the problem set is damaged: {error}") from None
