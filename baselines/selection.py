@@ -58,7 +58,7 @@ def complement(indices: Array, n_chains: int) -> Array:
 
 def members(mask: Array) -> Array:
     """The indices (B, k) of a mask (B, N) with k chains in each row."""
-    return np.nonzero(mask)[1].reshape(len(mask), -1)
+    return (np.flatnonzero(mask) % mask.shape[1]).reshape(len(mask), -1)
 
 
 def run_kernel(kernel: Callable[..., None], problem: Problem, *arguments: Any) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from isac_gym._checks import MAX_CHAINS, MAX_EFFECTIVE_SNR_DB, check_bytes
 from isac_gym._covariance import pack_covariance
 from isac_gym._kernels.layout import Array, aligned, packed_size, state_size
+from isac_gym._threads import run_chunks
 
 
 def _numeric(name: str, value: Any) -> Array:
@@ -31,8 +32,14 @@ def read_channel(name: str, value: Any) -> tuple[Array, tuple[int, ...]]:
     if array.shape[-1] > MAX_CHAINS:
         raise ValueError(f"{name} has {array.shape[-1]} RF chains in its last axis; the limit is {MAX_CHAINS}")
     check_bytes(f"{name} of shape {array.shape}", 16 * array.size)
-    copy = np.array(array, np.complex128, order="C")
-    if not np.isfinite(copy.view(np.float64)).all():
+    copy, finite = np.empty(array.shape, np.complex128), []
+
+    def fill(start: int, stop: int, _: None) -> None:
+        copy[start:stop] = array[start:stop]
+        finite.append(np.isfinite(copy[start:stop].view(np.float64)).all())
+
+    run_chunks(len(array), 16 * array.size // len(array), fill, lambda: None)
+    if not all(finite):
         raise ValueError(f"{name}{np.argwhere(~np.isfinite(copy))[0].tolist()} is NaN or infinity")
     return copy.reshape(-1, *array.shape[-2:]), array.shape[:-2]
 

@@ -7,9 +7,12 @@ import numpy as np
 
 from isac_gym._checks import check_bytes
 from isac_gym._kernels import episode
+from isac_gym._kernels.compiler import with_fixed_types
 from isac_gym._kernels.layout import Array, Scratch, aligned, packed_size, scratch_for, state_size
 from isac_gym._threads import run_chunks
 from isac_gym.problem import Problem
+
+_advance_one = with_fixed_types(episode.advance)
 
 
 class Episodes:
@@ -75,7 +78,7 @@ class Episodes:
         """`step` for a batch of one, with less overhead."""
         removed, reward = self._one
         removed[0] = action
-        episode.advance(self.state, self.n_remaining, 0, 1, self._scratch, removed, reward)
+        _advance_one(self.state, self.n_remaining, 0, 1, self._scratch, removed, reward)
         self.n_remaining -= 1
         return reward.item(), removed.item()
 

@@ -58,6 +58,22 @@ def kernel(function: Callable[..., Any]) -> Any:
         numba.config.CACHE_DIR = setting
 
 
+def with_fixed_types(function: Any) -> Callable[..., Any]:
+    """A kernel without Numba's look at the arguments' types, which takes longer than a step of one small episode.
+
+    Nothing checks that later arguments have the types of the first call's, so they must never come from a user.
+    """
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = function.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return call
+
+
 class _Announcer(event.Listener):
     """Says, once in a process, why nothing seems to happen."""
 
