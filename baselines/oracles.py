@@ -18,10 +18,12 @@ from isac_gym._kernels.layout import Array, Scratch, scratch_for, state_size
 from isac_gym._kernels.search import branch_and_bound
 from isac_gym._kernels.search_state import Answers, Search, new_search, stack_size
 from isac_gym._threads import run_chunks
+from isac_gym.baselines.relaxation import relaxed_bound
 from isac_gym.baselines.selection import ExactSelection, Selection, batched, check_task, scored
 from isac_gym.problem import Problem
 
 MAX_SUBSETS = 10**9
+_BOUND_SHARE = 0.2  # of a time limit, kept for tightening the bound of a search that did not finish
 
 
 @batched
@@ -55,13 +57,18 @@ def exact(
     """The optimum by branch and bound, from the set that `swap` finds.
 
     Args:
-        time_limit: seconds for each problem. When they run out, the result is the best set so far, a valid
-            `upper_bound`, and `optimal=False`. The starting set is always computed.
+        time_limit: seconds for each problem. Without a proof in four fifths of them, the result is the best set so
+            far and `optimal=False`, and the rest goes to a tighter `upper_bound`. The starting set is always computed.
         remaining: a mask (..., N) of the chains to choose from, such as `action_masks()` in mid-episode.
     """
     k = check_task(problem, k)
     limit = None if time_limit is None else check_float("time_limit", time_limit, 0)
-    answers = solve(problem, k, _read_remaining(remaining, problem, k), limit)
+    masks = _read_remaining(remaining, problem, k)
+    answers = solve(problem, k, masks, None if limit is None else (1 - _BOUND_SHARE) * limit)
+    if limit:
+        for b in np.flatnonzero(answers.bounds >= 0):
+            relaxed = relaxed_bound(problem.flatten()[b], k, np.flatnonzero(masks[b]), _BOUND_SHARE * limit)
+            answers.bounds[b] = min(answers.bounds[b], relaxed)
     best, bounds = scored(problem, answers.indices), answers.bounds.reshape(problem.batch_shape)
     upper_bound, optimal = np.maximum(bounds, best.objective), bounds < 0
     if not problem.batch_shape:

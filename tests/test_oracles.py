@@ -8,7 +8,9 @@ import pytest
 import reference
 
 from isac_gym import Problem, Scenario, baselines
+from isac_gym.baselines import oracles
 from isac_gym.baselines.oracles import solve
+from isac_gym.baselines.relaxation import relaxed_bound
 from isac_gym.scripts.speed.growth import entropy_problem
 
 
@@ -77,6 +79,30 @@ def test_a_search_cut_short_brackets_the_optimum():
     hurried = baselines.exact(Scenario(n_tx=64, domain="antenna").sample(seed=0), 12, time_limit=0.01)
     assert hurried.optimal is False
     assert hurried.objective < hurried.upper_bound < np.inf
+
+
+def test_the_relaxation_is_never_below_the_optimum_of_the_chains_that_are_left():
+    for seed in range(60):
+        (problem, k), rng = reference.awkward_problem(seed, largest=8), np.random.default_rng(seed)
+        chains = np.sort(rng.permutation(problem.n_chains)[: rng.integers(k, problem.n_chains + 1)])
+        assert reference.optimum(problem, k, chains)[1] <= relaxed_bound(problem, k, chains), seed
+
+
+@pytest.mark.parametrize("snr_db", [-40, 20, 90])
+def test_the_relaxation_is_exact_when_every_chain_is_kept(snr_db):
+    problem = Scenario(n_tx=6, n_comm=3, n_sense=2, n_targets=2, snr_db=snr_db).sample(seed=0)
+    excess = relaxed_bound(problem, 6, np.arange(6)) - reference.precise_objective(problem, range(6))
+    assert 0 <= excess < 1e-2
+
+
+def test_a_search_out_of_time_gets_the_relaxations_bound(monkeypatch):
+    problems = Scenario(n_tx=64, domain="antenna").sample(2, seed=0)
+    monkeypatch.setattr(oracles, "solve", lambda problem, k, masks, _: solve(problem, k, masks, effort=1))
+    hurried, loose = baselines.exact(problems, 12, time_limit=1e6), baselines.exact(problems, 12, time_limit=0)
+    assert not hurried.optimal.any()
+    assert (hurried.objective < hurried.upper_bound).all()
+    assert (hurried.upper_bound < 1.03 * hurried.objective).all()
+    assert (loose.upper_bound > 1.3 * loose.objective).all()
 
 
 def test_exact_proves_the_58_published_optima(public_data):
