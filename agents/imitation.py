@@ -9,6 +9,7 @@ import torch
 from torch.nn import functional
 
 from isac_gym._kernels.layout import Array
+from isac_gym._keys import Stream, make_keys
 from isac_gym.agents.agent import to_tensors
 from isac_gym.agents.muon import Muon
 from isac_gym.agents.policy import EquivariantPolicy
@@ -17,7 +18,6 @@ from isac_gym.agents.task import Task, oracle_sets
 from isac_gym.baselines.selection import complement
 from isac_gym.episodes import Episodes
 from isac_gym.observation import constants, observe
-from isac_gym.scenario import Stream, make_keys
 
 _RATES = 0.01, 0.003  # Muon for the hidden matrices, and Adam for the rest
 _WARM_UP_STEPS = 5000

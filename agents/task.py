@@ -9,10 +9,11 @@ import numpy as np
 
 from isac_gym import baselines
 from isac_gym._kernels.layout import Array
+from isac_gym._keys import Stream
 from isac_gym.baselines.oracles import solve
 from isac_gym.game import Game
 from isac_gym.problem import Problem
-from isac_gym.scenario import Stream, draw
+from isac_gym.scenario import draw
 from isac_gym.sources import Generated, Given
 
 _RIVALS = "gcs", "forward", "swap", "dbs", "random"

@@ -9,11 +9,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from isac_gym._checks import check_int
 from isac_gym._kernels.layout import Array
+from isac_gym._keys import Stream
 from isac_gym.game import Game
 from isac_gym.observation import Observation
 from isac_gym.problem import Problem
 from isac_gym.rendering import RENDER_MODES, render
-from isac_gym.scenario import Stream
 
 
 class ISACVecEnv(VecEnv):

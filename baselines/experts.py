@@ -78,8 +78,11 @@ class Expert:
 
     def act(self) -> Any:
         """The chain to remove now: an int, or an array for a vector environment."""
+        return self._act(self._states())
+
+    def _act(self, states: list[tuple[Problem, Array, int]]) -> Any:
         actions = []
-        for problem, masks, k in self._states():
+        for problem, masks, k in states:
             chains = members(masks)
             if chains.shape[1] > k:
                 rows = _MOVES[self.name](_restricted(problem, chains), k)
@@ -90,12 +93,13 @@ class Expert:
 
     def predict(self, observation: Any, *_: Any, **__: Any) -> tuple[Array, None]:
         """`act`, in the form of an SB3 model's `predict`."""
+        states = self._states()
         part = next(iter(observation.values())) if isinstance(observation, dict) else observation
         if isinstance(observation, dict) and np.isin(observation.get("remaining", -1), (0, 1)).all():
-            masks = np.concatenate([state[1] for state in self._states()])
+            masks = np.concatenate([state[1] for state in states])
             if not np.array_equal(np.atleast_2d(observation["remaining"]), masks):
                 raise ValueError("this observation is not from the expert's environment; make an Expert for each")
-        return np.reshape(self.act(), np.shape(part)[:-1]), None
+        return np.reshape(self._act(states), np.shape(part)[:-1]), None
 
     def record(self, n_episodes: int, *, seed: int | None = None) -> Demonstrations:
         """Reset a single environment with this seed, and play whole episodes."""

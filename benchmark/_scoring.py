@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym import Problem, baselines, set_num_threads
+from isac_gym import Problem, baselines
+from isac_gym._threads import using_threads
 from isac_gym.benchmark._entrants import Entrant
 from isac_gym.benchmark.suites import SuiteFile
 
@@ -45,11 +46,8 @@ class Job:
     token: str  # tells this job from earlier ones in a process that is used again
 
     def __call__(self, items: Any, start: int) -> dict[str, np.ndarray]:
-        threads = set_num_threads(1)  # times then compare between selectors, and between numbers of workers
-        try:
+        with using_threads(1):  # times then compare between selectors, and between numbers of workers
             return self._score(items, start)
-        finally:
-            set_num_threads(threads)
 
     def _score(self, items: Any, start: int) -> dict[str, np.ndarray]:
         if isinstance(self.source, SuiteFile):

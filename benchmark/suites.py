@@ -13,11 +13,12 @@ import numpy as np
 
 from isac_gym import Problem, Scenario
 from isac_gym._atomic import write_text
+from isac_gym._keys import Stream
 from isac_gym.baselines import Selection, exact
 from isac_gym.benchmark._checkpoint import read_versioned
 from isac_gym.benchmark.chunks import map_chunks
 from isac_gym.presets import preset
-from isac_gym.scenario import Stream, draw
+from isac_gym.scenario import draw
 
 FORMAT = "isac-gym suite"
 FORMAT_VERSION = 1

@@ -7,6 +7,7 @@ import numpy as np
 from isac_gym._checks import check_bytes, check_seed
 from isac_gym._kernels.layout import Array
 from isac_gym._kernels.sampling import ADDED_ERROR, draw_uniforms
+from isac_gym._keys import Stream, make_keys
 
 Fields = dict[str, Any]
 _PER_PROBLEM = "_channel", "_estimate", "_covariance", "_traces", "_snr_db", "_snr", "_angles"
@@ -51,7 +52,6 @@ def thawed(fields: Fields) -> Fields:
 
 def unit_noise(shape: tuple[int, ...], seed: int) -> Array:
     """CN(0, 1) entries for channels (B, N_c, N). A problem's depend only on the seed and its place in the batch."""
-    keys, draws = np.zeros((3, shape[0]), np.int64), np.empty((shape[0], 2 * shape[1] * shape[2]))
-    keys[0], keys[2] = check_seed(seed), np.arange(shape[0])
-    draw_uniforms(keys, ADDED_ERROR, draws)
+    draws = np.empty((shape[0], 2 * shape[1] * shape[2]))
+    draw_uniforms(make_keys(check_seed(seed), Stream.USER, np.arange(shape[0])), ADDED_ERROR, draws)
     return np.sqrt(-np.log(draws[:, ::2])) * np.exp(2j * np.pi * draws[:, 1::2])

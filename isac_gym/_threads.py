@@ -2,7 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from isac_gym._checks import check_int
@@ -29,6 +30,16 @@ def set_num_threads(n: int) -> int:
     global _n_threads
     previous, _n_threads = _n_threads, check_int("n", n, 1, 4096)
     return previous
+
+
+@contextmanager
+def using_threads(n: int) -> Iterator[None]:
+    """`set_num_threads` for a block. NumPy's own threads are not touched."""
+    previous = set_num_threads(n)
+    try:
+        yield
+    finally:
+        set_num_threads(previous)
 
 
 def run_chunks(

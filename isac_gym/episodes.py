@@ -20,7 +20,6 @@ class Episodes:
 
     Attributes:
         problem: the problems being played, on one batch axis.
-        remaining: (B, N) mask.
         n_remaining: the chains left in each episode.
     """
 
@@ -51,7 +50,7 @@ class Episodes:
                 problem.comm_weight,
             )
             self._shape, self._scratch, self._numbers = shape, scratch_for(truth), np.arange(count)
-        self.problem, self.n_remaining, self.remaining = problem, n, self.state.remaining
+        self.problem, self.n_remaining = problem, n
         seen, state = problem.observed._batch if noisy else truth, self.state
         self.run(n, lambda start, stop, scratch: episode.begin(seen, truth, start, stop, scratch, state))
 
@@ -62,6 +61,11 @@ class Episodes:
         else:
             cost = passes * state_size(self.n_remaining, self.state.n_sense)
             run_chunks(len(self._numbers), cost, work, lambda: scratch_for(self.problem._batch))
+
+    @property
+    def remaining(self) -> Array:
+        """The masks (B, N), which the next step changes in place."""
+        return self.state.remaining
 
     @property
     def done(self) -> bool:
@@ -104,5 +108,5 @@ class Episodes:
         vars(self).update(fields)
         copies: list[Any] = [np.array(x) if isinstance(x, np.ndarray) else x for x in self.state]
         self.state = episode.State(*copies)
-        self.remaining, self._scratch = self.state.remaining, scratch_for(self.problem._batch)
+        self._scratch = scratch_for(self.problem._batch)
         self._one = np.empty(1, np.int64), np.empty(1)

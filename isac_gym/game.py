@@ -11,12 +11,13 @@ from gymnasium.error import ResetNeeded
 
 from isac_gym._checks import check_bytes, check_choice, check_k, check_seed
 from isac_gym._kernels.layout import Array, state_size
+from isac_gym._keys import Stream, make_keys
 from isac_gym.episodes import Episodes
 from isac_gym.observation import MODES, Observation, constants, observation_space, observe
 from isac_gym.presets import preset
 from isac_gym.problem import Problem
 from isac_gym.rendering import RENDER_MODES
-from isac_gym.scenario import Scenario, Stream, make_keys
+from isac_gym.scenario import Scenario
 from isac_gym.sources import Generated, choose_source
 
 

@@ -1,6 +1,5 @@
 """The paper's channel and target model."""
 
-import enum
 import functools
 import math
 import secrets
@@ -13,20 +12,12 @@ from numpy.typing import ArrayLike
 from isac_gym._checks import MAX_CHAINS, check_bytes, check_choice, check_float, check_int, check_seed
 from isac_gym._kernels.layout import Array, aligned, packed_size, tiles_for
 from isac_gym._kernels.sampling import Drawn, Model, draw_problems
+from isac_gym._keys import Stream, make_keys
 from isac_gym._threads import run_chunks
 from isac_gym.arrays import dft_codebook, steering
 from isac_gym.problem import Problem
 
 __all__ = ["Scenario"]
-
-
-class Stream(enum.IntEnum):
-    """Families of problems that no choice of seed can make overlap."""
-
-    USER = 0
-    TRAINING = 1
-    VALIDATION = 2
-    SUITE = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,13 +158,6 @@ def _scratch(s: Scenario) -> tuple[Array, Array]:
     depth = tiles_for(max(s.n_paths, s.n_targets))
     size = (depth + 2) * (_n_chains(s) + 2) + tiles_for(s.n_sense) * s.n_targets
     return np.empty((s.n_sense, s.n_targets)), aligned(size)
-
-
-def make_keys(seeds: ArrayLike, stream: Stream, indices: ArrayLike) -> Array:
-    """The generator's (3, B) keys, from signed seeds and problem numbers that broadcast."""
-    keys = np.empty((3, max(np.size(seeds), np.size(indices))), np.int64)
-    keys[0], keys[1], keys[2] = seeds, int(stream), indices
-    return keys
 
 
 def draw_keys(scenario: Scenario, keys: Array, batch_shape: tuple[int, ...]) -> Problem:

@@ -7,10 +7,11 @@ import pytest
 import torch
 
 from isac_gym import Scenario, agents, benchmark
+from isac_gym._keys import Stream
 from isac_gym.agents.run_folder import read_checkpoint
 from isac_gym.agents.task import Task
 from isac_gym.episodes import Episodes
-from isac_gym.scenario import Stream, draw
+from isac_gym.scenario import draw
 
 SCENARIO = Scenario(n_tx=6, n_sense=2, domain="antenna")
 SMALL = {"width": 16, "n_layers": 1, "n_validation": 20, "n_checkpoints": 2}

@@ -6,7 +6,6 @@ import zlib
 import h5py
 import numpy as np
 import scipy.io
-import scipy.sparse
 
 
 def cell(*members, shape=None):

@@ -29,10 +29,10 @@ def _choose(m: int, batch: Batch, b: int, tolerance: float, scratch: Scratch) ->
     that rare case both ask a fresh factorization of problem b, and so they always agree. b = -1 turns this off.
     """
     values, fresh, column = scratch.numbers[0], lanes(scratch.other), lanes(scratch.column)
-    row = first_best(values, m, 1.5 * tolerance)
-    if b >= 0 and row == first_best(values, m, 0.5 * tolerance):
-        return row
     if b >= 0:
+        row = first_best(values, m, 1.5 * tolerance)
+        if row == first_best(values, m, 0.5 * tolerance):
+            return row
         assemble(fresh, batch, b, scratch.indices[0], m, column)
         invert(fresh, fresh, m, batch.n_sense, column)
         scores(values, fresh, m, batch.n_sense, batch.weight)

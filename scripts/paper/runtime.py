@@ -3,12 +3,11 @@
 import math
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
-from isac_gym import Problem, Scenario, baselines, set_num_threads
+from isac_gym import Problem, Scenario, baselines
+from isac_gym._threads import using_threads
 from isac_gym.scripts.paper.sweep import Rows, Sweep
 
 N_TX, N_RECEIVE = 64, 32
@@ -32,8 +31,10 @@ def runtime_map(sweep: Sweep) -> Rows:
 
     It runs in this process on one thread, whatever the sweep's jobs are, so that the two never compete for a core.
     """
+    from threadpoolctl import threadpool_limits
+
     count, rows = sweep.realizations, []
-    with _one_thread():
+    with using_threads(1), threadpool_limits(1):
         _time_both(problem_of_rank(RANKS[0], sweep.seed, 0), COUNTS[0])  # loads the kernels
         for i, rank in enumerate(RANKS):
             runs = np.empty((count, len(COUNTS), 3))
@@ -62,15 +63,3 @@ def _time_both(problem: Problem, k: int) -> tuple[float, float, bool]:
     middle = time.perf_counter()
     cofactor = baselines.gcs(problem, k)
     return middle - start, time.perf_counter() - middle, np.array_equal(eigen.indices, cofactor.indices)
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    from threadpoolctl import threadpool_limits
-
-    previous = set_num_threads(1)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        set_num_threads(previous)

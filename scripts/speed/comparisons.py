@@ -4,7 +4,6 @@ import math
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +11,9 @@ import gymnasium as gym
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from isac_gym import Problem, Scenario, baselines, set_num_threads
+from isac_gym import Problem, Scenario, baselines
 from isac_gym._kernels.layout import Array
+from isac_gym._threads import using_threads
 from isac_gym.arrays import dft_codebook
 from isac_gym.scripts.speed import plain
 
@@ -30,16 +30,6 @@ class Comparison:
     @property
     def ratio(self) -> float:
         return self.baseline / self.ours
-
-
-@contextmanager
-def threads(n: int) -> Iterator[None]:
-    previous = set_num_threads(n)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        set_num_threads(previous)
 
 
 def race(rounds: int, *runs: Callable[[], Any]) -> tuple[list[float], list[Any]]:
@@ -125,7 +115,7 @@ def two_threads(rounds: int, count: int) -> list[Comparison]:
     channel, covariance = _raw(Scenario(), count)
 
     def run(n_threads: int, name: str) -> Array:
-        with threads(n_threads):
+        with using_threads(n_threads):
             return baselines.SELECTORS[name](Problem(channel, covariance), 8).indices
 
     rows = []
@@ -138,9 +128,9 @@ def two_threads(rounds: int, count: int) -> list[Comparison]:
 def compare_all(rounds: int, scale: float = 1.0) -> Iterator[Comparison]:
     """Every comparison. `scale` multiplies the numbers of problems."""
     count = math.ceil(1024 * scale)
-    with threads(1):
+    with using_threads(1), threadpool_limits(1):
         yield greedy_batch(rounds, count)
         yield from environments(rounds, count)
         yield exact_batch(rounds, count)
         yield exact_massive(rounds, math.ceil(200 * scale))
-    yield from two_threads(rounds, 16 * count)
+        yield from two_threads(rounds, 16 * count)

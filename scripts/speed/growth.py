@@ -8,10 +8,12 @@ import tracemalloc
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from isac_gym import Problem, Scenario, baselines
 from isac_gym._kernels.layout import Array
-from isac_gym.scripts.speed.comparisons import race, threads
+from isac_gym._threads import using_threads
+from isac_gym.scripts.speed.comparisons import race
 
 _FIRST_EPISODE = """
 import gymnasium, isac_gym
@@ -33,7 +35,7 @@ class Growth:
 
 def growth(n_chains: int, n_problems: int, rounds: int) -> Growth:
     """Kernels allocate nothing of their own, so tracemalloc sees all the memory."""
-    with threads(1):
+    with using_threads(1), threadpool_limits(1):
         problems = Scenario(n_tx=n_chains).sample(n_problems, seed=0)
         (seconds,), _ = race(rounds, lambda: baselines.gcs(problems, 8))
         tracemalloc.start()
@@ -63,7 +65,7 @@ def entropy_seconds(path: str | os.PathLike[str]) -> tuple[int, float]:
     covariance = np.loadtxt(path, ndmin=2)
     if covariance.shape[0] != covariance.shape[1] or len(covariance) < 6 or not np.allclose(covariance, covariance.T):
         raise ValueError(f"{path} must hold a symmetric matrix of size 6 or more; its shape is {covariance.shape}")
-    with threads(1):
+    with using_threads(1), threadpool_limits(1):
         baselines.exact(Problem(np.eye(3)), 2)
         start, sizes = time.perf_counter(), range(3, len(covariance) - 2)
         problem, _ = entropy_problem(covariance)
