@@ -11,7 +11,7 @@ from isac_gym import Problem, __version__
 from isac_gym._support.checks import MAX_SEED, check_float, check_int, check_k
 from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
 from isac_gym.io import ProblemFile
-from isac_gym.io._results import Results, check_results_path
+from isac_gym.io.stored.results import Results, check_results_path
 from isac_gym.model.presets import TRACKING_PRESETS
 from isac_gym.scripts.file_flags import FileFlags
 from isac_gym.scripts.flags import LinkFlags

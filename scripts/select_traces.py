@@ -10,7 +10,7 @@ from isac_gym import Problem
 from isac_gym.benchmark.chunks import chunk_size, map_chunks
 from isac_gym.envs.track.play import play
 from isac_gym.io import ProblemFile
-from isac_gym.io._validity import stretches_of
+from isac_gym.io.channels.validity import stretches_of
 from isac_gym.scripts.run_flags import RunFlags
 
 _MOST_AT_ONCE = 64

@@ -1,7 +1,7 @@
 """Users' own channels from NumPy, MATLAB, HDF5, netCDF and text files, and saved problem sets."""
 
-from isac_gym.io._file import ProblemFile
 from isac_gym.io._read import read_problems
-from isac_gym.io._sets import load_problems, save_problems
+from isac_gym.io.channels.problem_file import ProblemFile
+from isac_gym.io.stored.sets import load_problems, save_problems
 
 __all__ = ["ProblemFile", "load_problems", "read_problems", "save_problems"]

@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import MAX_CHAINS, check_choice, check_float, check_int
-from isac_gym.io._axes import Arranged
-from isac_gym.io._cells import DECIMALS, TextOptions
-from isac_gym.io._fetch import Given
-from isac_gym.io._file import ProblemFile, listed, make_file
-from isac_gym.io._formats import TEXT
-from isac_gym.io._gains import entry_gains, normalize_entries, warn_of_path_loss
-from isac_gym.io._layouts import Layout
-from isac_gym.io._panels import Geometry, Grid
-from isac_gym.io._sensing import SensingOptions
-from isac_gym.io._sets import is_problem_set, read_set
-from isac_gym.io._source import Source, open_source
-from isac_gym.io._validity import check_valid, finite_slots, guard_subcarriers
 from isac_gym.io._variables import MAX_GIB, FileError, check_size, show_shape
+from isac_gym.io.channels.axes import Arranged
+from isac_gym.io.channels.fetch import Given
+from isac_gym.io.channels.gains import entry_gains, normalize_entries, warn_of_path_loss
+from isac_gym.io.channels.layouts import Layout
+from isac_gym.io.channels.panels import Geometry, Grid
+from isac_gym.io.channels.problem_file import ProblemFile, listed, make_file
+from isac_gym.io.channels.sensing import SensingOptions
+from isac_gym.io.channels.validity import check_valid, finite_slots, guard_subcarriers
+from isac_gym.io.opening.formats import TEXT
+from isac_gym.io.opening.source import Source, open_source
+from isac_gym.io.stored.sets import is_problem_set, read_set
+from isac_gym.io.text.cells import DECIMALS, TextOptions
 from isac_gym.model.problem import Problem
 
 

@@ -16,8 +16,8 @@ import scipy.io
 from writers import normal, save_netcdf, save_octave
 
 from isac_gym import read_problems
-from isac_gym.io._cells import TextOptions
-from isac_gym.io._source import open_source
+from isac_gym.io.opening.source import open_source
+from isac_gym.io.text.cells import TextOptions
 
 H = normal(4, 8)
 

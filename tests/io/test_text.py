@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from isac_gym import read_problems
-from isac_gym.io._text import TextOptions, parse
 from isac_gym.io._variables import FileError
+from isac_gym.io.text.matrix import TextOptions, parse
 
 MATRIX = np.array([[1.5 + 2j, -0.25 - 1e-3j, 3 + 0.5j], [0.125 - 4j, 2 + 1j, -1 - 0.75j]])
 CLEAN = "1.5+2i,-0.25-1e-3i,3+0.5i\n0.125-4i,2+1i,-1-0.75i\n"

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isac_gym.io._cells import (
+from isac_gym.io._parts import names_parts, polar_pair
+from isac_gym.io._variables import FileError, check_size
+from isac_gym.io.text.cells import (
     MISSING,
     SPACE,
     DecimalMarks,
@@ -19,9 +21,7 @@ from isac_gym.io._cells import (
     split,
     value_of,
 )
-from isac_gym.io._labels import Labels, is_label_name
-from isac_gym.io._parts import names_parts, polar_pair
-from isac_gym.io._variables import FileError, check_size
+from isac_gym.io.text.labels import Labels, is_label_name
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from isac_gym.io._cells import TextOptions
-from isac_gym.io._foreign import UNKNOWN, foreign_content, foreign_suffix
-from isac_gym.io._mat4 import HEADER_BYTES, is_mat4, scan_mat4
-from isac_gym.io._mat5 import scan_mat5
-from isac_gym.io._netcdf import scan_netcdf
-from isac_gym.io._numpy import scan_npy, scan_npz
-from isac_gym.io._text import encoding_of, scan_text
 from isac_gym.io._variables import MAX_VARIABLES, FileError, Variable, parsing, too_many_variables
+from isac_gym.io.binary.mat4 import HEADER_BYTES, is_mat4, scan_mat4
+from isac_gym.io.binary.mat5 import scan_mat5
+from isac_gym.io.binary.netcdf import scan_netcdf
+from isac_gym.io.binary.numpy_files import scan_npy, scan_npz
+from isac_gym.io.opening.foreign import UNKNOWN, foreign_content, foreign_suffix
+from isac_gym.io.text.cells import TextOptions
+from isac_gym.io.text.matrix import encoding_of, scan_text
 
 NPY, NPZ, HDF5, NETCDF, TEXT = "NumPy array", "NumPy archive", "HDF5", "netCDF-3", "text"
 MAT4, MAT5, MAT73, OCTAVE = "MAT v4", "MAT v5", "MAT v7.3", "Octave's HDF5"
@@ -49,7 +49,7 @@ def detect(path: Path) -> str:
     if found is None:
         found = _text_or_refusal(head, suffix)
     if found == HDF5:
-        from isac_gym.io._mat73 import is_octave
+        from isac_gym.io.binary.mat73 import is_octave
 
         with parsing(HDF5):
             found = OCTAVE if is_octave(path) else HDF5
@@ -111,8 +111,8 @@ def _scan(path: Path, file_format: str, stack: ExitStack, text: TextOptions, max
         return scan_text(path, text, max_gib)
     scanners = {NPY: scan_npy, NPZ: scan_npz, MAT4: scan_mat4, MAT5: scan_mat5, NETCDF: scan_netcdf}
     if file_format not in scanners:  # h5py is slow to import.
-        from isac_gym.io._hdf5 import scan_hdf5
-        from isac_gym.io._mat73 import scan_mat73, scan_octave
+        from isac_gym.io.binary.hdf5 import scan_hdf5
+        from isac_gym.io.binary.mat73 import scan_mat73, scan_octave
 
         scanners = {HDF5: scan_hdf5, MAT73: scan_mat73, OCTAVE: scan_octave}
     return scanners[file_format](path, stack)

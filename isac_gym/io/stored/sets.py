@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 
 from isac_gym._support.atomic import atomic_path
 from isac_gym._support.checks import check_float
-from isac_gym.io._cells import TextOptions
-from isac_gym.io._formats import NPZ
-from isac_gym.io._source import Source, open_source
 from isac_gym.io._variables import MAX_GIB, FileError
+from isac_gym.io.opening.formats import NPZ
+from isac_gym.io.opening.source import Source, open_source
+from isac_gym.io.text.cells import TextOptions
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import make_record
 

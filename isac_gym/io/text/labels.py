@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isac_gym.io._cells import TextOptions, quote
 from isac_gym.io._parts import has_mark, pair_up, words_of
 from isac_gym.io._variables import FileError
+from isac_gym.io.text.cells import TextOptions, quote
 
 # A heading with one of these words in it, and no number, names something other than a channel.
 _LABEL_WORDS = re.compile(

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isac_gym._support.checks import check_choice
-from isac_gym.io._axes import CHANNEL, LAYOUTS, Arranged, arrange, parse_axes
 from isac_gym.io._variables import FileError, show_shape
+from isac_gym.io.channels.axes import CHANNEL, LAYOUTS, Arranged, arrange, parse_axes
 
 _ORDER_ONLY = "matlab"  # Its toolboxes agree on the order of a panel's elements, but not on that of the axes.
 _OTHER_SIDE = {"rx": "tx", "tx": "rx"}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from isac_gym._support.checks import MAX_CHAINS, check_int
-from isac_gym.io._axes import Arranged
 from isac_gym.io._variables import FileError, show_shape
+from isac_gym.io.channels.axes import Arranged
 from isac_gym.model.arrays import Panel, check_chains, check_grid, check_spacing, parse_grid
 
 Grid = str | tuple[int, int]

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from isac_gym.io._axes import TARGETS, Arranged, arrange, parse_axes
-from isac_gym.io._fetch import IN_HAND, Fetched, Given, check_batch, fetch
-from isac_gym.io._source import Source
 from isac_gym.io._variables import FileError, check_size, show_shape
+from isac_gym.io.channels.axes import TARGETS, Arranged, arrange, parse_axes
+from isac_gym.io.channels.fetch import IN_HAND, Fetched, Given, check_batch, fetch
+from isac_gym.io.opening.source import Source
 from isac_gym.model.arrays import Panel
 
 

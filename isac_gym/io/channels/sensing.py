@@ -6,19 +6,19 @@ from typing import Literal
 
 import numpy as np
 
-from isac_gym.io._axes import COVARIANCE, TRM, Arranged, Role, arrange, parse_axes
-from isac_gym.io._fetch import Given, check_batch, fetch, other_file
-from isac_gym.io._gains import (
+from isac_gym.io._variables import FileError, check_size
+from isac_gym.io.channels.axes import COVARIANCE, TRM, Arranged, Role, arrange, parse_axes
+from isac_gym.io.channels.fetch import Given, check_batch, fetch, other_file
+from isac_gym.io.channels.gains import (
     diagonal_gains,
     entry_gains,
     normalize_covariances,
     normalize_entries,
     warn_of_path_loss,
 )
-from isac_gym.io._source import Source
-from isac_gym.io._targets import read_targets
-from isac_gym.io._validity import finite_slots
-from isac_gym.io._variables import FileError, check_size
+from isac_gym.io.channels.targets import read_targets
+from isac_gym.io.channels.validity import finite_slots
+from isac_gym.io.opening.source import Source
 from isac_gym.model.arrays import Panel
 
 

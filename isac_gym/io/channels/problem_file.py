@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from isac_gym.io._validity import equal_stretches
+from isac_gym.io.channels.validity import equal_stretches
 from isac_gym.model.problem import Problem, from_record, record_of
 
 _MOST_SHOWN = 10

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from isac_gym.io._address import Match, match_matlab
-from isac_gym.io._cells import TextOptions
-from isac_gym.io._contents import arrays_of, likely_channel, listing
-from isac_gym.io._formats import MAT4, MAT5, MAT73, OCTAVE, detect, scan
 from isac_gym.io._parts import polar_pair
 from isac_gym.io._variables import FileError, Variable, check_size, join_parts, parsing, show_shape
+from isac_gym.io.opening.address import Match, match_matlab
+from isac_gym.io.opening.contents import arrays_of, likely_channel, listing
+from isac_gym.io.opening.formats import MAT4, MAT5, MAT73, OCTAVE, detect, scan
+from isac_gym.io.text.cells import TextOptions
 
 _NOT_DATA = {"cell", "struct", "text", "logical", "empty", "function", "range"}
 _ADVICE = {

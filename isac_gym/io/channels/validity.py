@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from isac_gym.io._axes import Arranged
 from isac_gym.io._variables import FileError
+from isac_gym.io.channels.axes import Arranged
 
 
 def finite_slots(values: np.ndarray) -> np.ndarray:

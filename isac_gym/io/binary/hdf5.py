@@ -11,8 +11,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from isac_gym.io._netcdf import PACKING, unpack
 from isac_gym.io._variables import MAX_DEPTH, FileError, Variable, contained, numeric_variables, too_deep
+from isac_gym.io.binary.netcdf import PACKING, unpack
 
 _FILTERS = {
     4: "SZIP",

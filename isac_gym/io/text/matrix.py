@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from isac_gym.io._cells import DECIMALS, MISSING, SPACE, TextOptions, match_number, quote, split
-from isac_gym.io._labels import Labels, check_first_row
 from isac_gym.io._parts import names_parts, pair_up, polar_pair
-from isac_gym.io._rows import Rows
 from isac_gym.io._variables import FileError, Variable, join_parts
+from isac_gym.io.text.cells import DECIMALS, MISSING, SPACE, TextOptions, match_number, quote, split
+from isac_gym.io.text.labels import Labels, check_first_row
+from isac_gym.io.text.rows import Rows
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -9,7 +9,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-from isac_gym.io._hdf5 import chunk_bytes, local, members, scan_dataset
 from isac_gym.io._variables import (
     MAX_DEPTH,
     MAX_VARIABLES,
@@ -19,6 +18,7 @@ from isac_gym.io._variables import (
     too_deep,
     too_many_variables,
 )
+from isac_gym.io.binary.hdf5 import chunk_bytes, local, members, scan_dataset
 
 _MATLAB_NUMBERS = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _OCTAVE_MARK = "OCTAVE_NEW_FORMAT"

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isac_gym.io._axes import Arranged
-from isac_gym.io._cells import TextOptions
-from isac_gym.io._formats import SUFFIXES, TEXT
-from isac_gym.io._source import Source, open_source
 from isac_gym.io._variables import FileError, show_shape
+from isac_gym.io.channels.axes import Arranged
+from isac_gym.io.opening.formats import SUFFIXES, TEXT
+from isac_gym.io.opening.source import Source, open_source
+from isac_gym.io.text.cells import TextOptions
 
 Given = str | os.PathLike[str] | ArrayLike | None
 IN_HAND = "(an array)"

@@ -1,0 +1,1 @@
+"""Binary formats. Each reader lists a file's variables before it loads any."""

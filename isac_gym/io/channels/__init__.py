@@ -1,0 +1,1 @@
+"""From an array to problems: its axes, its scale, what it lacks, and the sensing beside it."""

@@ -1,0 +1,1 @@
+"""Tables of text, as people, spreadsheets and loggers write them."""
