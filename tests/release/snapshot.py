@@ -17,10 +17,15 @@ import typer
 
 import isac_gym
 from isac_gym import Problem, Scenario, agents, baselines
+from isac_gym.benchmark.chunks import home
 from isac_gym.scripts.cli import app
 
 EXPORTERS = ["", ".agents", ".arrays", ".baselines", ".benchmark", ".io", ".power", ".problem", ".scenario"]
-CLASSES = ["isac_gym.env:ISACRFSelectEnv", "isac_gym.vector_env:ISACRFSelectVectorEnv"]
+CLASSES = [
+    *("isac_gym.env:ISACRFSelectEnv", "isac_gym.vector_env:ISACRFSelectVectorEnv"),
+    *("isac_gym.envs.select.env:ISACRFSelectEnv", "isac_gym.envs.select.vector_env:ISACRFSelectVectorEnv"),
+    *("isac_gym.envs.track.env:ISACRFTrackEnv", "isac_gym.envs.track.vector_env:ISACRFTrackVectorEnv"),
+]
 SUITES = {
     "paper": (Scenario(), 8),
     "antenna": (Scenario(domain="antenna"), 4),
@@ -65,7 +70,18 @@ def names():
     for name in list(listed):
         if inspect.isclass(found := find(name)):
             listed += [f"{name}.{member}" for member in vars(found) if not member.startswith("_")]
-    return {name: parameters(find(name)) if callable(find(name)) else None for name in listed}
+    return {name: parameters(find(name)) if _has_signature(find(name)) else None for name in listed}
+
+
+def _has_signature(value):
+    return callable(value) and not (inspect.isclass(value) and issubclass(value, BaseException))
+
+
+def homes():
+    """For each public function and class, the module that defines it, and the one by which chunk folders know it."""
+    found = {name: find(name) for name in names() if "." not in name.partition(":")[2]}
+    defined = {name: value for name, value in found.items() if inspect.isclass(value) or inspect.isfunction(value)}
+    return {name: [f"{value.__module__}:{value.__qualname__}", home(value)] for name, value in defined.items()}
 
 
 def modules():

@@ -8,12 +8,17 @@ import numpy as np
 import pytest
 import snapshot
 
+from isac_gym import baselines
+from isac_gym.benchmark.chunks import home
+
 RECORD = Path(__file__).parent / "886ebc7"
+RELEASES = "886ebc7", "65a035c"
+every_release = pytest.mark.parametrize("release", RELEASES)
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 
 
-def recorded(title):
-    return json.loads((RECORD / f"{title}.json").read_text())
+def recorded(release, title):
+    return json.loads((RECORD.parent / release / f"{title}.json").read_text())
 
 
 def assert_same_arrays(now, file, tolerance):
@@ -24,13 +29,22 @@ def assert_same_arrays(now, file, tolerance):
             np.testing.assert_allclose(value, then[key], rtol=0, atol=tolerance[value.dtype.name], err_msg=key)
 
 
-def test_every_released_module_imports():
-    for name in recorded("modules"):
+@every_release
+def test_every_released_module_imports(release):
+    for name in recorded(release, "modules"):
         assert importlib.import_module(name).__name__.startswith("isac_gym")
+    assert baselines.SELECTORS["tabu"] is baselines.tabu  # an old module of that name has not taken its place
 
 
-def test_every_released_name_takes_its_released_arguments():
-    for name, then in recorded("names").items():
+def test_pickles_and_chunk_folders_find_every_function_and_class_where_it_was():
+    for name, (defined, known_as) in recorded("65a035c", "homes").items():
+        assert snapshot.find(defined) is snapshot.find(name), name
+        assert home(snapshot.find(name)) == known_as, name
+
+
+@every_release
+def test_every_released_name_takes_its_released_arguments(release):
+    for name, then in recorded(release, "names").items():
         found = snapshot.find(name)
         if then is None:
             continue
@@ -47,9 +61,10 @@ def test_every_released_name_takes_its_released_arguments():
         assert "required" not in defaults.values(), name
 
 
-def test_every_released_flag_is_there_with_its_default():
+@every_release
+def test_every_released_flag_is_there_with_its_default(release):
     now = snapshot.flags()
-    for command, flags in recorded("flags").items():
+    for command, flags in recorded(release, "flags").items():
         assert {flag: now[command].get(flag) for flag in flags} == flags, command
 
 
