@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from isac_gym._support.atomic import atomic_path
-from isac_gym.agents.agent import Agent
+from isac_gym.agents.selection.agent import Agent
 from isac_gym.agents.tracking.agent import TrackingAgent
 
 _RIVALS = {

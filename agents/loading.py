@@ -11,9 +11,10 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
-from isac_gym.agents.agent import Agent
-from isac_gym.agents.run import global_random_state_kept
-from isac_gym.agents.storage import description_path, read_agent, read_description
+from isac_gym.agents.common.storage import description_path, read_description
+from isac_gym.agents.common.training_loop import global_random_state_kept
+from isac_gym.agents.selection.agent import Agent
+from isac_gym.agents.selection.files import read_agent
 from isac_gym.agents.tracking.agent import ENVIRONMENT, TrackingAgent, read_tracking_agent
 
 SHIPPED = Path(__file__).parent / "weights"

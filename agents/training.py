@@ -9,16 +9,16 @@ from typing import Any
 import torch
 
 from isac_gym import Mobility, Problem, Scenario
-from isac_gym.agents.agent import Agent
+from isac_gym.agents.common.training_loop import choose_device, repeatable
 from isac_gym.agents.loading import load
-from isac_gym.agents.networks import kind_of
-from isac_gym.agents.run import choose_device, repeatable
-from isac_gym.agents.selector_run import SelectorRun
-from isac_gym.agents.settings import TrainSettings
-from isac_gym.agents.task import MixtureTask, Task
+from isac_gym.agents.selection.agent import Agent
+from isac_gym.agents.selection.networks import kind_of
+from isac_gym.agents.selection.settings import TrainSettings
+from isac_gym.agents.selection.task import MixtureTask, Task
+from isac_gym.agents.selection.training_run import SelectorRun
 from isac_gym.agents.tracking.agent import TrackingAgent
 from isac_gym.agents.tracking.settings import TrackingSettings, read_settings
-from isac_gym.agents.tracking.training import TrackingRun
+from isac_gym.agents.tracking.training_run import TrackingRun
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.model.presets import TRACKING_PRESETS
 

@@ -2,21 +2,22 @@
 
 from collections.abc import Callable
 
+from isac_gym._old_releases import keep_old_paths
 from isac_gym.baselines import paper
-from isac_gym.baselines.convex import RelaxedSelection, convex
-from isac_gym.baselines.denoised import denoised_swap
-from isac_gym.baselines.eigen import ges
-from isac_gym.baselines.energy import EfficientSelection, energy_efficiency, most_efficient
-from isac_gym.baselines.experts import Demonstrations, Expert
-from isac_gym.baselines.greedy import dbs, forward, gcs, swap
-from isac_gym.baselines.oracles import exact, exhaustive
-from isac_gym.baselines.pipeline import StagedSelection, staged
-from isac_gym.baselines.receive import ReceiveSelection, select_receive, transmit_side, user_side
-from isac_gym.baselines.selection import ExactSelection, Selection, batched
-from isac_gym.baselines.simple import fixed, full, random
-from isac_gym.baselines.tabu import tabu
+from isac_gym.baselines.selection.convex import RelaxedSelection, convex
+from isac_gym.baselines.selection.denoised import denoised_swap
+from isac_gym.baselines.selection.eigen import ges
+from isac_gym.baselines.selection.experts import Demonstrations, Expert
+from isac_gym.baselines.selection.greedy import dbs, forward, gcs, swap
+from isac_gym.baselines.selection.interface import ExactSelection, Selection, batched
+from isac_gym.baselines.selection.optimum.oracles import exact, exhaustive
+from isac_gym.baselines.selection.simple import fixed, full, random
+from isac_gym.baselines.selection.stages.energy import EfficientSelection, energy_efficiency, most_efficient
+from isac_gym.baselines.selection.stages.pipeline import StagedSelection, staged
+from isac_gym.baselines.selection.stages.receive import ReceiveSelection, select_receive, transmit_side, user_side
+from isac_gym.baselines.selection.stages.tradeoff import ParetoBoundary, pareto
+from isac_gym.baselines.selection.tabu import tabu
 from isac_gym.baselines.tracking import TRACKERS, Tracker, late_tracker
-from isac_gym.baselines.tradeoff import ParetoBoundary, pareto
 
 __all__ = [
     "SELECTORS",
@@ -60,3 +61,5 @@ SELECTORS: dict[str, Callable[..., Selection]] = {
     selector.__name__: selector
     for selector in (ges, gcs, dbs, fixed, random, full, forward, swap, denoised_swap, tabu, convex, exhaustive, exact)
 }
+
+keep_old_paths(__name__)

@@ -12,7 +12,7 @@ these leave exact ties to rounding, and lose accuracy from about 50 dB on.
 import numpy as np
 from numpy.typing import NDArray
 
-from isac_gym.baselines.selection import check_task
+from isac_gym.baselines.selection.interface import check_task
 from isac_gym.model.problem import Problem
 
 

@@ -7,12 +7,13 @@ report.save("table.tex")
 benchmark.evaluate({"mine": my_tracker}, suite="mobile")["mine"].regret
 """
 
+from isac_gym._old_releases import keep_old_paths
 from isac_gym.benchmark.chunks import map_chunks
-from isac_gym.benchmark.evaluation import evaluate
-from isac_gym.benchmark.policy import Policy
-from isac_gym.benchmark.report import Report, load_report
-from isac_gym.benchmark.results import Comparison, Failure, Summary
-from isac_gym.benchmark.suites import SUITES, Suite, build_suite, load_suite
+from isac_gym.benchmark.common.policy import Policy
+from isac_gym.benchmark.common.results import Comparison, Failure, Summary
+from isac_gym.benchmark.selection.evaluation import evaluate
+from isac_gym.benchmark.selection.report import Report, load_report
+from isac_gym.benchmark.selection.suites import SUITES, Suite, build_suite, load_suite
 from isac_gym.benchmark.tracking.report import TrackingReport
 from isac_gym.benchmark.tracking.results import TrackingSummary
 from isac_gym.benchmark.tracking.suites import TRACKING_SUITES, TrackingSuite
@@ -35,3 +36,5 @@ __all__ = [
     "load_suite",
     "map_chunks",
 ]
+
+keep_old_paths(__name__)

@@ -6,7 +6,7 @@ from types import ModuleType
 
 import gymnasium
 
-from isac_gym._aliases import MOVED, AliasImporter
+from isac_gym._old_releases import MOVED, AliasImporter
 from isac_gym._support.threads import set_num_threads
 from isac_gym._version import __version__
 from isac_gym.io import load_problems, read_problems, save_problems

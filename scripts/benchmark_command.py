@@ -73,7 +73,7 @@ def benchmark(
       isac-gym benchmark --suite mobile --drift-deg 0.4 --tune --agent mobile
     """  # noqa: E501
     from isac_gym.benchmark import evaluate
-    from isac_gym.benchmark.report import check_output, to_json
+    from isac_gym.benchmark.selection.report import check_output, to_json
 
     for path in out or ():
         check_output(path)
@@ -145,7 +145,7 @@ def _drawn_source(
     motion: MobilityFlags,
 ) -> _Source:
     """The suite itself if it `is_fixed` and no flag changes it, and otherwise fresh problems of its kind."""
-    from isac_gym.benchmark.suites import check_suite
+    from isac_gym.benchmark.selection.suites import check_suite
 
     moving = TRACKING_PRESETS.get(check_suite(name))
     base = moving or PRESETS[name]
@@ -198,7 +198,7 @@ def build_suites(
       isac-gym build-suites paper noisy --out rebuilt
     """
     from isac_gym.benchmark import SUITES, TRACKING_SUITES, build_suite
-    from isac_gym.benchmark.suites import check_suite
+    from isac_gym.benchmark.selection.suites import check_suite
 
     for name in names or ():
         check_suite(name)

@@ -52,7 +52,7 @@ def grid(
 
 
 def _print(result: Any) -> None:
-    from isac_gym.benchmark.tables import printable
+    from isac_gym.benchmark.common.tables import printable
 
     names = "gcs", *result.names
     columns = (Column(Text(printable(name)), justify="right") for name in ("Problems", "Proven", *names))

@@ -21,7 +21,7 @@ from isac_gym.scripts.select_summary import print_summary
 from isac_gym.scripts.terminal import errors, progress_bar
 
 if TYPE_CHECKING:
-    from isac_gym.benchmark._entrants import Entrant
+    from isac_gym.benchmark.common.entrants import Entrant
 
 Columns = dict[str, np.ndarray]
 
@@ -120,7 +120,7 @@ def _check_not_an_input(out: Path, file: Path, reading: FileFlags) -> None:
 def _method(method: str, has_time: bool, seed: int, allow_pickle: bool, statistics: Path | None) -> tuple[Any, bool]:
     """What `--method` names, and whether it is a tracker."""
     from isac_gym.baselines import SELECTORS, TRACKERS, Tracker
-    from isac_gym.benchmark._entrants import observes
+    from isac_gym.benchmark.common.entrants import observes
 
     agents = *SELECTOR_AGENTS, *TRACKING_AGENTS
     if statistics is not None and method in (*SELECTORS, *TRACKERS, *agents):
@@ -150,7 +150,7 @@ def _method(method: str, has_time: bool, seed: int, allow_pickle: bool, statisti
 
 def _entrant(method: str, selector: Any, is_tracker: bool, time_limit: float | None, samples: int) -> "Entrant":
     from isac_gym.baselines import SELECTORS
-    from isac_gym.benchmark._entrants import enter, model_entrant
+    from isac_gym.benchmark.common.entrants import enter, model_entrant
 
     if time_limit is not None and method != "exact":
         raise ValueError(f"--time-limit applies to --method exact, not to {method}")

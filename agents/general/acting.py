@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isac_gym._kernels.episode import UNIT
+from isac_gym._kernels.dense.episode import UNIT
 from isac_gym._support.types import Array
 from isac_gym.agents.general.network import GeneralNetwork
 from isac_gym.envs.select.observation import Observation

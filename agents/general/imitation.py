@@ -13,10 +13,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from isac_gym._support.types import Array
+from isac_gym.agents.common.muon import MuonAndAdam
 from isac_gym.agents.general.features import to_inputs
 from isac_gym.agents.general.network import GeneralNetwork
 from isac_gym.agents.general.remainder import Remainder
-from isac_gym.agents.muon import MuonAndAdam
 from isac_gym.model.problem import Problem
 
 Source = Callable[[int, int, int], tuple[Problem, int]]  # a task's `training_batch`

@@ -8,7 +8,7 @@ from torch.nn import functional
 from isac_gym._support.types import Array
 from isac_gym.agents.general.features import N_EDGE_FEATURES, N_FIELDS, N_NODE_FEATURES, N_SETTINGS, Inputs, to_inputs
 from isac_gym.agents.general.remainder import Remainder
-from isac_gym.baselines.selection import members
+from isac_gym.baselines.selection.interface import members
 from isac_gym.model.problem import Problem
 
 N_HEADS = 3  # each predicts whether a chain is worth keeping, with its own idea of a small difference

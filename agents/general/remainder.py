@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from isac_gym._kernels import regrets, remainder
-from isac_gym._kernels.lanes import WIDTH
-from isac_gym._kernels.layout import aligned, tiles_for
+from isac_gym._kernels.base.lanes import WIDTH
+from isac_gym._kernels.base.layout import aligned, tiles_for
+from isac_gym._kernels.low_rank import regrets, remainder
 from isac_gym._support.checks import MAX_CHAINS, check_bytes
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array

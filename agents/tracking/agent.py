@@ -11,9 +11,9 @@ import torch
 
 from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
-from isac_gym.agents import storage
-from isac_gym.agents.coverage import needs_check, tracking_coverage, warn_if_outside
-from isac_gym.agents.policy import check_sizes
+from isac_gym.agents.common import storage
+from isac_gym.agents.common.coverage import needs_check, tracking_coverage, warn_if_outside
+from isac_gym.agents.common.sizes import check_sizes
 from isac_gym.agents.tracking.features import Memory, begin_memory, network_input, update_memory
 from isac_gym.agents.tracking.network import TrackingNetwork, to_tensors
 from isac_gym.baselines.tracking.memory import best_exchange, episode_starts, remember, shaped_like

@@ -7,9 +7,9 @@ import numpy as np
 
 from isac_gym._support.checks import MAX_CHAINS
 from isac_gym._support.types import Array
-from isac_gym.agents.coverage import Coverage
+from isac_gym.agents.common.coverage import Coverage
 from isac_gym.baselines.tracking.task import TrackingTask
-from isac_gym.envs.track.engine import Tracks
+from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.scenario import Scenario
 
 _EXCHANGES_AT_ONCE = 8192  # 128 episodes at 4 of 16 chains

@@ -4,7 +4,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
-from isac_gym.agents.muon import Muon
+from isac_gym.agents.common.muon import Muon
 from isac_gym.agents.tracking.lessons import Lessons
 from isac_gym.agents.tracking.network import to_tensors
 from isac_gym.agents.tracking.policy import GAMMA, Learner, TrackingPolicy, log_probabilities, prediction_loss, sample

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from isac_gym._support.checks import check_float, check_int
-from isac_gym.agents.policy import check_sizes
-from isac_gym.agents.settings import TrainSettings
+from isac_gym.agents.common.sizes import check_sizes
+from isac_gym.agents.selection.settings import TrainSettings
 
 
 @dataclass(frozen=True, kw_only=True)

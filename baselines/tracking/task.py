@@ -8,9 +8,9 @@ import numpy as np
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
 from isac_gym.envs.sources import pass_order
-from isac_gym.envs.track.engine import Tracks
+from isac_gym.envs.track.engine import TrackEngine
 from isac_gym.envs.track.feeds import Drawn, Stored, trajectory_shape
-from isac_gym.envs.track.rules import TrackRules
+from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario
@@ -33,7 +33,7 @@ class TrackingTask:
     def make(cls, **options: Any) -> "TrackingTask":
         """From the keywords of ISACRFTrack-v0."""
         options["observation"] = "minimal"
-        settings = TrackRules(1, **options).settings
+        settings = TrackEngine(1, **options).settings
         task = cls(settings["scenario"], settings["mobility"], settings["k"], settings["switch_cost"])
         given = settings["trajectories"]
         if given is None:

@@ -3,6 +3,6 @@
 from isac_gym.benchmark.chunks._checkpoint import stored_settings
 from isac_gym.benchmark.chunks._digest import digest
 from isac_gym.benchmark.chunks._mapping import chunk_size, map_chunks
-from isac_gym.benchmark.chunks._released import home
+from isac_gym.benchmark.chunks._old_releases import home
 
 __all__ = ["chunk_size", "digest", "home", "map_chunks", "stored_settings"]

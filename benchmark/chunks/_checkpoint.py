@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from isac_gym._support.atomic import atomic_path, write_text
+from isac_gym._support.versioned import read_versioned
 from isac_gym._version import __version__
-from isac_gym.benchmark._stored import read_versioned
 
 Arrays = dict[str, np.ndarray]
 

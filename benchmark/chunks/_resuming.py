@@ -18,7 +18,7 @@ from isac_gym import Problem, baselines
 from isac_gym.benchmark.chunks._checkpoint import Arrays, Checkpoint, stored_settings
 from isac_gym.benchmark.chunks._digest import OPAQUE
 from isac_gym.benchmark.chunks._fingerprint import fingerprint
-from isac_gym.benchmark.chunks._released import without_later_fields
+from isac_gym.benchmark.chunks._old_releases import without_later_fields
 
 _TOLERANCE = 1e-9
 

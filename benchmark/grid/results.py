@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from isac_gym._support.types import Array
-from isac_gym.benchmark import plots
+from isac_gym.benchmark.common import plots
+from isac_gym.benchmark.common.statistics import Interval, percentile_interval, ratio_interval
+from isac_gym.benchmark.common.tables import printable
 from isac_gym.benchmark.grid.settings import Setting
-from isac_gym.benchmark.statistics import Interval, percentile_interval, ratio_interval
-from isac_gym.benchmark.tables import printable
 
 _LINEAR = 0.001  # percent. The axis is logarithmic above it, and many gaps are exactly 0
 

@@ -8,11 +8,11 @@ import numpy as np
 from isac_gym import baselines
 from isac_gym._support.checks import check_float
 from isac_gym._support.types import Array
-from isac_gym.baselines.oracles import solve
-from isac_gym.baselines.selection import Selector
+from isac_gym.baselines.selection.interface import Selector
+from isac_gym.baselines.selection.optimum.oracles import solve
+from isac_gym.benchmark.common.statistics import gap_percent, resampled_means
 from isac_gym.benchmark.grid.results import Cell, Grid
 from isac_gym.benchmark.grid.settings import SETTINGS, Setting
-from isac_gym.benchmark.statistics import gap_percent, resampled_means
 from isac_gym.model.problem import Problem
 
 _PROOF_EFFORT = 20  # slices of branch and bound. Counted, not timed, so the grid is the same on any machine

@@ -12,12 +12,12 @@ from isac_gym import Problem, Scenario
 from isac_gym._support.checks import check_bytes, check_seed
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym.baselines.tracking import Tracker, late_tracker
-from isac_gym.benchmark import _running as running
-from isac_gym.benchmark._entrants import Entrant, listed, model_entrant, observes, source_of
 from isac_gym.benchmark.chunks import chunk_size
-from isac_gym.benchmark.tracking._playing import TrackingJob
+from isac_gym.benchmark.common import running as running
+from isac_gym.benchmark.common.entrants import Entrant, listed, model_entrant, observes, source_of
 from isac_gym.benchmark.tracking.report import TrackingReport
 from isac_gym.benchmark.tracking.results import LATE, OPTIMUM, TrackingReference, TrackingResult
+from isac_gym.benchmark.tracking.scoring import TrackingJob
 from isac_gym.benchmark.tracking.suites import TRACKING_SUITES, TrackingSuite, read_suite
 from isac_gym.envs.track.feeds import Drawn, Feed, Stored, trajectory_shape
 from isac_gym.envs.track.limits import check_settings

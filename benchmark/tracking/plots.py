@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, StrMethodFormatter
 
-from isac_gym.benchmark.plots import NO_TEX, finish, style
+from isac_gym.benchmark.common.plots import NO_TEX, finish, style
 from isac_gym.benchmark.tracking.results import TrackingSummary
 
 _MOST_POINTS = 50  # beyond them, a curve is mostly noise

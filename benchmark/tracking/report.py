@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isac_gym.benchmark import statistics
-from isac_gym.benchmark._reporting import BaseReport, read_result
-from isac_gym.benchmark.tables import Columns, Sheet, count, duration, flat, label, number, shared_notes, title
+from isac_gym.benchmark.common import statistics
+from isac_gym.benchmark.common.reporting import BaseReport, read_result
+from isac_gym.benchmark.common.tables import Columns, Sheet, count, duration, flat, label, number, shared_notes, title
 from isac_gym.benchmark.tracking.results import (
     LATE,
     OPTIMUM,

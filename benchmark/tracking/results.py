@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym.benchmark import statistics
-from isac_gym.benchmark.results import Failure
-from isac_gym.benchmark.statistics import NO_INTERVAL, Interval
+from isac_gym.benchmark.common import statistics
+from isac_gym.benchmark.common.results import Failure
+from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 
 LATE, OPTIMUM = "all chains, one slot late", "each slot's optimum"
 

@@ -13,10 +13,10 @@ import numpy as np
 from isac_gym import Problem, Scenario
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym.baselines import ExactSelection, exact
-from isac_gym.benchmark import _suite_files as files
-from isac_gym.benchmark._suite_files import DATA, Recipe
 from isac_gym.benchmark.chunks import map_chunks
-from isac_gym.benchmark.tables import count
+from isac_gym.benchmark.common import suite_files as files
+from isac_gym.benchmark.common.suite_files import DATA, Recipe
+from isac_gym.benchmark.common.tables import count
 from isac_gym.envs.track.feeds import Drawn, Feed
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.motion import draw_trajectories

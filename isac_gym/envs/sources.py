@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isac_gym._kernels.sampling import ORDER, draw_uniforms
+from isac_gym._kernels.base.sampling import ORDER, draw_uniforms
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario, draw_keys

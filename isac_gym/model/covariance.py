@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym._kernels.covariances import factor, multiply_out, pack
-from isac_gym._kernels.lanes import WIDTH
-from isac_gym._kernels.layout import VALUE_BYTES, Batch, aligned, packed_size, tiles_for
+from isac_gym._kernels.base.lanes import WIDTH
+from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, aligned, packed_size, tiles_for
+from isac_gym._kernels.dense.covariances import factor, multiply_out, pack
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array

@@ -5,8 +5,8 @@ Costs are in SIMD multiply-adds. Their constants are fitted to the sizes at whic
 
 import numpy as np
 
-from isac_gym._kernels.factors import ranks_of
-from isac_gym._kernels.layout import Batch
+from isac_gym._kernels.base.layout import Batch
+from isac_gym._kernels.low_rank.factors import ranks_of
 from isac_gym._support.types import Array
 from isac_gym.model.covariance import factor_covariance
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from isac_gym._kernels.sampling import MAX_REPEATS
+from isac_gym._kernels.base.sampling import MAX_REPEATS
 from isac_gym._support.checks import check_float, check_int
 
 __all__ = ["Mobility"]

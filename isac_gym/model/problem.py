@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isac_gym._kernels.layout import Batch
-from isac_gym._kernels.sampling import ADDED_ERROR, draw_uniforms
+from isac_gym._kernels.base.layout import Batch
+from isac_gym._kernels.base.sampling import ADDED_ERROR, draw_uniforms
 from isac_gym._support.checks import check_float, check_seed
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array

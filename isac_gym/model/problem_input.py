@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym._kernels.energies import copy_blocks
-from isac_gym._kernels.layout import state_size
+from isac_gym._kernels.base.energies import copy_blocks
+from isac_gym._kernels.base.layout import state_size
 from isac_gym._support.checks import MAX_CHAINS, check_bytes, check_choice, check_float, check_int
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isac_gym._kernels.energies import highest_snr, largest_traces
-from isac_gym._kernels.layout import Batch, make_stack
+from isac_gym._kernels.base.energies import highest_snr, largest_traces
+from isac_gym._kernels.base.layout import Batch, make_stack
 from isac_gym._support.checks import MAX_EFFECTIVE_SNR_DB, check_bytes
 from isac_gym._support.types import Array
 from isac_gym.model.covariance import packed_covariance

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym._kernels.sampling import MAX_REPEATS
+from isac_gym._kernels.base.sampling import MAX_REPEATS
 from isac_gym._support.checks import MAX_CHAINS, check_choice, check_float, check_int
 from isac_gym.model.arrays import check_chains, check_grid, check_spacing
 

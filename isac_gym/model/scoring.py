@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym._kernels import blocks, factors
-from isac_gym._kernels.layout import scratch_for
+from isac_gym._kernels.base.layout import scratch_for
+from isac_gym._kernels.dense import blocks
+from isac_gym._kernels.low_rank import factors
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
 from isac_gym.model.factors import assembly_cost, pass_cost, prefers_factors

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isac_gym import PowerModel, Problem, Scenario, baselines
-from isac_gym.benchmark.statistics import percentile_interval, resampled_means
+from isac_gym.benchmark.common.statistics import percentile_interval, resampled_means
 from isac_gym.scripts.paper.curves import HIGH_SNR_DB, K_RECEIVE, K
 from isac_gym.scripts.paper.sweep import Rows, Sweep
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from isac_gym import Problem, Scenario, baselines
 from isac_gym.baselines import StagedSelection, staged
-from isac_gym.baselines.pipeline import ask
-from isac_gym.baselines.selection import Selection, Selector, batched
+from isac_gym.baselines.selection.interface import Selection, Selector, batched
+from isac_gym.baselines.selection.stages.pipeline import ask
 from isac_gym.scripts.paper.sweep import Rows, Sweep
 
 K, K_RECEIVE = 8, 6

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from isac_gym import Problem, Scenario, baselines
-from isac_gym.benchmark.statistics import difference
+from isac_gym.benchmark.common.statistics import difference
 from isac_gym.scripts.paper.claims import Means, estimator
 from isac_gym.scripts.paper.sweep import Rows, Sweep
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from isac_gym._support.atomic import write_text
 from isac_gym._support.checks import MAX_SEED, check_choice, check_int
-from isac_gym.baselines.selection import Selector
-from isac_gym.benchmark.tables import printable
+from isac_gym.baselines.selection.interface import Selector
+from isac_gym.benchmark.common.tables import printable
 from isac_gym.scripts.paper import curves
 from isac_gym.scripts.paper.claims import claims, sensitivity
 from isac_gym.scripts.paper.joint_gap import joint_gap

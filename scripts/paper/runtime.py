@@ -9,7 +9,7 @@ import numpy as np
 from isac_gym import Problem, Scenario
 from isac_gym._support.threads import using_threads
 from isac_gym._support.types import Array
-from isac_gym.baselines.greedy import removal_order
+from isac_gym.baselines.selection.greedy import removal_order
 from isac_gym.model.problem import from_record, record_of
 from isac_gym.scripts.paper.sweep import Rows, Sweep
 

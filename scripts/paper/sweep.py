@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from isac_gym import Problem, Scenario
-from isac_gym.baselines.selection import Selector
+from isac_gym.baselines.selection.interface import Selector
 from isac_gym.benchmark.chunks import digest, map_chunks
 from isac_gym.model.scenario import scenario_to_json
 

@@ -12,10 +12,10 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from isac_gym import Problem, Scenario, agents, baselines, benchmark
 from isac_gym._support.shipped import SELECTOR_AGENTS
-from isac_gym.agents.agent import to_tensors
 from isac_gym.agents.loading import SHIPPED
-from isac_gym.agents.networks import EquivariantNetwork
-from isac_gym.agents.policy import actor_of
+from isac_gym.agents.selection.agent import to_tensors
+from isac_gym.agents.selection.networks import EquivariantNetwork
+from isac_gym.agents.selection.policy import actor_of
 
 ID = "ISACRFSelect-v0"
 pytestmark = pytest.mark.filterwarnings("ignore::isac_gym.agents.OutsideTrainingWarning")

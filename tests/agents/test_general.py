@@ -10,10 +10,10 @@ import torch
 
 from isac_gym import Problem, Scenario, agents, baselines, benchmark, read_problems
 from isac_gym._support.keys import Stream
+from isac_gym.agents.common.run_folder import read_checkpoint
 from isac_gym.agents.general import mixture
 from isac_gym.agents.general.remainder import Remainder, decisions
 from isac_gym.agents.loading import SHIPPED
-from isac_gym.agents.run_folder import read_checkpoint
 from isac_gym.model.problem import record_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::isac_gym.agents.OutsideTrainingWarning")

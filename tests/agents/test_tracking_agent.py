@@ -10,8 +10,8 @@ import torch
 
 from isac_gym import Mobility, Problem, Scenario, agents, benchmark
 from isac_gym._support.keys import Stream
-from isac_gym.agents.coverage import tracking_coverage
-from isac_gym.agents.run_folder import read_checkpoint
+from isac_gym.agents.common.coverage import tracking_coverage
+from isac_gym.agents.common.run_folder import read_checkpoint
 from isac_gym.agents.tracking.lessons import Lessons
 from isac_gym.agents.tracking.network import to_tensors
 from isac_gym.agents.tracking.practice import Practice

@@ -8,8 +8,8 @@ import torch
 
 from isac_gym import Scenario, agents, benchmark
 from isac_gym._support.keys import Stream
-from isac_gym.agents.run_folder import read_checkpoint
-from isac_gym.agents.task import Task
+from isac_gym.agents.common.run_folder import read_checkpoint
+from isac_gym.agents.selection.task import Task
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.scenario import draw
 

@@ -9,13 +9,13 @@ import pytest
 import reference
 
 from isac_gym import Problem, Scenario, baselines
-from isac_gym._kernels.blocks import assemble_all
-from isac_gym._kernels.compiler import kernel
-from isac_gym._kernels.lanes import lanes
-from isac_gym._kernels.layout import aligned, scratch_for
-from isac_gym._kernels.search_spectral import spectral_terms, work_size
+from isac_gym._kernels.base.compiler import kernel
+from isac_gym._kernels.base.lanes import lanes
+from isac_gym._kernels.base.layout import aligned, scratch_for
+from isac_gym._kernels.dense.blocks import assemble_all
+from isac_gym._kernels.exact.spectral import spectral_terms, work_size
 from isac_gym._support.threads import using_threads
-from isac_gym.baselines import branches, oracles
+from isac_gym.baselines.selection.optimum import branches, oracles
 from isac_gym.model.problem import batch_of
 
 

@@ -4,7 +4,7 @@ import reference
 from scipy.optimize import minimize
 
 from isac_gym import Problem, Scenario, baselines
-from isac_gym.baselines.relaxation import relaxed_bound
+from isac_gym.baselines.selection.optimum.relaxation import relaxed_bound
 
 
 def plain_relaxation(problem):

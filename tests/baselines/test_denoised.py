@@ -3,7 +3,7 @@ import pytest
 
 from isac_gym import Problem, Scenario, baselines
 from isac_gym.baselines import denoised_swap, swap
-from isac_gym.baselines.denoised import denoise
+from isac_gym.baselines.selection.denoised import denoise
 
 NOISY = Scenario(csi_error_db=-10)
 

@@ -9,7 +9,8 @@ import reference
 from reference import gaussian
 
 from isac_gym import Problem, Scenario, baselines
-from isac_gym.baselines import greedy, paper
+from isac_gym.baselines import paper
+from isac_gym.baselines.selection import greedy
 from isac_gym.envs.select import removals
 from isac_gym.model import scoring
 from isac_gym.model.factors import block_factors, has_factors

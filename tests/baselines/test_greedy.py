@@ -6,8 +6,8 @@ import pytest
 import reference
 
 from isac_gym import Problem, Scenario, baselines, set_num_threads
-from isac_gym.baselines.eigen import eigen_removal_order
-from isac_gym.baselines.greedy import removal_order
+from isac_gym.baselines.selection.eigen import eigen_removal_order
+from isac_gym.baselines.selection.greedy import removal_order
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.covariance import unpack_covariance
 

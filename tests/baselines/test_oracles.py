@@ -7,9 +7,9 @@ import pytest
 import reference
 
 from isac_gym import Problem, Scenario, baselines
-from isac_gym.baselines import oracles
-from isac_gym.baselines.oracles import solve
-from isac_gym.baselines.relaxation import relaxed_bound
+from isac_gym.baselines.selection.optimum import oracles
+from isac_gym.baselines.selection.optimum.oracles import solve
+from isac_gym.baselines.selection.optimum.relaxation import relaxed_bound
 from isac_gym.scripts.speed.growth import entropy_problem
 
 

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from isac_gym import Problem, Scenario, baselines
-from isac_gym.baselines import receive, select_receive, staged, transmit_side, user_side
+from isac_gym.baselines import select_receive, staged, transmit_side, user_side
+from isac_gym.baselines.selection.stages import receive
 from isac_gym.scripts.paper.joint_gap import joint_optimum
 
 SMALL = Scenario(n_tx=6, n_comm=4, n_sense=4)

@@ -4,8 +4,8 @@ import reference
 
 from isac_gym import Problem, Scenario, baselines
 from isac_gym._support.threads import using_threads
-from isac_gym.baselines.oracles import bracket
-from isac_gym.baselines.tabu import improve
+from isac_gym.baselines.selection.optimum.oracles import bracket
+from isac_gym.baselines.selection.tabu import improve
 from isac_gym.model.problem import batch_of
 
 ANTENNAS = Scenario(n_tx=28, domain="antenna")

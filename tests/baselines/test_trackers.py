@@ -10,9 +10,9 @@ from isac_gym._support.keys import Stream
 from isac_gym.baselines import TRACKERS, Tracker, late_tracker
 from isac_gym.baselines.tracking import filters
 from isac_gym.baselines.tracking.task import TrackingTask
-from isac_gym.envs.track.engine import Tracks
 from isac_gym.envs.track.feeds import Drawn, Stored
 from isac_gym.envs.track.play import play
+from isac_gym.envs.track.tracks import Tracks
 
 SCENARIO = Scenario(n_tx=8, n_comm=4, n_sense=2, csi_error_db=-10)
 TRAJECTORIES = SCENARIO.sample_trajectories(3, seed=0, mobility=Mobility(slots=25, drift_deg=1))

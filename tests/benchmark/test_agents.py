@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from isac_gym import Scenario
 from isac_gym.agents import Agent, load
-from isac_gym.agents.networks import EquivariantNetwork, PlainNetwork
+from isac_gym.agents.selection.networks import EquivariantNetwork, PlainNetwork
 from isac_gym.benchmark import evaluate
 from isac_gym.envs.select.observation import observation_space
 

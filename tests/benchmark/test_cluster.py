@@ -69,12 +69,12 @@ def test_the_command_sends_a_selector_file_that_the_workers_lack(cluster, cli, t
 
 def test_a_slow_selector_on_a_worker_is_named_at_the_client(cluster, capsys):
     def work(numbers, start):
-        from isac_gym.benchmark import _calls
+        from isac_gym.benchmark.common import calls
 
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(_calls, "PATIENCE_SECONDS", 0.01)
-            with _calls.Watch("job") as watch, watch.running("sleepy", "problem", 7, 1):
-                while not _calls._notices:
+            patch.setattr(calls, "PATIENCE_SECONDS", 0.01)
+            with calls.Watch("job") as watch, watch.running("sleepy", "problem", 7, 1):
+                while not calls._notices:
                     time.sleep(0.01)
         time.sleep(0.2)  # the notice travels beside the result
         return {"x": [0]}

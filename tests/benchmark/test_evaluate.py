@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from isac_gym import Problem, Scenario, baselines
-from isac_gym.baselines.selection import batched
-from isac_gym.benchmark import Policy, _calls, evaluate, load_suite
+from isac_gym.baselines.selection.interface import batched
+from isac_gym.benchmark import Policy, evaluate, load_suite
+from isac_gym.benchmark.common import calls
 from isac_gym.model.problem import record_of
 
 SMALL = Scenario(n_tx=6, n_comm=3, n_sense=2, domain="antenna")
@@ -132,13 +133,13 @@ def test_results_are_identical_for_any_number_of_workers(sent_by_value):
 
 def test_a_selector_that_takes_long_or_is_interrupted_is_named(monkeypatch, capsys):
     def hang():
-        while not _calls._notices:
+        while not calls._notices:
             time.sleep(0.01)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_calls, "PATIENCE_SECONDS", 0.2)
-    monkeypatch.setattr(_calls, "_notices", {})
-    monkeypatch.setattr(_calls, "_OUR_PATIENCE", 1e9)
+    monkeypatch.setattr(calls, "PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(calls, "_notices", {})
+    monkeypatch.setattr(calls, "_OUR_PATIENCE", 1e9)
     with pytest.raises(KeyboardInterrupt):
         run({"gcs": baselines.gcs, "stuck": on_problem(4, hang)})
     slow, *_, last = capsys.readouterr().err.splitlines()

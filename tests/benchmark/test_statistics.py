@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from isac_gym.benchmark import Failure, statistics
-from isac_gym.benchmark.results import Reference, Result, compare, summarize
+from isac_gym.benchmark import Failure
+from isac_gym.benchmark.common import statistics
+from isac_gym.benchmark.common.results import Reference, Result, compare, summarize
 
 
 def result(objective):

@@ -8,7 +8,8 @@ import pytest
 
 from isac_gym import Problem, baselines
 from isac_gym._support.keys import Stream
-from isac_gym.benchmark import SUITES, build_suite, evaluate, load_report, load_suite, suites
+from isac_gym.benchmark import SUITES, build_suite, evaluate, load_report, load_suite
+from isac_gym.benchmark.selection import suites
 from isac_gym.model.presets import PRESETS
 from isac_gym.model.scenario import draw
 

@@ -14,8 +14,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 from vectors import assert_same
 
 from isac_gym import Mobility, Scenario, baselines, save_problems
-from isac_gym.agents.track_vec_env import ISACTrackVecEnv
-from isac_gym.agents.vec_env import ISACVecEnv
+from isac_gym.agents.selection.vec_env import ISACVecEnv
+from isac_gym.agents.tracking.vec_env import ISACTrackVecEnv
 
 SELECT = "ISACRFSelect-v0"
 TRACK = "ISACRFTrack-v0"

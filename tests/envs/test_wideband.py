@@ -9,7 +9,7 @@ import reference
 
 from isac_gym import Problem, Scenario, baselines
 from isac_gym.agents import ISACVecEnv
-from isac_gym.envs.select import rules
+from isac_gym.envs.select import engine as rules
 
 ID = "ISACRFSelect-v0"
 MODES = "full", "compact", "graph"

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from isac_gym import Scenario
-from isac_gym._kernels import sampling
+from isac_gym._kernels.base import sampling
 from isac_gym._support.keys import Stream
 from isac_gym.model.arrays import dft_codebook, steering
 from isac_gym.model.problem import record_of

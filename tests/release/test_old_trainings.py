@@ -6,7 +6,7 @@ from conftest import ROOT
 from old_trainings import KINDS, SETTINGS, problems_of
 
 from isac_gym import agents
-from isac_gym.agents.run_folder import read_checkpoint
+from isac_gym.agents.common.run_folder import read_checkpoint
 
 
 @pytest.mark.parametrize("kind", KINDS)

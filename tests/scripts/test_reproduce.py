@@ -116,7 +116,7 @@ def test_agents_become_curves_and_their_names_stay_text(tmp_path):
 
 def test_saved_agents_of_either_network_become_curves(cli, tmp_path):
     from isac_gym import agents
-    from isac_gym.agents.networks import EquivariantNetwork, PlainNetwork
+    from isac_gym.agents.selection.networks import EquivariantNetwork, PlainNetwork
 
     space = gym.make("ISACRFSelect-v0").observation_space
     networks = {"graph": EquivariantNetwork(8, 1), "plain": PlainNetwork("full", gym.spaces.flatdim(space), 16)}

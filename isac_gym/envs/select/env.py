@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from isac_gym.envs.select.rules import Rules
+from isac_gym.envs.select.engine import SelectEngine
 from isac_gym.envs.single import SingleEnv
 
 
@@ -46,4 +46,4 @@ class ISACRFSelectEnv(SingleEnv):
     """
 
     def __init__(self, k: int | None = None, **options: Any) -> None:
-        super().__init__(Rules(1, k, **options))
+        super().__init__(SelectEngine(1, k, **options))

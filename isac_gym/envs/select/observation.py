@@ -5,9 +5,9 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from isac_gym._kernels.compiler import with_fixed_types
-from isac_gym._kernels.episode import SPREAD, TOP, UNIT, describe_chains, describe_pairs
-from isac_gym._kernels.scaling import scale_channels, scale_covariances
+from isac_gym._kernels.base.compiler import with_fixed_types
+from isac_gym._kernels.dense.episode import SPREAD, TOP, UNIT, describe_chains, describe_pairs
+from isac_gym._kernels.dense.scaling import scale_channels, scale_covariances
 from isac_gym.envs.engine import Observation
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.covariance import packed_covariance

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isac_gym._kernels import episode, factored_episode
-from isac_gym._kernels.compiler import with_fixed_types
-from isac_gym._kernels.factors import ranks_of, workspace_for
-from isac_gym._kernels.layout import VALUE_BYTES, Batch, aligned, packed_size, scratch_for
+from isac_gym._kernels.base.compiler import with_fixed_types
+from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, aligned, packed_size, scratch_for
+from isac_gym._kernels.dense import episode
+from isac_gym._kernels.low_rank import episode as factored_episode
+from isac_gym._kernels.low_rank.factors import ranks_of, workspace_for
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array

@@ -1,6 +1,6 @@
 """ISACRFSelect-v0 as a native Gymnasium vector environment."""
 
-from isac_gym.envs.select.rules import Rules
+from isac_gym.envs.select.engine import SelectEngine
 from isac_gym.envs.vector import NativeVectorEnv
 
 
@@ -12,4 +12,4 @@ class ISACRFSelectVectorEnv(NativeVectorEnv):
     `options={"problem": batch}` gives each copy its own problem. `action_masks()` is (num_envs, N).
     """
 
-    engine = Rules
+    engine = SelectEngine

@@ -1,100 +1,154 @@
-"""Trajectories played in lock-step: the dynamics behind every tracking environment."""
+"""The rules that the single and the vector tracking environments share: keywords, episodes and infos."""
 
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
-from isac_gym._kernels.tracking import note_measurements
-from isac_gym._support.checks import MAX_EFFECTIVE_SNR_DB
+from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
-from isac_gym.envs.select.removals import Removals
-from isac_gym.envs.track import observation
-from isac_gym.envs.track.exchanges import action_masks, exchange, problem_exchanges, sensing_blocks
-from isac_gym.envs.track.feeds import Feed
-from isac_gym.model.problem import record_of
-from isac_gym.model.scoring import informations
+from isac_gym.envs.engine import Engine, Observation
+from isac_gym.envs.options import (
+    Problems,
+    check_keywords,
+    read_dataclass,
+    read_problems,
+    read_scenario,
+    scenario_settings,
+)
+from isac_gym.envs.sources import Generated, pass_order
+from isac_gym.envs.track.feeds import Drawn, Feed, Stored, trajectory_shape
+from isac_gym.envs.track.limits import check_memory, check_settings, sizes_of
+from isac_gym.envs.track.observation import MODES, observation_sizes, observation_space
+from isac_gym.envs.track.rendering import History
+from isac_gym.envs.track.tracks import Tracks
+from isac_gym.model.mobility import Mobility
+from isac_gym.model.presets import tracking_preset
+from isac_gym.model.problem import Problem
+from isac_gym.model.scenario import Scenario
 
-_HIGHEST_SNR = 10 ** (MAX_EFFECTIVE_SNR_DB / 10)
+DEFAULT_K = 4
+DEFAULT_SWITCH_COST = 0.5
 
 
-class Tracks:
-    """Makes one exchange a step on each of B trajectories, from slot 0. It checks nothing: its callers do.
+class TrackEngine(Engine):
+    """`count` episodes at a time. The keywords are those of `ISACRFTrackEnv`."""
 
-    With `measure_all`, every chain is measured in every slot, which no base station with K RF chains can do.
+    option = "trajectory"
+    truncates = True
+    tracks: Tracks
 
-    Attributes:
-        slot: the slot just played.
-        selected: the active chains in it, (B, K), ascending.
-        switched: whether they differ from those of the slot before, (B,).
-        masks: the actions worth taking next, (B, K·N).
-        objective, comm_mi, sense_mi: the active chains' true values, (B,).
-        problem: that slot, (B,), with its true channels. It is for training and references, like the next.
-        coming: the slot that the next step plays, or the last one after the end.
+    def __init__(
+        self,
+        count: int,
+        /,
+        k: int | None = None,
+        *,
+        switch_cost: float | None = None,
+        suite: str | None = None,
+        scenario: Scenario | dict[str, Any] | None = None,
+        mobility: Mobility | dict[str, Any] | None = None,
+        trajectories: Problems | None = None,
+        observation: str = "full",
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        check_keywords(TrackEngine, fields)
+        defaults: tuple[int, float] = DEFAULT_K, DEFAULT_SWITCH_COST
+        if suite is not None:
+            if scenario is not None:
+                raise ValueError("give either suite or scenario, not both")
+            preset = tracking_preset(suite)
+            scenario, defaults = preset.scenario, (preset.k, preset.switch_cost)
+            mobility = preset.mobility if mobility is None else mobility
+        self._origin: Scenario | Problem
+        if trajectories is None:
+            self._origin = read_scenario(scenario, fields)
+            self._mobility = mobility = read_dataclass("mobility", mobility, Mobility)
+            example = Generated(self._origin).example()
+        else:
+            self._origin = trajectories = read_problems("trajectories", trajectories, scenario, fields)
+            example = Stored(trajectories, np.zeros(1, int)).at(0)
+            if mobility is not None:
+                raise ValueError("trajectories= cannot be combined with mobility, which describes generated ones")
 
-    A step replaces these attributes, and never changes them in place.
-    """
-
-    def __init__(self, feed: Feed, k: int, switch_cost: float, measure_all: bool = False) -> None:
-        self.feed, self.k, self.switch_cost = feed, k, switch_cost
-        self.n_steps = feed.length - 1
-        self.slot = 0
-        self.problem, self.coming = feed.at(0), feed.at(1)
-        self.selected = Removals(self.problem.observed, k).greedy_ending()
-        self.switched = np.zeros(feed.count, bool)
-        self._measure_all = measure_all
-        self._measurements = np.empty(record_of(self.problem).channel.shape, complex)
-        self._age = np.zeros((feed.count, self.problem.n_chains), np.int64)
-        self._play(measure_all=True)
-
-    @property
-    def done(self) -> bool:
-        return self.slot == self.n_steps
-
-    def step(self, actions: Array) -> Array:
-        """Take actions (B,), each from 0 to K·N - 1, and return the rewards."""
-        following = self.feed.at(self.slot + 2) if self.slot + 2 <= self.n_steps else self.coming
-        self.selected, self.switched = exchange(self.selected, actions, self._age.shape[1])
-        self.problem, self.coming = self.coming, following
-        self.slot += 1
-        self._play(self._measure_all)
-        return self.objective - self.switch_cost * self.switched
-
-    def _play(self, measure_all: bool) -> None:
-        record, w = record_of(self.problem), self.problem.comm_weight
-        self.comm_mi, self.sense_mi = informations(record, self.selected)
-        self.objective = w * self.comm_mi + (1 - w) * self.sense_mi
-        self.masks = action_masks(self.selected, self._age.shape[1])
-        seen = record.channel if record.estimate is None else record.estimate
-        chains = np.indices(self._age.shape)[1] if measure_all else self.selected
-        note_measurements(seen, record.snr, chains, self._measurements, self._age)
-
-    def knowledge(self) -> observation.Knowledge:
-        """What the trackers may know. Its arrays are the engine's own."""
-        record, coming = record_of(self.problem), record_of(self.coming)
-        # The coming slot's own SNR could give a fade away. The present one must not take its targets past the limit.
-        snr = np.minimum(record.snr, _HIGHEST_SNR / np.maximum(coming.n_slots * coming.traces, 1e-200))
-        error = 0.0 if record.csi_error_db is None else 10 ** (record.csi_error_db / 10)
-        return observation.Knowledge(
-            selected=self.selected,
-            measurements=self._measurements,
-            age=self._age,
-            sensing=sensing_blocks(coming, snr),
-            snr_db=record.snr_db,
-            error=record.snr * error,
-            weight=record.comm_weight,
-            switch_cost=self.switch_cost,
+        self._sizes = sizes = sizes_of(example)
+        self._k, self._switch_cost = check_settings(
+            defaults[0] if k is None else k, defaults[1] if switch_cost is None else switch_cost, sizes.n_chains
         )
+        self._mode = check_choice("observation", observation, MODES)
+        check_memory(count, example, self._mode, self._k)
+        super().__init__(count, render_mode)
+        self.observation_space = observation_space(self._mode, sizes, self._k)
+        self.action_space = spaces.Discrete(self._k * sizes.n_chains)
+        self.settings = scenario_settings(self._origin) | {
+            "k": self._k,
+            "n_chains": sizes.n_chains,
+            "switch_cost": self._switch_cost,
+            "suite": suite,
+            "mobility": mobility,
+            "trajectories": trajectories,
+            "observation": self._mode,
+        }
 
-    def observe(self, mode: str) -> observation.Observation:
-        return observation.observe(mode, self.knowledge())
+    def read_given(self, problem: Problem) -> Problem:
+        count, length = trajectory_shape(problem)
+        sizes = sizes_of(problem)
+        if observation_sizes(self._mode, sizes, self._k) != observation_sizes(self._mode, self._sizes, self._k):
+            raise ValueError(
+                f"the trajectory has {sizes}, but the environment's spaces are for {self._sizes}; "
+                "make the environment with trajectories=..."
+            )
+        return problem.flatten()[np.arange(count * length).reshape(count, length)]
 
-    def view(self) -> observation.View:
-        return observation.view(self.knowledge())
+    def start(self, given: Problem | None) -> None:
+        self.tracks = Tracks(self._next_feed() if given is None else Stored(given), self._k, self._switch_cost)
+        self._history = None if self.render_mode is None else History(self.tracks)
 
-    def true_exchanges(self, sets: Array | None = None) -> tuple[Array, Array]:
-        """The coming slot's true objective (B,) of the sets, by default the active ones, and each exchange's gain."""
-        return problem_exchanges(self.coming, self.selected if sets is None else sets)
+    def _next_feed(self) -> Feed:
+        keys = self.seeds.take()
+        if isinstance(self._origin, Scenario):
+            return Drawn(self._origin, self._mobility, keys)
+        return Stored(self._origin, pass_order(keys, trajectory_shape(self._origin)[0]))
 
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        # Kernels write to some of these arrays, and unpickled ones can be read-only.
-        vars(self).update({name: np.array(x) if isinstance(x, np.ndarray) else x for name, x in fields.items()})
+    def advance(self, actions: Array) -> Array:
+        rewards = self.tracks.step(actions)
+        self.done = self.tracks.done
+        if self._history is not None:
+            self._history.add(self.tracks)
+        return rewards
+
+    def observe(self, single: bool = False) -> Observation:
+        observation = self.tracks.observe(self._mode)
+        return {key: value[0] for key, value in observation.items()} if single else observation
+
+    def info(self) -> dict[str, Array]:
+        tracks = self.tracks
+        return {
+            "selected": tracks.selected.copy(),
+            "objective": tracks.objective.copy(),
+            "comm_mi": tracks.comm_mi.copy(),
+            "sense_mi": tracks.sense_mi.copy(),
+            "switched": tracks.switched.copy(),
+            "action_mask": tracks.masks.astype(np.int8),
+        }
+
+    def single_info(self, i: int) -> dict[str, Any]:
+        tracks = self.tracks
+        return {
+            "selected": tracks.selected[i].copy(),
+            "objective": tracks.objective.item(i),
+            "comm_mi": tracks.comm_mi.item(i),
+            "sense_mi": tracks.sense_mi.item(i),
+            "switched": tracks.switched.item(i),
+            "action_mask": tracks.masks[i].astype(np.int8),
+        }
+
+    def allowed(self) -> Array:
+        return self.tracks.masks.copy()
+
+    def playing(self) -> Problem:
+        return self.tracks.problem
+
+    def draw(self, mode: str, i: int) -> str | Array:
+        return (self._history or History(self.tracks)).draw(mode, i)

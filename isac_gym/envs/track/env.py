@@ -3,7 +3,7 @@
 from typing import Any
 
 from isac_gym.envs.single import SingleEnv
-from isac_gym.envs.track.rules import TrackRules
+from isac_gym.envs.track.engine import TrackEngine
 
 
 class ISACRFTrackEnv(SingleEnv):
@@ -51,4 +51,4 @@ class ISACRFTrackEnv(SingleEnv):
     metadata = SingleEnv.metadata | {"render_fps": 10}
 
     def __init__(self, k: int | None = None, **options: Any) -> None:
-        super().__init__(TrackRules(1, k, **options))
+        super().__init__(TrackEngine(1, k, **options))

@@ -6,9 +6,9 @@ inner loops, and check shapes but not values: sets must be ascending and in rang
 
 import numpy as np
 
-from isac_gym._kernels.exchanges import Blocks, Values, describe_blocks, score_exchanges, work_size
-from isac_gym._kernels.layout import aligned
-from isac_gym._kernels.tracking import make_exchanges, mark_actions
+from isac_gym._kernels.base.layout import aligned
+from isac_gym._kernels.exchanges.afresh import Blocks, Values, describe_blocks, score_exchanges, work_size
+from isac_gym._kernels.exchanges.tracking import make_exchanges, mark_actions
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem, record_of

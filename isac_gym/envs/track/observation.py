@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from isac_gym._kernels.episode import TOP, UNIT
-from isac_gym._kernels.exchanges import Blocks
-from isac_gym._kernels.tracking import describe_tracked
+from isac_gym._kernels.dense.episode import TOP, UNIT
+from isac_gym._kernels.exchanges.afresh import Blocks
+from isac_gym._kernels.exchanges.tracking import describe_tracked
 from isac_gym._support.types import Array
 from isac_gym.envs.track.exchanges import active_chains, channel_blocks, scaled_matrices, score
 

@@ -10,10 +10,10 @@ from gymnasium import spaces
 from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
 from isac_gym.envs.engine import read_actions
-from isac_gym.envs.track.engine import Tracks
 from isac_gym.envs.track.feeds import Feed, Stored
 from isac_gym.envs.track.limits import check_memory, check_settings, sizes_of
 from isac_gym.envs.track.observation import MODES, Observation, Sizes, observation_space
+from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.problem import Problem
 
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.envs.track.engine import Tracks
 from isac_gym.envs.track.exchanges import active_chains, channel_blocks, score, sensing_blocks
+from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.problem import record_of
 
 WINDOW = 200  # slots in a picture; older ones are forgotten, so memory stays bounded

@@ -1,7 +1,7 @@
 """ISACRFTrack-v0 as a native Gymnasium vector environment."""
 
+from isac_gym.envs.track.engine import TrackEngine
 from isac_gym.envs.track.env import ISACRFTrackEnv
-from isac_gym.envs.track.rules import TrackRules
 from isac_gym.envs.vector import NativeVectorEnv
 
 
@@ -13,5 +13,5 @@ class ISACRFTrackVectorEnv(NativeVectorEnv):
     `options={"trajectory": batch}` gives each copy its own trajectory. `action_masks()` is (num_envs, K·N).
     """
 
-    engine = TrackRules
+    engine = TrackEngine
     metadata = NativeVectorEnv.metadata | ISACRFTrackEnv.metadata

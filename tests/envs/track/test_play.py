@@ -5,10 +5,10 @@ from tracking_cases import SCENARIOS, after, trajectories
 
 from isac_gym import Problem
 from isac_gym._support.keys import Stream, make_keys
-from isac_gym.envs.track.engine import Tracks
 from isac_gym.envs.track.feeds import Drawn, Stored
 from isac_gym.envs.track.observation import Sizes, decode, observation_space
 from isac_gym.envs.track.play import play
+from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.mobility import Mobility
 
 

@@ -11,7 +11,7 @@ from tracking_cases import SCENARIOS, trajectories
 from vectors import assert_same
 
 from isac_gym import Mobility
-from isac_gym.agents.track_vec_env import ISACTrackVecEnv
+from isac_gym.agents.tracking.vec_env import ISACTrackVecEnv
 from isac_gym.envs.track.play import play
 from isac_gym.scripts.speed.tracking import peak_bytes
 

@@ -1,0 +1,1 @@
+"""Agents for ISACRFSelect-v0: their networks, files and training."""

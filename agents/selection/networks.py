@@ -1,0 +1,94 @@
+"""Networks from a batch of observations to one logit for each chain. A higher logit means "remove it"."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from isac_gym.agents.general.network import GeneralNetwork
+from isac_gym.agents.selection.features import N_EDGE_FEATURES, N_NODE_FEATURES, to_graph
+
+_GROUPS = 4  # learned mixtures of the pair features
+
+
+class _Layer(nn.Module):
+    """Each channel picks chains by a softmax, and tells every chain how it pairs with them.
+
+    That is one step of greedy addition, for many guesses at once, and the only work on pairs is a matrix product.
+    """
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.pick = nn.Linear(width, width, bias=False)
+        self.own = nn.Linear(width + width // 2, width + width // 2)
+        self.shared = nn.Linear(width, width + width // 2, bias=False)
+        self.out = nn.Linear(width + width // 2, width)
+
+    def forward(self, state: Tensor, edges: Tensor, average: Tensor, absent: Tensor) -> Tensor:
+        count, m, width = state.shape
+        x = functional.layer_norm(state, (width,))
+        scores, values = self.pick(x).chunk(2, -1)
+        picked = torch.add(absent, scores, alpha=2).softmax(1) * (1 + values)
+        messages = (edges @ picked.view(count, m, _GROUPS, -1).transpose(1, 2)).transpose(1, 2).reshape(count, m, -1)
+        return state + self.out(functional.silu(self.own(torch.cat([x, messages], -1)) + self.shared(average @ x)))
+
+
+class EquivariantNetwork(nn.Module):
+    """A graph network over the remaining chains. Relabelling them relabels its logits, and it runs at any N and K."""
+
+    observation = "graph"
+
+    def __init__(self, width: int = 64, n_layers: int = 4) -> None:
+        super().__init__()
+        self.sizes = {"width": width, "n_layers": n_layers}
+        self.embed = nn.Linear(N_NODE_FEATURES, width)
+        # The groups start as the total overlap (twice), the communication overlap and the total coupling.
+        start = torch.tensor([[1.0, 1, 0, 0], [1, 1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 1]]).repeat(1, 2)
+        self.mix = nn.Parameter(start / 2 + 0.1 * torch.randn(_GROUPS, N_EDGE_FEATURES))
+        self.layers = nn.ModuleList(_Layer(width) for _ in range(n_layers))
+        self.logit = nn.Linear(width, 1)
+        self.value = nn.Linear(width, 1)
+        nn.init.zeros_(self.value.weight)
+        nn.init.zeros_(self.value.bias)
+
+    def forward(self, observation: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        """The logits (B, N), zero for removed chains, and the state's value (B, 1)."""
+        nodes, edges, chains, present = to_graph(observation)
+        count, m = chains.shape
+        edges = (2 * self.mix.expand(count, -1, -1) @ edges).view(count, _GROUPS, m, m)
+        average, absent = (present / present.sum(1, keepdim=True))[:, None], ~present[..., None] * -1e9
+        state = self.embed(nodes)
+        for layer in self.layers:
+            state = layer(state, edges, average, absent)
+        state = functional.layer_norm(state, state.shape[-1:])
+        logits = torch.zeros_like(observation["remaining"]).scatter(1, chains, 2 * self.logit(state)[..., 0] * present)
+        return logits, self.value(average @ state)[:, 0]
+
+
+class PlainNetwork(nn.Module):
+    """The actor of SB3's default MultiInputPolicy, for the one size of problem that it was made for."""
+
+    def __init__(self, observation: str, n_inputs: int, n_chains: int) -> None:
+        super().__init__()
+        self.observation, self.sizes = (
+            observation,
+            {"observation": observation, "n_inputs": n_inputs, "n_chains": n_chains},
+        )
+        self.hidden = nn.Sequential(nn.Linear(n_inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh())
+        self.logit = nn.Linear(64, n_chains)
+
+    def forward(self, observation: dict[str, Tensor]) -> tuple[Tensor, None]:
+        inputs, n = torch.cat([observation[key] for key in sorted(observation)], 1), observation["remaining"].shape[1]
+        if (inputs.shape[1], n) != (self.sizes["n_inputs"], self.sizes["n_chains"]):
+            raise ValueError(
+                f"this agent is a plain network for {self.sizes['n_chains']} chains and {self.sizes['n_inputs']} "
+                f"inputs, but the problem has {n} and {inputs.shape[1]}; only equivariant agents run at any size"
+            )
+        return self.logit(self.hidden(inputs)), None
+
+
+Network = EquivariantNetwork | PlainNetwork | GeneralNetwork
+NETWORKS: dict[str, type[Network]] = {"equivariant": EquivariantNetwork, "mlp": PlainNetwork, "general": GeneralNetwork}
+
+
+def kind_of(network: Network) -> str:
+    return next(name for name, cls in NETWORKS.items() if isinstance(network, cls))

@@ -1,0 +1,118 @@
+"""The problems of a training run: those to learn from, and those to validate on."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isac_gym import baselines
+from isac_gym._support.checks import check_bytes
+from isac_gym._support.keys import Stream, make_keys
+from isac_gym._support.types import Array
+from isac_gym.agents.common.coverage import Coverage, coverage_of, scenario_coverage
+from isac_gym.agents.general import mixture
+from isac_gym.baselines.selection.interface import Selector
+from isac_gym.baselines.selection.optimum.oracles import solve
+from isac_gym.envs.select.engine import SelectEngine
+from isac_gym.envs.sources import Generated, Given
+from isac_gym.model.generator import check_size
+from isac_gym.model.problem import Problem, record_of
+from isac_gym.model.scenario import draw, scenario_to_json
+
+RIVALS = "gcs", "forward", "swap", "dbs", "random"
+_EFFORT = 100  # slices of branch and bound, about 0.1 s. A limit in seconds would make runs differ.
+_TABU_EFFORT = 200  # exchanges. The general network meets sizes at which a short `exact` is far from the optimum
+_VALIDATION_NODES = 256  # chains in all the validation problems of one setting of the mixture
+
+
+def oracle_sets(problems: Problem, k: int, remaining: Array) -> Array:
+    """The optimal sets among the remaining chains, or on a hard problem the best that a fixed effort finds."""
+    return solve(problems, k, remaining, effort=_EFFORT).indices
+
+
+def oracle(problems: Problem, k: int) -> baselines.Selection:
+    indices = oracle_sets(problems, k, np.ones((len(problems), problems.n_chains), bool))
+    return baselines.Selection(indices, problems.objective(indices))
+
+
+def searched(problems: Problem, k: int) -> baselines.Selection:
+    """Like `oracle`, it knows the true channel."""
+    return baselines.tabu(problems.replace(channel_estimate=None), k, effort=_TABU_EFFORT)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Problems of one size, and one k."""
+
+    source: Generated | Given
+    k: int
+    validation: Problem
+    description: dict[str, Any]  # tells this task from any other, in JSON's types
+    coverage: Coverage
+
+    @classmethod
+    def make(cls, n_validation: int, **options: Any) -> "Task":
+        """From the environment's `suite`, `scenario`, `problems` and `k`."""
+        rules = SelectEngine(1, **options, observation="compact")
+        source, k = rules.source, rules.k
+        if isinstance(source, Generated):
+            check_size(source.scenario, n_validation, "validation problems")
+            validation = draw(source.scenario, 0, np.arange(n_validation), Stream.VALIDATION)
+            description = {"k": k, "scenario": scenario_to_json(source.scenario)}
+            return cls(source, k, validation, description, scenario_coverage(source.scenario, k))
+        problems = source.problems
+        if len(problems) < 2:
+            raise ValueError("training needs at least two problems, since some are held out for validation")
+        # The tail, since neighbours in a file are often one user's subcarriers, which a random split would share.
+        cut = len(problems) - min(n_validation, -(-len(problems) // 5))
+        description = {"k": k, "problems": _digest(problems), "n_held_out": len(problems) - cut}
+        return cls(Given(problems[:cut]), k, problems[cut:], description, coverage_of(problems, k))
+
+    @property
+    def n_chains(self) -> int:
+        return self.validation.n_chains
+
+    @property
+    def validation_batches(self) -> list[tuple[Problem, int]]:
+        return [(self.validation, self.k)]
+
+    def environment_options(self) -> dict[str, Any]:
+        return {"k": self.k, **vars(self.source)}
+
+    def training_batch(self, seed: int, number: int, n_nodes: int) -> tuple[Problem, int]:
+        """The batch with this number, of about `n_nodes` chains in all."""
+        count = max(2, n_nodes // self.n_chains)
+        return self.source(make_keys(seed, Stream.TRAINING, number * count + np.arange(count))), self.k
+
+
+class MixtureTask:
+    """Problems of every size and kind, each batch with its own k."""
+
+    def __init__(self, n_validation: int) -> None:
+        check_bytes(f"{n_validation:,} validation problems", n_validation * mixture.MEAN_BYTES)
+        self.description = {"mixture": mixture.VERSION}
+        self.coverage = {"n_chains": list(mixture.CHAINS), "snr_db": list(mixture.SNR_DB), "channels": "known"}
+        self.validation_batches: list[tuple[Problem, int]] = []
+        while n_validation > 0:
+            problems, k = mixture.draw_setting(0, Stream.VALIDATION, len(self.validation_batches), _VALIDATION_NODES)
+            self.validation_batches.append((problems[:n_validation], k))
+            n_validation -= len(problems)
+
+    def training_batch(self, seed: int, number: int, n_nodes: int) -> tuple[Problem, int]:
+        return mixture.draw_setting(seed, Stream.TRAINING, number, n_nodes)
+
+
+def validation_mean(task: Task | MixtureTask, selector: Selector) -> float:
+    """The selector's mean objective."""
+    return float(np.concatenate([selector(*batch).objective for batch in task.validation_batches]).mean())
+
+
+def _digest(problems: Problem) -> str:
+    """For narrowband problems that hold covariances, or no sensing, it is the same in every release."""
+    record, settings = record_of(problems), (problems.n_slots, problems.comm_weight, problems.csi_error_db)
+    digest = hashlib.sha256(repr((*settings, problems.n_subcarriers) if problems.wideband else settings).encode())
+    sensing = (record.factors, record.powers) if record.covariance is None else (record.covariance,)
+    for array in record.channel, record_of(problems.observed).channel, *sensing, record.snr_db:
+        digest.update(b"" if array is None else array.tobytes())
+    return digest.hexdigest()

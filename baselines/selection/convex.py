@@ -1,0 +1,60 @@
+"""Convex relaxation with rounding: the prior art that the paper's greedy algorithms are meant to replace."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isac_gym._support.checks import check_int
+from isac_gym._support.types import Array
+from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
+from isac_gym.baselines.selection.optimum.relaxation import newton_steps, relaxed_objective
+from isac_gym.model.factors import block_factors
+from isac_gym.model.problem import Problem, batch_of
+
+_CHUNK_ENTRIES = 2**19  # of the factors and Newton's matrices of the problems that are solved together
+_DECIMALS = 6  # shares that agree this far tie
+
+
+@dataclass(frozen=True, eq=False)
+class RelaxedSelection(Selection):
+    """Also the relaxation's solution on the observed problem: each chain's share (..., N), and its value in bits."""
+
+    shares: Array
+    relaxed_objective: Any
+
+
+@batched
+def convex(problem: Problem, k: int, *, roundings: int = 32) -> RelaxedSelection:
+    """Maximize Σ w log2 det(I + G diag(x) Gᴴ) over 0 ≤ x ≤ 1 with Σx = k, and round. It sees `problem.observed`.
+
+    Args:
+        roundings: how many sets are tried, of which the best is kept. The first is the k largest shares, so 1 gives
+            the textbook method. The others are systematic samples, in which each chain appears as often as its share.
+    """
+    k, roundings = check_task(problem, k), check_int("roundings", roundings, 1, 4096)
+    seen, n = problem.observed.flatten(), problem.n_chains
+    shares, values, sets = np.empty((len(seen), n)), np.empty(len(seen)), np.empty((len(seen), k), np.int64)
+    n_rows = problem.n_subcarriers * problem.n_comm + (problem.n_sense + 1) * n + roundings * k
+    size = max(1, _CHUNK_ENTRIES // (n * n_rows))
+    for part in (slice(start, start + size) for start in range(0, len(seen), size)):
+        chunk = seen[part]
+        factors, weights = block_factors(batch_of(chunk))
+        shares[part] = np.minimum(deque(newton_steps(factors, weights, k), maxlen=1).pop(), 1)
+        values[part] = relaxed_objective(factors, weights, shares[part])
+        candidates = _round(shares[part], k, roundings)
+        sets[part] = candidates[chunk.objective(candidates).argmax(axis=0), range(len(chunk))]
+    best, relaxed = scored(problem, sets), values.reshape(problem.batch_shape)
+    shares = shares.reshape(*problem.batch_shape, n)
+    return RelaxedSelection(best.indices, best.objective, shares, relaxed if problem.batch_shape else float(relaxed))
+
+
+def _round(shares: Array, k: int, count: int) -> Array:
+    """Sets (count, B, k). A sample lays the shares end to end, and takes the chains under k points one apart."""
+    shares = shares.round(_DECIMALS)
+    largest = np.argsort(-shares, axis=1, kind="stable")[:, :k]
+    points = ((np.arange(count - 1) + 0.5) / max(count - 1, 1))[:, None] + np.arange(k)
+    samples = np.stack([np.searchsorted(ends[:-1], points) for ends in shares.cumsum(axis=1)], axis=1)
+    distinct = (np.diff(samples) > 0).all(axis=2, keepdims=True)  # rounding can put two points on one chain
+    return np.concatenate([largest[None], np.where(distinct, samples, largest)])

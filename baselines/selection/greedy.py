@@ -1,0 +1,115 @@
+"""GES, GCS, DBS, greedy addition and local search. All choose on `problem.observed`, and are scored on the truth.
+
+Each takes the cheaper of the problem's two forms. `baselines.paper` has the first three in plain NumPy.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from isac_gym._kernels.base.layout import Batch, scratch_for
+from isac_gym._kernels.dense import greedy
+from isac_gym._kernels.low_rank import eigen_removal, whitened
+from isac_gym._kernels.low_rank import greedy as factored_greedy
+from isac_gym._kernels.low_rank.factors import workspace_for
+from isac_gym._support.checks import check_choice
+from isac_gym._support.threads import run_chunks
+from isac_gym._support.types import Array
+from isac_gym.baselines.selection.interface import Selection, batched, check_task, complement, members, scored
+from isac_gym.model.factors import assembly_cost, has_factors, pass_cost, prefers_factors, removal_costs, with_factors
+from isac_gym.model.problem import Problem, batch_of
+
+FORMS = "dense", "factors"
+
+
+def _run(kernel: Callable[..., None], memory: Callable[[Batch], Any], batch: Batch, cost: int, *arguments: Any) -> None:
+    run_chunks(
+        len(batch.channel),
+        cost,
+        lambda start, stop, scratch: kernel(batch, start, stop, scratch, *arguments),
+        lambda: memory(batch),
+    )
+
+
+def _run_cheaper(name: str, batch: Batch, passes: int, dense_cost: int, *arguments: Any) -> None:
+    """Run the kernel of this name, in the low-rank form if its `passes` over a chain cost less."""
+    if prefers_factors(batch, passes, dense_cost):
+        _run(getattr(factored_greedy, name), workspace_for, batch, passes * pass_cost(batch), *arguments)
+    else:
+        _run(getattr(greedy, name), scratch_for, batch, dense_cost, *arguments)
+
+
+def _empty(problem: Problem, length: int) -> Array:
+    return np.empty((math.prod(problem.batch_shape), length), np.int64)
+
+
+def removal_order(problem: Problem, k: int = 1, *, form: str | None = None) -> Array:
+    """The N - k chains that GES and GCS remove, in order: (..., N - k). Every larger k is a prefix.
+
+    `form` forces Algorithm 1's "factors" or Algorithm 2's "dense" inverses, to compare the two.
+    """
+    k, form = check_task(problem, k), check_choice("form", form, (None, *FORMS))
+    batch, order = batch_of(problem.observed), _empty(problem, problem.n_chains - k)
+    # The form does not depend on k, so that the order of chains that nearly tie does not either.
+    factored_cost, dense_cost = removal_costs(batch)
+    if form == "factors" or (form is None and factored_cost < dense_cost and has_factors(batch)):
+        _run(eigen_removal.removal_order, whitened.memory_for, with_factors(batch), factored_cost, order)
+    else:
+        _run(greedy.greedy_order, scratch_for, batch, dense_cost, True, order)
+    return order.reshape(*problem.batch_shape, order.shape[1])
+
+
+def _gcs_mask(problem: Problem, k: int) -> Array:
+    order = removal_order(problem, k)
+    return complement(order.reshape(math.prod(problem.batch_shape), order.shape[-1]), problem.n_chains)
+
+
+@batched
+def gcs(problem: Problem, k: int) -> Selection:
+    """Greedy cofactor-based selection (Algorithm 2).
+
+    Removes the chain with the smallest contribution, -w_c log2 δ_j - (w_s / N_s) Σ log2 ε_nj, until k are left. δ and
+    ε are the diagonals of the blocks' inverses. Of chains that tie, to rounding, the lowest index is removed.
+    """
+    return scored(problem, members(_gcs_mask(problem, k)))
+
+
+@batched
+def ges(problem: Problem, k: int) -> Selection:
+    """Greedy eigen-based selection (Algorithm 1): the removals of `gcs`, by updates whose size is a block's rank.
+
+    The two differ only in their arithmetic, and both functions use whichever is cheaper.
+    """
+    return gcs(problem, k)
+
+
+@batched
+def dbs(problem: Problem, k: int) -> Selection:
+    """Diagonal beam selection (Algorithm 3): the k chains that are best alone. Of chains that tie, the lowest stays."""
+    k = check_task(problem, k)
+    batch, order, n = batch_of(problem.observed), _empty(problem, k), problem.n_chains
+    _run_cheaper("diagonal_order", batch, n // 2, assembly_cost(batch, n), order)
+    return scored(problem, order)
+
+
+@batched
+def forward(problem: Problem, k: int) -> Selection:
+    """Greedy addition: k steps of a Cholesky factorization, each on the chain that adds the most."""
+    k = check_task(problem, k)
+    batch, order, n = batch_of(problem.observed), _empty(problem, k), problem.n_chains
+    dense_cost = assembly_cost(batch, n) + batch.stack.n_tiles * (n**3 - (n - k) ** 3) // 6
+    _run_cheaper("greedy_order", batch, n * (1 + k), dense_cost, False, order)
+    return scored(problem, order)
+
+
+@batched
+def swap(problem: Problem, k: int) -> Selection:
+    """Local search from GCS: makes the best exchange of a kept chain for another, until none gains."""
+    k = check_task(problem, k)
+    batch, kept, n = batch_of(problem.observed), _gcs_mask(problem, k).astype(np.int64), problem.n_chains
+    rounds = 1 + k // 2
+    dense_cost = assembly_cost(batch, n) + rounds * batch.stack.n_tiles * k * n * (n + 8) // 2
+    _run_cheaper("local_search", batch, n + rounds * (2 * n + k * n // 3), dense_cost, kept)
+    return scored(problem, members(kept))

@@ -1,0 +1,51 @@
+"""Tabu search, the strongest of the heuristics."""
+
+import numpy as np
+
+from isac_gym._kernels.base.layout import Batch
+from isac_gym._kernels.exchanges.tabu import Walker, new_walker, tabu_search
+from isac_gym._kernels.low_rank.factors import ranks_of
+from isac_gym._support.checks import check_int, check_seed
+from isac_gym._support.threads import run_chunks
+from isac_gym._support.types import Array
+from isac_gym.baselines.selection.greedy import swap
+from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
+from isac_gym.model.factors import has_factors
+from isac_gym.model.problem import Problem, batch_of
+
+_CHAINS_PER_RANK = 16  # with fewer, reading rows of the dense blocks is quicker than forming them from factors
+
+
+@batched
+def tabu(problem: Problem, k: int, *, effort: int = 500, seed: int = 0) -> Selection:
+    """Tabu search with restarts, from the set that `swap` finds. It chooses on `problem.observed`.
+
+    Args:
+        effort: the number of steps. A step scores all k (N - k) exchanges and makes one, or restarts. More steps
+            continue the same search, so they never give a worse set.
+        seed: of the restarts and of how long a move stays forbidden. A problem's place in a batch plays no part.
+    """
+    k, effort, seed = check_task(problem, k), check_int("effort", effort, 0, 2**62), check_seed(seed)
+    seen = problem.observed.flatten()
+    sets = np.array(swap(seen, k).indices, np.int64)
+    improve(batch_of(seen), sets, np.ones((len(sets), problem.n_chains), bool), effort, seed)
+    return scored(problem, sets)
+
+
+def step_cost(batch: Batch, k: int) -> int:
+    """In SIMD multiply-adds."""
+    return 8 * batch.stack.n_tiles * k * batch.channel.shape[3]
+
+
+def improve(batch: Batch, sets: Array, allowed: Array, effort: int, seed: int = 0) -> None:
+    """Improve the sets (B, k) in place, among the chains of the masks (B, N)."""
+    (count, k), n, halt = sets.shape, allowed.shape[1], np.zeros(1, bool)
+    low_rank = _CHAINS_PER_RANK * ranks_of(batch).vector_size <= batch.stack.n_tiles * n and has_factors(batch)
+
+    def work(start: int, stop: int, walker: Walker) -> None:
+        tabu_search(batch, start, stop, walker, allowed, sets, effort, seed, halt)
+
+    try:
+        run_chunks(count, (effort + k) * step_cost(batch, k), work, lambda: new_walker(batch, k, low_rank))
+    finally:
+        halt[0] = True

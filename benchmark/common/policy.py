@@ -1,0 +1,83 @@
+"""Selectors that act in the environment: plain functions of the observation, and Stable-Baselines3 models."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from isac_gym import Problem
+from isac_gym._support.checks import check_choice
+from isac_gym.benchmark.common.models import fitted, matching_mode, takes_masks
+from isac_gym.envs.select.observation import MODES, observation_space
+from isac_gym.envs.select.vector_env import ISACRFSelectVectorEnv
+
+Observations = dict[str, np.ndarray]
+Act = Callable[[Observations, np.ndarray], Any]  # a batch of observations and masks -> a batch of actions
+
+
+@dataclass(frozen=True)
+class Policy:
+    """Enters `function(observation) -> chain to remove` in a benchmark.
+
+    Args:
+        function: Gets what `env.step` returns as the observation.
+        observation: The environment's observation mode: "full", "compact" or "graph".
+        batched: The function takes a vector environment's observations instead, and returns one action for each.
+    """
+
+    function: Callable[..., Any]
+    _: KW_ONLY
+    observation: str = "full"
+    batched: bool = False
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise ValueError(f"a Policy needs a function of the observation, not {type(self.function).__name__}")
+        check_choice("observation", self.observation, MODES)
+
+
+def play_policy(policy: Policy, problems: Problem, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """The chains that a function keeps, and its number of invalid actions, on each problem."""
+
+    def act(observations: Observations, masks: np.ndarray) -> Any:
+        if policy.batched:
+            return policy.function(observations)
+        return [policy.function({key: value[i] for key, value in observations.items()}) for i in range(len(masks))]
+
+    return _play(act, policy.observation, problems, k)
+
+
+def play_model(model: Any, problems: Problem, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same for a model with SB3's `predict`: deterministic, with masks if it takes them, recurrent if it is."""
+    sizes = problems.n_chains, problems.n_comm, problems.n_sense, problems.n_subcarriers
+    offered = {mode: observation_space(mode, *sizes) for mode in ("compact", "graph", "full")}
+    mode = matching_mode(model.observation_space, offered)
+    if mode is None:
+        raise ValueError(
+            f"the model's observations match no mode of the environment with {problems.n_chains} chains; use problems "
+            "of the size that it was trained on, or a Policy that applies your wrappers"
+        )
+    masked, state = takes_masks(model), None
+
+    def act(observations: Observations, masks: np.ndarray) -> Any:
+        nonlocal state
+        options = {"action_masks": masks} if masked else {}
+        seen = fitted(observations, model.observation_space, offered[mode])
+        actions, state = model.predict(seen, state=state, deterministic=True, **options)
+        return actions
+
+    return _play(act, mode, problems, k)
+
+
+def _play(act: Act, mode: str, problems: Problem, k: int) -> tuple[np.ndarray, np.ndarray]:
+    n_problems, n_chains = len(problems), problems.n_chains
+    invalid = np.zeros(n_problems, dtype=int)
+    if k == n_chains:  # there is no episode to play
+        return np.tile(np.arange(k), (n_problems, 1)), invalid
+    environments = ISACRFSelectVectorEnv(n_problems, k=k, problems=problems, observation=mode)
+    observations, info = environments.reset(options={"problem": problems})
+    for _ in range(n_chains - k):
+        observations, _, _, _, info = environments.step(np.asarray(act(observations, environments.action_masks())))
+        invalid += info["invalid_action"]
+    return info["selected"], invalid

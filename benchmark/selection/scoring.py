@@ -1,0 +1,163 @@
+"""The work on one chunk of problems: run every selector, check its answers, and score them."""
+
+import math
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from isac_gym import Problem, baselines
+from isac_gym._support.threads import using_threads
+from isac_gym.benchmark.common.calls import MESSAGE_LENGTH, Watch, describe
+from isac_gym.benchmark.common.entrants import Entrant
+from isac_gym.benchmark.common.running import failure_arrays
+from isac_gym.benchmark.selection.suites import SuiteFile
+
+
+class _Malformed(Exception):
+    """An answer that is not k distinct chains."""
+
+
+@dataclass
+class _Answers:
+    """One entrant's answers on a chunk. A row of -1 has failed."""
+
+    indices: np.ndarray
+    seconds: np.ndarray
+    invalid: np.ndarray
+    messages: dict[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a worker needs. Call it as `map_chunks` does."""
+
+    entrants: list[Entrant]
+    source: SuiteFile | Callable[[Any], Problem]
+    k: int
+    seed: int
+    time_limit: float | None
+    token: str  # tells this job from earlier ones in a process that is used again
+
+    def __call__(self, items: Any, start: int) -> dict[str, np.ndarray]:
+        # On one thread, times compare between selectors, and between numbers of workers.
+        with using_threads(1), Watch(self.token) as watch:
+            return self._score(items, start, watch)
+
+    def _score(self, items: Any, start: int, watch: Watch) -> dict[str, np.ndarray]:
+        if isinstance(self.source, SuiteFile):
+            problems = self.source.problems(items)
+            optimum = self.source.best(items)
+        else:
+            problems = self.source(items)
+            with watch.running("the search for the optimum", "problem", start, len(problems), is_ours=True):
+                optimum = baselines.exact(problems, self.k, time_limit=self.time_limit)
+        best, proven = problems.objective(optimum.indices), optimum.optimal
+        bound = np.where(proven, best, optimum.upper_bound)
+        gcs = problems.objective(baselines.gcs(problems.observed, self.k).indices)
+
+        answers = [self._answer(entrant, problems.observed, start, watch) for entrant in self.entrants]
+        objectives = []
+        for answer in answers:
+            failed = answer.indices[:, 0] < 0
+            scores = problems.objective(np.where(failed[:, None], np.arange(self.k), answer.indices))
+            objectives.append(np.where(failed, np.nan, scores))
+        return {
+            "best": np.asarray(best),
+            "upper_bound": np.asarray(bound),
+            "proven": proven,
+            "gcs": np.asarray(gcs),
+            "objective": np.stack(objectives, axis=1),
+            "indices": np.stack([answer.indices for answer in answers], axis=1),
+            "seconds": np.stack([answer.seconds for answer in answers], axis=1),
+            "invalid_actions": np.stack([answer.invalid for answer in answers], axis=1),
+            **failure_arrays([answer.messages for answer in answers], start),
+        }
+
+    def _answer(self, entrant: Entrant, observed: Problem, start: int, watch: Watch) -> _Answers:
+        n = len(observed)
+        answers = _Answers(np.full((n, self.k), -1, np.int16), np.full(n, np.nan), np.zeros(n, np.int16))
+        cold = watch.is_first_call(entrant.name, entrant.run)
+        if cold and entrant.batched:
+            self._call(entrant, observed[:2], start, watch)
+
+        for i, (answer, invalid, seconds) in enumerate(self._calls(entrant, observed, start, watch)):
+            try:
+                answers.indices[i] = _checked(answer, self.k, observed.n_chains)
+                answers.invalid[i], answers.seconds[i] = invalid, seconds
+            except _Malformed as error:
+                answers.messages[i] = str(error)[:MESSAGE_LENGTH]
+        if cold and not entrant.batched and n > 1:
+            answers.seconds[0] = np.nan  # it may have compiled or imported something
+        return answers
+
+    def _calls(self, entrant: Entrant, observed: Problem, start: int, watch: Watch) -> Iterator[tuple[Any, int, float]]:
+        """For each problem: the answer or what went wrong, the number of invalid actions, and the time."""
+        if entrant.batched:
+            answer, invalid, seconds = self._call(entrant, observed, start, watch)
+            if isinstance(answer, np.ndarray) and answer.ndim == 2 and len(answer) == len(observed):
+                yield from ((row, count, seconds / len(answer)) for row, count in zip(answer, invalid, strict=True))
+                return
+        # Also after a batch has failed, to find the problems that are to blame and to keep the rest.
+        for i in range(len(observed)):
+            answer, invalid, seconds = self._call(
+                entrant, observed[slice(i, i + 1) if entrant.batched else i], start + i, watch
+            )
+            if entrant.batched and isinstance(answer, np.ndarray):
+                shape = f"returned shape {answer.shape} for a batch of 1; a batched selector returns (batch, k)"
+                answer = answer[0] if answer.ndim == 2 and len(answer) == 1 else _Malformed(shape)
+            yield answer, int(np.sum(invalid)), seconds
+
+    def _call(self, entrant: Entrant, observed: Problem, start: int, watch: Watch) -> tuple[Any, Any, float]:
+        private = _private(observed)
+        try:
+            with watch.running(
+                entrant.name, "problem", start, math.prod(observed.batch_shape), is_ours=entrant.is_ours
+            ):
+                began = time.perf_counter()
+                answer, invalid = entrant.call(private, self.k, self.seed, start)
+                seconds = time.perf_counter() - began
+            return _as_array(answer), np.broadcast_to(invalid, observed.batch_shape).astype(int), seconds
+        except _Malformed as error:
+            return error, 0, np.nan
+        except (Exception, SystemExit) as error:
+            return _Malformed(describe(error)), 0, np.nan
+
+
+def _private(problems: Problem) -> Problem:
+    """A copy that shares no memory. `copy.deepcopy` gives none, since it trusts a Problem to be immutable."""
+    return pickle.loads(pickle.dumps(problems))
+
+
+def _as_array(answer: Any) -> np.ndarray:
+    if hasattr(answer, "indices") and not callable(answer.indices):
+        answer = answer.indices
+    if answer is None:
+        raise _Malformed("returned None, not the indices of the chains to keep")
+    if isinstance(answer, set | frozenset):
+        answer = list(answer)
+    try:
+        return np.array(answer.tolist() if hasattr(answer, "detach") else answer, ndmin=1)  # a tensor, on any device
+    except ValueError:
+        raise _Malformed(f"returned a {type(answer).__name__} that is not an array of indices") from None
+
+
+def _checked(answer: Any, k: int, n_chains: int) -> np.ndarray:
+    if isinstance(answer, _Malformed):
+        raise answer
+    if answer.dtype == bool:
+        raise _Malformed("returned a mask, not indices; use numpy.flatnonzero")
+    if answer.shape != (k,):
+        count = len(answer) if answer.ndim == 1 else f"shape {answer.shape} of"
+        raise _Malformed(f"returned {count} indices, not k={k}")
+    if answer.dtype.kind not in "iu":
+        raise _Malformed(f"returned values of type {answer.dtype}, not integer indices")
+    chains = sorted(answer.tolist())
+    if chains[0] < 0 or chains[-1] >= n_chains:
+        raise _Malformed(f"returned an index outside 0..{n_chains - 1}: {answer.tolist()}")
+    if len(set(chains)) < k:
+        raise _Malformed(f"returned duplicate indices: {answer.tolist()}")
+    return np.array(chains)

@@ -1,0 +1,93 @@
+"""How kernels are compiled and cached."""
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+from numba.misc.appdirs import user_cache_dir
+
+# Without Numba's runtime there is no reference counting in inner loops, and compilation is much quicker.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PACKAGE = __name__.rsplit(".", 2)[0]
+
+
+@functools.cache
+def cache_folder() -> str | None:
+    """The first writable place for compiled kernels, or None.
+
+    Numba looks only at a kernel's own file to see whether it is stale, so it would miss an upgrade that changes a
+    routine in another file. The folder is therefore named after all the sources.
+    """
+    here = Path(__file__).parents[1]
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(here.rglob("*.py")))).hexdigest()[:12]
+    for base in numba.config.CACHE_DIR, here / "__pycache__", user_cache_dir("isac-gym", False):
+        if base:
+            folder = os.path.join(base, f"kernels-{digest}")
+            try:
+                os.makedirs(folder, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return folder
+    return None
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A routine so short that calling it would cost more than running it."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile, on first use, a function that Python calls, and cache it on disk."""
+    folder, setting = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or setting  # Numba reads this when it decorates
+    try:
+        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = setting
+
+
+def with_fixed_types(function: Any) -> Callable[..., Any]:
+    """A kernel without Numba's look at the arguments' types, which takes longer than a step of one small episode.
+
+    Nothing checks that later arguments have the types of the first call's, so they must never come from a user.
+    """
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = function.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return call
+
+
+class _Announcer(event.Listener):
+    """Says, once in a process, why nothing seems to happen."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
+            self.announced = True
+            later = "later runs load them from disk" if cache_folder() else "set NUMBA_CACHE_DIR to keep them"
+            print(f"isac-gym: compiling numerical kernels, a few seconds each; {later}.", file=sys.stderr, flush=True)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

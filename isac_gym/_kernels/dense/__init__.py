@@ -1,0 +1,1 @@
+"""The dense form of a problem: each block is a packed Hermitian N × N matrix."""

@@ -1,0 +1,1 @@
+"""The proven optimum: branch and bound, and the enumeration that checks it."""

@@ -1,0 +1,51 @@
+"""Scoring every subset. It shares no bound or update with branch and bound, so each can check the other."""
+
+from isac_gym._kernels.base.compiler import kernel
+from isac_gym._kernels.base.lanes import abs2, as_complex, conj, lanes, log2, real, splat, spread, sqrt, triangle
+from isac_gym._kernels.base.layout import Batch, Scratch
+from isac_gym._kernels.base.weighing import tally, weigh
+from isac_gym._kernels.dense.blocks import assemble_all, oracle_tolerance
+from isac_gym._support.types import Array
+
+
+@kernel
+def enumerate_subsets(
+    batch: Batch, b: int, scratch: Scratch, subset: Array, count: int, best: float, out: Array
+) -> float:
+    """Score up to `count` subsets in lexicographic order from `subset` on, and put any that beats `best` in `out`.
+
+    Returns the best value. `subset` is left at the next one, or starts with -1 after the last. Neighbours share a
+    prefix, and so all but the last rows of their Cholesky factors, whose diagonals are stored as reciprocals.
+    """
+    a, factor, values = lanes(scratch.blocks), lanes(scratch.other), scratch.values
+    n, k, changed = batch.channel.shape[3], len(subset), 0
+    tolerance = oracle_tolerance(assemble_all(a, batch, b, scratch))
+    for _ in range(count):
+        for i in range(changed, k):
+            sums = spread(0j)
+            for t in range(batch.stack.n_tiles):
+                source, tile = a + (t * triangle(n) + triangle(subset[i])), factor + t * triangle(k)
+                row, pivot = tile + triangle(i), real(source[subset[i]])
+                for j in range(i):
+                    above, value = tile + triangle(j), source[subset[j]]
+                    for p in range(j):
+                        value -= row[p] * conj(above[p])
+                    row[j] = value * real(above[j])
+                    pivot -= abs2(row[j])
+                row[i], logs = as_complex(splat(1.0) / sqrt(pivot)), log2(pivot)
+                sums = tally(sums, logs, t, batch.stack)
+            values[i] = (values[i - 1] if i else 0.0) + weigh(sums, batch.stack)
+        if values[k - 1] > best + tolerance:
+            best = values[k - 1]
+            for i in range(k):
+                out[i] = subset[i]
+        changed = k - 1
+        while changed >= 0 and subset[changed] == n - k + changed:
+            changed -= 1
+        if changed < 0:
+            subset[0] = -1
+            break
+        subset[changed] += 1
+        for i in range(changed + 1, k):
+            subset[i] = subset[i - 1] + 1
+    return best

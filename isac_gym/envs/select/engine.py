@@ -1,0 +1,218 @@
+"""The engine of ISACRFSelect-v0: its keywords, where its problems come from, and its infos."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from isac_gym._support.checks import check_bytes, check_choice, check_k
+from isac_gym._support.keys import Stream
+from isac_gym._support.types import Array
+from isac_gym.envs.engine import Engine, Observation
+from isac_gym.envs.options import Problems, check_keywords, read_problems, read_scenario, scenario_settings
+from isac_gym.envs.select.observation import MODES, constants, observation_sizes, observation_space, observe
+from isac_gym.envs.select.removals import Removals, bytes_each
+from isac_gym.envs.select.rendering import render
+from isac_gym.envs.sources import Generated, Given
+from isac_gym.model.presets import preset
+from isac_gym.model.problem import Problem, from_record, record_of
+from isac_gym.model.record import size_in_bytes, views
+from isac_gym.model.scenario import Scenario
+
+# A single environment draws small problems in blocks, since one of them costs less than the calls that draw it.
+_BLOCK = 16
+_SMALL_BYTES = 2**17
+
+# Bytes for each number that an episode shows. A batched Box holds two bounds and two flags, the user and the engine
+# hold an observation each while the next is made, and the covariances are multiplied out in double precision.
+_SPACE_BYTES = 10
+_OBSERVATION_BYTES = 3 * 4 + 8
+
+
+def _sizes_of(problem: Problem) -> tuple[int, int, int, int]:
+    return problem.n_chains, problem.n_comm, problem.n_sense, problem.n_subcarriers
+
+
+def _check_memory(count: int, example: Problem, mode: str) -> None:
+    """Refuse the total, before any part of it is allocated. The next problems are drawn while the last are held."""
+    shown = sum(observation_sizes(mode, *_sizes_of(example)).values())
+    state = bytes_each(example, mode == "graph")
+    each = state + 2 * size_in_bytes(record_of(example)) + shown * (_SPACE_BYTES + _OBSERVATION_BYTES)
+    shared = 2 * state + shown * _SPACE_BYTES  # the kernels' scratch, and a single environment's space
+    n, _, n_sense, n_subcarriers = _sizes_of(example)
+    check_bytes(
+        f'{count:,} "{mode}" environment(s) of {n} RF chains, {n_sense:,} sensing antenna(s) and '
+        f"{n_subcarriers:,} subcarrier(s)",
+        count * each + shared,
+        "use fewer or smaller ones" + ("" if mode == "compact" else ', or observation="compact"'),
+    )
+
+
+class SelectEngine(Engine):
+    """`count` episodes at a time. The options are those of `ISACRFSelectEnv`."""
+
+    source: Generated | Given
+    episodes: Removals
+
+    def __init__(
+        self,
+        count: int,
+        /,
+        k: int | None = None,
+        *,
+        suite: str | None = None,
+        scenario: Scenario | dict[str, Any] | None = None,
+        problems: Problems | None = None,
+        observation: str = "full",
+        on_invalid: str = "penalize",
+        uniform_info: bool = False,
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        check_keywords(SelectEngine, fields)
+        if suite is not None:
+            if scenario is not None:
+                raise ValueError("give either suite or scenario, not both")
+            scenario, k = preset(suite).scenario, preset(suite).k if k is None else k
+        if problems is None:
+            self.source = Generated(read_scenario(scenario, fields))
+            self.settings = scenario_settings(self.source.scenario)
+        else:
+            self.source = Given(read_problems("problems", problems, scenario, fields).flatten())
+            self.settings = scenario_settings(self.source.problems)
+        example = self.source.example()
+        self.n_chains = example.n_chains
+        self._sizes = _sizes_of(example)
+        self.k = check_k(8 if k is None else k, self.n_chains)
+        if self.k == self.n_chains:
+            raise ValueError(
+                f"k={self.k} keeps all {self.k} RF chains, which leaves no step to take; choose a smaller k"
+            )
+        self.mode = check_choice("observation", observation, MODES)
+        self._strict = check_choice("on_invalid", on_invalid, ("penalize", "raise")) == "raise"
+        self._uniform = check_choice("uniform_info", uniform_info, (False, True))
+        _check_memory(count, example, self.mode)
+        super().__init__(count, render_mode)
+        self.observation_space = observation_space(self.mode, *self._sizes)
+        self.action_space = spaces.Discrete(self.n_chains)
+        self.settings |= {
+            "k": self.k,
+            "n_chains": self.n_chains,
+            "suite": suite,
+            "problems": problems,
+            "observation": observation,
+            "on_invalid": on_invalid,
+            "uniform_info": uniform_info,
+        }
+        small = bytes_each(example, True) + size_in_bytes(record_of(example)) < _SMALL_BYTES
+        self._draws_ahead = count == 1 and small and problems is None
+        self._ahead: list[tuple[Problem, Observation]] = []
+
+    def seed(self, seeds: Sequence[int | None], stream: Stream = Stream.USER, start: int = 0) -> None:
+        super().seed(seeds, stream, start)
+        if seeds[0] is not None:
+            self._ahead = []
+
+    def read_given(self, problem: Problem) -> Problem:
+        sizes = _sizes_of(problem)
+        if sizes != self._sizes and (self.mode == "full" or problem.n_chains != self.n_chains):
+            raise ValueError(
+                f"the problem's (n_chains, n_comm, n_sense, n_subcarriers) are {sizes}, but the environment's spaces "
+                f"are for {self._sizes}; make the environment with problems=..."
+            )
+        return problem.flatten()
+
+    def start(self, given: Problem | None) -> None:
+        problem, fixed = self._next() if given is None else (given, constants(self.mode, given, self.k))
+        if self.begun:
+            self.episodes.restart(problem)
+        else:
+            self.episodes = Removals(problem, self.k, self.mode == "graph")
+        self._constants = fixed
+        self._invalid = [False] * self.count
+
+    def _next(self) -> tuple[Problem, Observation]:
+        keys = self.seeds.take()  # first, so that a problem past the SNR limit does not block the next reset
+        number = keys.item(2, 0)
+        # A run that reseeds for each episode would waste a block, so the first episodes are drawn one by one.
+        if self._draws_ahead and number % _BLOCK == 0 and number > 0:
+            with contextlib.suppress(ValueError):  # the problem at fault will raise when its turn comes
+                self._ahead = self._draw_block(keys)
+        if self._ahead:
+            return self._ahead.pop()
+        problem = self.source(keys)
+        return problem, constants(self.mode, problem, self.k)
+
+    def _draw_block(self, keys: Array) -> list[tuple[Problem, Observation]]:
+        """The episodes from these keys on, last first."""
+        block = self.source(keys + np.outer((0, 0, 1), np.arange(_BLOCK)[::-1]))
+        fixed = constants(self.mode, block, self.k)
+        rows = zip(views(record_of(block)), *(array[:, None] for array in fixed.values()), strict=True)
+        return [(from_record(record), dict(zip(fixed, parts, strict=True))) for record, *parts in rows]
+
+    def _check_remaining(self, actions: Array) -> None:
+        valid = self.episodes.remaining[np.arange(self.count), actions]
+        if not valid.all():
+            raise ValueError(f"chain {actions[valid.argmin()]} is already removed; action_masks() shows those left")
+
+    def advance(self, actions: Array) -> Array:
+        if self._strict:
+            self._check_remaining(actions)
+        rewards, removed = self.episodes.step(actions)
+        self._invalid = (removed != actions).tolist()
+        self.done = self.episodes.done
+        return rewards
+
+    def advance_one(self, action: int) -> float:
+        if self._strict:
+            self._check_remaining(np.array([action]))
+        reward, removed = self.episodes.step_one(action)
+        self._invalid[0] = removed != action
+        self.done = self.episodes.done
+        return reward
+
+    def observe(self, single: bool = False) -> Observation:
+        return observe(self.mode, self.episodes, self._constants, single)
+
+    def info(self) -> dict[str, Array]:
+        episodes = self.episodes
+        (comm, sense), weight = episodes.state.informations.copy(), episodes.state.stack.weight
+        info = {
+            "objective": weight * comm + (1 - weight) * sense,
+            "comm_mi": comm,
+            "sense_mi": sense,
+            "action_mask": episodes.remaining.astype(np.int8),
+            "invalid_action": np.array(self._invalid, bool),
+        }
+        if self.done:
+            info["selected"] = episodes.chains()
+        elif self._uniform:
+            info["selected"] = np.full((self.count, self.k), -1, np.int64)
+        return info
+
+    def single_info(self, i: int) -> dict[str, Any]:
+        state = self.episodes.state
+        (comm, sense), weight = state.informations[:, i].tolist(), state.stack.weight
+        info = {
+            "objective": weight * comm + (1 - weight) * sense,
+            "comm_mi": comm,
+            "sense_mi": sense,
+            "action_mask": state.remaining[i].astype(np.int8),
+            "invalid_action": self._invalid[i],
+        }
+        if self.done:
+            info["selected"] = state.chains[i, : self.k].copy()
+        elif self._uniform:
+            info["selected"] = np.full(self.k, -1, np.int64)
+        return info
+
+    def allowed(self) -> Array:
+        return self.episodes.remaining.copy()
+
+    def playing(self) -> Problem:
+        return self.episodes.problem
+
+    def draw(self, mode: str, i: int) -> str | Array:
+        return render(mode, self.episodes, i)
