@@ -4,11 +4,13 @@ import os
 import re
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from isac_gym.io import ProblemFile, read_problems
+from isac_gym.io.channels.problem_file import as_whole_traces
 from isac_gym.scripts.flags import LinkFlags, given_fields, parse_numbers
 from isac_gym.scripts.terminal import errors
 
@@ -71,6 +73,14 @@ class FileFlags:
     def has_time(self) -> bool:
         return "time" in re.split(r"[\s,]+", (self.axes or "").lower())
 
+    def check_not_input(self, out: Path, path: Path | None) -> None:
+        """Refuse to write to `out` if it is the file of channels at `path`, or one that a flag names."""
+        beside = self.covariance, self.trm, self.target_angles, self.target_elevations, self.target_powers
+        names = [name[:end] for name in beside if name for end, mark in enumerate(name + ":") if mark == ":"]
+        for given in (path, *map(Path, names)):
+            if given is not None and out.exists() and given.exists() and out.samefile(given):
+                raise ValueError(f"--out {out} would overwrite an input file; give another name")
+
     def read(self, path: str | os.PathLike[str], link: LinkFlags, snapshots: bool = False) -> ProblemFile:
         """Read `path`, and tell standard error what was understood. With `snapshots`, traces come slot by slot."""
         options = given_fields(self) | link.settings()
@@ -83,8 +93,8 @@ class FileFlags:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             file = read_problems(path, **options)
-        if snapshots and file.snapshots is not None:
-            file = file.snapshots
+        if file.snapshots is not None:
+            file = file.snapshots if snapshots else as_whole_traces(file.snapshots)
         errors.print(file.description, soft_wrap=True)
         for warning in caught:
             errors.print(f"warning: {warning.message}", style="yellow", soft_wrap=True)

@@ -71,7 +71,7 @@ def select(
     """
     if out is not None:
         check_results_path(out)
-        _check_not_an_input(out, file, reading)
+        reading.check_not_input(out, file)
     seed, has_time = check_int("--seed", seed, 0, MAX_SEED), reading.has_time
     if has_time and context is not None and getattr(context.get_parameter_source("method"), "name", "") == "DEFAULT":
         method = "ucb"
@@ -107,14 +107,6 @@ def select(
     if out is not None:
         results.write(out)
         errors.print(f"Saved {out}" + " (indices count from 1)" * (out.suffix.lower() == ".mat"), soft_wrap=True)
-
-
-def _check_not_an_input(out: Path, file: Path, reading: FileFlags) -> None:
-    sensing = reading.covariance, reading.trm, reading.target_angles, reading.target_elevations, reading.target_powers
-    names = [name[:end] for name in sensing if name for end, mark in enumerate(name + ":") if mark == ":"]
-    for path in (file, *map(Path, names)):
-        if out.exists() and path.exists() and out.samefile(path):
-            raise ValueError(f"--out {out} would overwrite an input file; give another name")
 
 
 def _method(method: str, has_time: bool, seed: int, allow_pickle: bool, statistics: Path | None) -> tuple[Any, bool]:

@@ -1,5 +1,6 @@
 """From a file of channels to problems."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Sequence
@@ -11,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import MAX_CHAINS, check_choice, check_float, check_int
 from isac_gym.io._variables import MAX_GIB, FileError, check_size, show_shape
+from isac_gym.io._wording import counted, listed, listed_runs
 from isac_gym.io.channels.axes import Arranged
 from isac_gym.io.channels.fetch import Given
 from isac_gym.io.channels.gains import entry_gains, normalize_entries, warn_of_path_loss
 from isac_gym.io.channels.layouts import Layout
 from isac_gym.io.channels.panels import Geometry, Grid
-from isac_gym.io.channels.problem_file import ProblemFile, listed, make_file
+from isac_gym.io.channels.problem_file import Account, ProblemFile, as_one_batch, of_realizations, of_snapshots
 from isac_gym.io.channels.sensing import SensingOptions
 from isac_gym.io.channels.validity import check_valid, finite_slots, guard_subcarriers
 from isac_gym.io.opening.formats import TEXT
@@ -159,7 +161,12 @@ def _from_set(source: Source, axes: str | Sequence[str] | None, link: dict[str, 
     problems = problems.flatten().replace(**link) if link else problems.flatten()
     notes = ["with channel estimates"] * (problems.channel_estimate is not None)
     heading = f"{source.path}: a saved problem set"
-    return make_file(problems, numbers, (int(numbers.max()) + 1,), [heading], notes, slots=slots)
+    batch_shape = (int(numbers.max()) + 1,)
+    if slots is None:
+        return of_realizations(problems, numbers, batch_shape, Account([heading], notes), np.zeros(0, int))
+    return as_one_batch(
+        of_snapshots(problems, numbers, slots, batch_shape, Account([heading], notes), np.zeros((0, 2), int))
+    )
 
 
 def _from_channels(source: Source, address: str, steps: _Steps) -> ProblemFile:
@@ -205,8 +212,17 @@ def _from_channels(source: Source, address: str, steps: _Steps) -> ProblemFile:
         warn_of_path_loss("channel", entry_gains(channel, valid), channel, snr_db)
         if sensing:
             sensing.warn_of_path_loss(snr_db)
-    found: dict[str, Any] = {"slots": slots if given.has_time else None, "invalid": np.argwhere(~valid)}
-    return make_file(problems, numbers, given.batch_shape or (1,), lines, notes, guards=guards, **found)
+    account = Account(lines, notes)
+    if len(guards):
+        account.remarks.append(
+            f"{counted(len(guards), 'guard subcarrier')} left out, NaN or zero throughout: {listed_runs(guards)}"
+        )
+    batch_shape = given.batch_shape or (1,)
+    if not given.has_time:
+        file = of_realizations(problems, numbers, batch_shape, account, np.flatnonzero(~valid))
+        return dataclasses.replace(file, guards=guards)
+    file = of_snapshots(problems, numbers, slots, batch_shape, account, np.argwhere(~valid))
+    return as_one_batch(dataclasses.replace(file, guards=guards))
 
 
 def _read_channel(source: Source, address: str, layout: Layout) -> tuple[Arranged, list[str]]:

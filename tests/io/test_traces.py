@@ -103,3 +103,22 @@ def test_a_saved_set_is_read_as_trajectories_when_its_last_axis_is_named_time(tm
     np.testing.assert_array_equal(file.problems.channel_estimate, trajectories.channel_estimate)
     np.testing.assert_array_equal(file.problems.objective([0, 1]), trajectories.objective([0, 1]))
     assert read_problems(path).problems.batch_shape == (10,)
+
+
+def test_traces_holds_every_stretch_whole_beside_the_batch_of_one_length(read):
+    file = read(spoilt((0, 1), (1, 5)), skip_invalid=True)
+    expected = [H[0, 2:], H[1, :5], H[1, 6:], H[2]]
+    for trace, channel in zip(file.traces, expected, strict=True):
+        np.testing.assert_array_equal(trace.channel, channel)
+    assert (file.trace_numbers.tolist(), file.first_slots.tolist()) == ([0, 1, 1, 2], [2, 0, 6, 0])
+    assert file.is_ragged
+    assert not read(H).is_ragged
+    assert read(H, axes="batch,batch,rx,tx").traces is None
+
+
+def test_an_all_zero_slot_is_kept_and_reported(read):
+    channel = H.copy()
+    channel[1, 3] = 0
+    file = read(channel)
+    assert "1 slot all-zero (blocked), and kept: slot 3 of trace 1" in file.description
+    np.testing.assert_array_equal(file.problems.channel, channel)
