@@ -102,6 +102,9 @@ class ScenarioFlags:
     n_tx: Annotated[int | None, _array("Transmit antennas (16).")] = None
     n_chains: Annotated[int | None, _array("Beams in the codebook (as many as antennas).")] = None
     n_comm: Annotated[int | None, _array("The user's antennas (8).")] = None
+    channel_model: Annotated[
+        str | None, _array("paths (one user, the default), users (--n-comm of them, with own paths) or rayleigh.")
+    ] = None
     n_sense: Annotated[int | None, _array("Sensing antennas (8).")] = None
     n_paths: Annotated[int | None, _array("Paths to the user (8).")] = None
     n_targets: Annotated[int | None, _array("Targets (8).")] = None

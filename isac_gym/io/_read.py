@@ -25,6 +25,7 @@ from isac_gym.io.opening.formats import TEXT
 from isac_gym.io.opening.source import Source, open_source
 from isac_gym.io.stored.sets import is_problem_set, read_set
 from isac_gym.io.text.cells import DECIMALS, TextOptions
+from isac_gym.model.arrays import Aperture
 from isac_gym.model.problem import Problem
 
 
@@ -207,6 +208,8 @@ def _from_channels(source: Source, address: str, steps: _Steps) -> ProblemFile:
         counting = counting or " (any index here leaves out the skipped realizations)" * (not valid.all())
         raise FileError(f"{error}{counting}") from None
 
+    if sensing:
+        problems = sensing.aimed(problems, numbers, slots, Aperture(panel, steps.geometry.beams))
     if not steps.normalize:
         snr_db = float(np.median(problems.snr_db))
         warn_of_path_loss("channel", entry_gains(channel, valid), channel, snr_db)

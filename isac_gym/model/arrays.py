@@ -5,9 +5,10 @@ that leaves along the unit vector u gives the element at p the phase exp(+j2π u
 channel is tᴴ, where t is the steering vector.
 """
 
+import functools
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -113,6 +114,42 @@ class Panel:
 
     def _for_each_polarization(self, block: NDArray[np.complex128]) -> NDArray[np.complex128]:
         return np.ascontiguousarray(np.kron(np.eye(self.polarizations), block), np.complex128)
+
+
+class Aperture(NamedTuple):
+    """What a problem's chains drive: a panel's antennas, or the beams (vertical, horizontal) of its codebook."""
+
+    panel: Panel
+    beams: tuple[int, int] | None
+
+    @property
+    def n_chains(self) -> int:
+        return self.panel.n_antennas if self.beams is None else self.beams[0] * self.beams[1] * self.panel.polarizations
+
+    def responses(self, directions: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """The chains' responses to L targets, and then their derivatives by azimuth, (B, P, 2 L, N).
+
+        `directions` (B, 2, L) holds azimuths and elevations. Each polarization's rows are zero in the other's chains.
+        """
+        panel = self.panel
+        azimuths, elevations = directions.swapaxes(0, 1)
+        turns = panel.spacings[1] * np.cos(elevations) * np.cos(azimuths)  # for each radian and column
+        steering = panel.steering(azimuths, elevations)[..., : panel.rows * panel.columns]
+        slopes = -2j * np.pi * turns[..., None] * panel._places()[1] * steering
+        vectors = np.concatenate([steering, slopes], axis=1)
+        if self.beams is not None:
+            vectors = vectors @ _conjugate_codebook(panel, self.beams)
+        count, rows, n = vectors.shape
+        out = np.zeros((count, panel.polarizations, rows, panel.polarizations * n), complex)
+        for p in range(panel.polarizations):
+            out[:, p, :, p * n : (p + 1) * n] = vectors
+        return out
+
+
+@functools.lru_cache(maxsize=4)
+def _conjugate_codebook(panel: Panel, beams: tuple[int, int]) -> NDArray[np.complex128]:
+    """Of one polarization."""
+    return panel.codebook(beams)[: panel.rows * panel.columns, : beams[0] * beams[1]].conj()
 
 
 def check_grid(name: str, value: Any) -> tuple[int, int]:

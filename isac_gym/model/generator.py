@@ -12,7 +12,7 @@ from isac_gym._kernels.scenes.responses import Line
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
-from isac_gym.model.arrays import Panel, dft_weights
+from isac_gym.model.arrays import Aperture, Panel, dft_weights
 from isac_gym.model.problem import Problem, from_record
 from isac_gym.model.record import make_record
 from isac_gym.model.scenario_fields import ScenarioFields
@@ -117,6 +117,7 @@ def problem_of(
     s: ScenarioFields, links: Links, powers: Array, snr_db: Array, angles: Array, batch_shape: tuple[int, ...]
 ) -> Problem:
     """A problem that takes over these arrays, which have one row for each of its batch."""
+    geometry = geometry_of(s)
     record = make_record(
         links.channel,
         estimate=links.estimate if len(links.estimate) else None,
@@ -124,8 +125,10 @@ def problem_of(
         powers=powers,
         traces=links.traces,
         snr_db=snr_db,
-        angles=angles,
-        geometry=geometry_of(s),
+        angles=angles if s.channel_model == "paths" else None,
+        geometry=geometry,
+        directions=angles[:, :2, s.n_paths :].copy(),  # a view would keep the user's paths in an observed problem
+        aperture=Aperture(geometry.panel, geometry.beams),
         batch_shape=batch_shape,
         wideband=s.n_subcarriers > 1,
         n_sense=s.n_sense,

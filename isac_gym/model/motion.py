@@ -23,6 +23,11 @@ class Motion:
     """The trajectories that keys (3, B) name, standing at slot 0. Only their present paths and targets are held."""
 
     def __init__(self, scenario: ScenarioFields, mobility: Mobility, keys: Array) -> None:
+        if scenario.channel_model != "paths":
+            raise ValueError(
+                f"channel_model={scenario.channel_model!r} has no model of motion; trajectories need the default, "
+                "'paths', or channels of your own"
+            )
         count = keys.shape[1]
         check_size(scenario, count, "trajectories")
         self.scenario, self.mobility = scenario, mobility

@@ -15,6 +15,7 @@ from isac_gym.model.covariance import pack_covariance
 from isac_gym.model.record import Record, make_record
 
 _SETTINGS = "snr_db", "n_slots", "comm_weight", "channel_estimate", "csi_error_db"
+_SENSING = "n_sense", "covariance", "factors", "powers", "traces", "directions", "aperture"
 _COPY_COST = 8  # of one entry, in multiply-adds
 
 
@@ -47,7 +48,7 @@ def replaced_record(old: Record, fields: dict[str, Any]) -> Record:
     ):
         rest = _read_sensing(fields.get("trm_covariance"), fields.get("trm_factors"), batch_shape, flat.shape[3])
     else:
-        rest = {name: getattr(old, name) for name in ("n_sense", "covariance", "factors", "powers", "traces")}
+        rest = {name: getattr(old, name) for name in _SENSING}
         if not new_channel:
             rest |= {"angles": old.angles, "geometry": old.geometry}
         elif old.n_sense:

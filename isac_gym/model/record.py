@@ -8,10 +8,11 @@ from isac_gym._kernels.base.energies import highest_snr, largest_traces
 from isac_gym._kernels.base.layout import Batch, make_stack
 from isac_gym._support.checks import MAX_EFFECTIVE_SNR_DB, check_bytes
 from isac_gym._support.types import Array
+from isac_gym.model.arrays import Aperture
 from isac_gym.model.covariance import packed_covariance
 
 _OWN = "channel", "estimate", "snr_db", "snr", "angles"
-_SHAREABLE = "covariance", "factors", "powers", "traces"
+_SHAREABLE = "covariance", "factors", "powers", "traces", "directions"
 _NO_COVARIANCE, _NO_FACTORS, _NO_POWERS = np.empty((0, 0, 0, 0)), np.empty((0, 0, 0, 0), complex), np.empty((0, 0, 0))
 
 
@@ -39,6 +40,8 @@ class Record(NamedTuple):
     comm_weight: float
     asked_weight: float  # it comes into force if sensing is added
     csi_error_db: float | None
+    directions: Array | None = None  # (B, 2, L): the azimuths and elevations of targets whose responses are the factors
+    aperture: Aperture | None = None  # what responds to those
 
 
 def make_record(
@@ -58,13 +61,16 @@ def make_record(
     wideband: bool = False,
     angles: Array | None = None,
     geometry: Any = None,
+    directions: Array | None = None,
+    aperture: Aperture | None = None,
 ) -> Record:
     """From finite, contiguous arrays, which are not copied. Only the effective SNR is checked.
 
     Packed covariances need their `traces`; those of factors are computed if they are left out.
     """
     if not n_sense:
-        covariance, factors, powers, traces = None, None, None, np.zeros(1)
+        covariance = factors = powers = directions = aperture = None
+        traces = np.zeros(1)
     elif traces is None:
         assert factors is not None
         assert powers is not None
@@ -76,7 +82,8 @@ def make_record(
             _check_effective_snr(array, traces, snr, n_slots)
     arrays = channel, estimate, covariance, factors, powers, traces, snr_db, snr, angles
     weight = comm_weight if n_sense else 1.0
-    return Record(*arrays, geometry, batch_shape, wideband, n_sense, n_slots, weight, comm_weight, csi_error_db)
+    settings = batch_shape, wideband, n_sense, n_slots, weight, comm_weight, csi_error_db
+    return Record(*arrays, geometry, *settings, directions, aperture)
 
 
 def _check_effective_snr(channel: Array, traces: Array, snr: Array, n_slots: int) -> None:
@@ -147,7 +154,7 @@ def restricted(record: Record, chains: Array) -> Record:
         for name, pick in picks.items()
         if getattr(record, name) is not None
     }
-    return record._replace(**parts, angles=None)
+    return record._replace(**parts, angles=None, directions=None)
 
 
 def stack(records: list[Record]) -> Record:
@@ -167,6 +174,9 @@ def stack(records: list[Record]) -> Record:
     columns = {name: [getattr(record, name) for record in records] for name in _OWN + _SHAREABLE}
     if any(record.geometry != first.geometry for record in records):
         columns["angles"] = [None]
+    targets = {(record.aperture, record.directions.shape[2]) for record in records if record.directions is not None}
+    if len(targets) > 1:
+        columns["directions"] = [None]
     present = {name: parts for name, parts in columns.items() if all(part is not None for part in parts)}
     shapes = {
         name: tuple(np.max([part.shape[1:] for part in parts], axis=0).astype(int)) for name, parts in present.items()

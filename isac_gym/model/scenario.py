@@ -18,14 +18,18 @@ from isac_gym.model.mobility import Mobility
 from isac_gym.model.motion import draw_trajectories
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario_fields import ScenarioFields
+from isac_gym.model.users import redraw_channel
 
 __all__ = ["Scenario"]
 
 # Stored settings name these only where they are used, so that a line on one carrier has one form in every release.
-_EXTENSIONS = "n_subcarriers", "bandwidth_hz", "delay_spread_s", "array", "beams", "spacing", "polarizations"
+_EXTENSIONS = (
+    *("n_subcarriers", "bandwidth_hz", "delay_spread_s"),
+    *("array", "beams", "spacing", "polarizations", "channel_model"),
+)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Scenario(ScenarioFields):
     """A distribution of problems. The defaults are the paper's experiments.
 
@@ -41,7 +45,7 @@ class Scenario(ScenarioFields):
     Attributes:
         n_tx: transmit antennas, N_t. An `array` sets it.
         n_chains: beams in the DFT codebook of a line, M; by default as many as antennas.
-        n_comm: the user's antennas, N_c.
+        n_comm: the channel's rows, N_c: the user's antennas, or the users.
         n_sense: sensing antennas, N_s; 0 makes problems communication-only.
         n_paths: paths to the user, L_p.
         n_targets: targets, L_t.
@@ -58,7 +62,14 @@ class Scenario(ScenarioFields):
         beams: (vertical, horizontal) beams of an array's DFT codebook; by default as many as elements each way.
         spacing: of the transmit elements, in wavelengths; one number, or (vertical, horizontal).
         polarizations: 1 or 2 at each place of an array. Two double its antennas and its beams.
+        channel_model: "paths" for one user with N_c antennas, as above; "users" for N_c users with one antenna, each
+            with its own centre and paths; or "rayleigh" for CN(0, 1) entries, independent between rows, antennas and
+            subcarriers. Only "paths" has trajectories.
     """
+
+    def __repr__(self) -> str:
+        """Stored settings hold this text, so it names the channel model only where that is not the first one."""
+        return super().__repr__().replace(", channel_model='paths'", "")
 
     def sample(self, n: int | None = None, *, seed: int | None = None, start: int = 0) -> Problem:
         """One problem, or a batch of n.
@@ -84,7 +95,8 @@ class Scenario(ScenarioFields):
         return trajectories.flatten() if n is None else trajectories
 
     def _keys(self, n: int | None, seed: int | None, start: int, slots: int) -> Array:
-        start, count = check_int("start", start, 0, 2**62), 1 if n is None else check_int("n", n, 1)
+        start = check_int("start", start, 0, 2**62)
+        count = 1 if n is None else check_int("n", n, 1)
         check_size(self, count * slots, "slots" if slots > 1 else "problems")
         seed = secrets.randbits(63) if seed is None else seed
         return make_keys(check_seed(seed), Stream.USER, np.arange(start, start + count))
@@ -95,7 +107,8 @@ class Scenario(ScenarioFields):
         The shape is (n, N_s, N). With h the conjugate of row s, E[h hᴴ] is that problem's `trm_covariance[s]`. The
         wavelength, in metres, sets only the phases between sensing antennas.
         """
-        n, index = check_int("n", n, 1), check_int("index", index, 0, 2**62)
+        n = check_int("n", n, 1)
+        index = check_int("index", index, 0, 2**62)
         wavelength = check_float("wavelength", wavelength, 1e-9)
         if not self.n_sense:
             raise ValueError("a scenario with n_sense=0 has no TRM")
@@ -131,6 +144,8 @@ def scenario_from_json(fields: Any) -> Scenario:
 def draw_keys(scenario: Scenario, keys: Array, batch_shape: tuple[int, ...]) -> Problem:
     """The problems that `make_keys` named."""
     scenes, links = draw_scenes(scenario, keys)
+    if scenario.channel_model != "paths":
+        redraw_channel(scenario, keys, links)
     return problem_of(scenario, links, scenes.powers, scenes.snr_db, scenes.angles, batch_shape)
 
 

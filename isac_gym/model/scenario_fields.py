@@ -16,6 +16,7 @@ class _Default(int):
 
 
 _DEFAULT_N_TX = _Default(16)
+CHANNEL_MODELS = "paths", "users", "rayleigh"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,7 @@ class ScenarioFields:
     beams: tuple[int, int] | None = None
     spacing: float | tuple[float, float] = 0.5
     polarizations: int = 1
+    channel_model: str = "paths"
     # `dataclasses.replace` hands this on, and so shows that an n_tx is only carried over and may yield to an array.
     _old_n_tx: InitVar[int | None] = None
 
@@ -51,6 +53,7 @@ class ScenarioFields:
         }
         n_tx_given = self.n_tx is not _DEFAULT_N_TX and checked["n_tx"] != _old_n_tx
         check_choice("domain", self.domain, ("beam", "antenna"))
+        check_choice("channel_model", self.channel_model, CHANNEL_MODELS)
         if self.n_chains is not None:
             checked["n_chains"] = check_int("n_chains", self.n_chains, 1, MAX_CHAINS)
         ranged = isinstance(self.snr_db, tuple | list) or np.ndim(self.snr_db) > 0

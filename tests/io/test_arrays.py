@@ -199,7 +199,7 @@ def test_trm_samples_are_kept_as_factors_of_no_more_than_full_rank(save, n_sampl
 SETS = {
     "wideband": (2, lambda: Problem(H, wideband=True).with_csi_error(-10)),
     "factors": (2, lambda: Problem(H[:, 0], trm_factors=normal(1, 2, 6, 3))),
-    "generated": (2, lambda: Scenario(n_tx=4, n_subcarriers=3, csi_error_db=-5).sample(2, seed=0).observed),
+    "generated": (3, lambda: Scenario(n_tx=4, n_subcarriers=3, csi_error_db=-5).sample(2, seed=0).observed),
     "dense": (1, lambda: Problem(H, np.eye(6)[None])),
 }
 

@@ -272,8 +272,8 @@ def test_a_newer_or_foreign_set_is_refused(tmp_path):
     save_problems(path := tmp_path / "set.npz", Problem(H))
     with np.load(path) as stored:
         arrays = dict(stored)
-    np.savez(path, **arrays | {"isac_gym_problems_version": 3})
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+    np.savez(path, **arrays | {"isac_gym_problems_version": 4})
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
         read_problems(path)
     np.savez(path, H=H)
     with pytest.raises(ValueError, match="not a saved problem set"):

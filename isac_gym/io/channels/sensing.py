@@ -19,19 +19,29 @@ from isac_gym.io.channels.gains import (
 from isac_gym.io.channels.targets import read_targets
 from isac_gym.io.channels.validity import finite_slots
 from isac_gym.io.opening.source import Source
-from isac_gym.model.arrays import Panel
+from isac_gym.model.arrays import Aperture, Panel
+from isac_gym.model.problem import Problem
+from isac_gym.model.targets import with_targets
 
 
 class Sensing:
     """`values` is (realizations or 1, slots or 1, N_s, ...), and zero where it is not `valid`.
 
-    It ends in (N, N) for covariances, (samples, N) for samples, and (N, r) for the factors of targets.
+    It ends in (N, N) for covariances, (samples, N) for samples, and (N, r) for the factors of targets. Those also have
+    `directions`, (realizations or 1, slots or 1, 2, L).
     """
 
     def __init__(
-        self, kind: Literal["covariances", "samples", "targets"], values: np.ndarray, description: str
+        self,
+        kind: Literal["covariances", "samples", "targets"],
+        values: np.ndarray,
+        description: str,
+        directions: np.ndarray | None = None,
     ) -> None:
-        self.kind, self.values, self.description = kind, values, description
+        self.kind = kind
+        self.values = values
+        self.description = description
+        self.directions = directions
         self.valid = finite_slots(values)
         values[~self.valid] = 0
 
@@ -51,9 +61,8 @@ class Sensing:
         """The keyword of `Problem` for these realizations and slots."""
         values: np.ndarray = _factors_of(self.values) if self.kind == "samples" else self.values
         is_dense = self.kind == "covariances"
-        count, n_slots = values.shape[:2]
-        rows = numbers * (count > 1) * n_slots + slots * (n_slots > 1) if count * n_slots > 1 else np.zeros(1, int)
-        values = values.reshape(count * n_slots, *values.shape[2:])
+        rows = self._rows(numbers, slots)
+        values = values.reshape(-1, *values.shape[2:])
         n = values.shape[2] if codebook is None else codebook.shape[1]
         check_size("the sensing", (len(rows), values.shape[1], n, n if is_dense else values.shape[3]), max_gib)
         if codebook is not None:
@@ -61,6 +70,20 @@ class Sensing:
         if not np.array_equal(rows, np.arange(len(values))):
             values = values[rows]
         return {"trm_covariance" if is_dense else "trm_factors": values}
+
+    def aimed(self, problems: Problem, numbers: np.ndarray, slots: np.ndarray, aperture: Aperture) -> Problem:
+        """The problems made from `arguments`, with the directions of their targets if those are known."""
+        if self.directions is None:
+            return problems
+        directions = self.directions.reshape(-1, *self.directions.shape[2:])
+        return with_targets(problems, directions[self._rows(numbers, slots)], aperture)
+
+    def _rows(self, numbers: np.ndarray, slots: np.ndarray) -> np.ndarray:
+        """Where these realizations and slots are on the first two axes, flattened; one row if all share it."""
+        count, n_slots = self.values.shape[:2]
+        if count == n_slots == 1:
+            return np.zeros(1, int)
+        return (numbers % count) * n_slots + slots % n_slots
 
 
 def _factors_of(samples: np.ndarray) -> np.ndarray:

@@ -20,8 +20,11 @@ def read_targets(
     source: Source,
     channel: Arranged,
     panel: Panel,
-) -> tuple[np.ndarray, str]:
-    """Factors (realizations or 1, slots or 1, 1, N, r), and their description. NaN goes through, to be reported."""
+) -> tuple[np.ndarray, str, np.ndarray]:
+    """Factors (realizations or 1, slots or 1, 1, N, r), their description, and the directions (..., 2, L) in radians.
+
+    NaN goes through, to be reported.
+    """
     first = _fetch_real(angles, "--target-angles", source)
     names = parse_axes(axes, TARGETS) or _axes_of(first, "--target-angles", channel, None)
     azimuths = _arranged(first, names, "--target-angles", channel)
@@ -51,11 +54,13 @@ def read_targets(
     count, n_slots, _ = np.broadcast_shapes(azimuths.shape, heights.shape, gains.shape)
     rank = panel.polarizations * n_targets
     check_size("the targets' responses", (count, n_slots, panel.n_antennas, rank), source.max_gib)
+    directions = np.radians(np.stack(np.broadcast_arrays(azimuths, heights, gains)[:2], axis=2))
     with np.errstate(all="ignore"):
-        responses = panel.target_factors(*np.broadcast_arrays(np.radians(azimuths), np.radians(heights)))
+        responses = panel.target_factors(directions[:, :, 0], directions[:, :, 1])
         factors = responses * np.tile(np.sqrt(gains), panel.polarizations)[:, :, None]
     whose = "of its own for each realization" if count > 1 else "shared by all realizations"
-    return factors[:, :, None], f"{n_targets} target{'s' * (n_targets > 1)} {whose}" + ", moving" * (n_slots > 1)
+    description = f"1 target {whose}" if n_targets == 1 else f"{n_targets} targets {whose}"
+    return factors[:, :, None], f"{description}, moving" if n_slots > 1 else description, directions
 
 
 def _fetch_real(value: Given, flag: str, source: Source) -> Fetched:

@@ -2,6 +2,10 @@
 
 Version 2 adds `wideband`, and sensing as `trm_factors` (problems or 1, N_s or 1, N, r) with `trm_powers`
 (problems or 1, N_s, r): R_n = Σ_l powers[n, l] g_l g_lᴴ. A set that needs neither is written as version 1.
+
+Version 3 adds the targets whose responses those factors are: `target_directions` (problems or 1, 2, L), azimuths and
+elevations in radians; `panel`, as rows, columns, polarizations and the element order's place in `ORDERS`; `spacing`,
+vertical and horizontal; and `beams`, if the chains drive a codebook. Only a set that has them is written as version 3.
 """
 
 import math
@@ -13,17 +17,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isac_gym._support.atomic import atomic_path
-from isac_gym._support.checks import check_float
+from isac_gym._support.checks import check_float, check_int
 from isac_gym.io._variables import MAX_GIB, FileError
 from isac_gym.io.opening.formats import NPZ
 from isac_gym.io.opening.source import Source, open_source
 from isac_gym.io.text.cells import TextOptions
+from isac_gym.model.arrays import ORDERS, Aperture, Panel, check_grid
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import make_record
+from isac_gym.model.targets import with_targets
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION_KEY = "isac_gym_problems_version"
 _REQUIRED = ("channel", "snr_db", "n_slots", "comm_weight")
+_TARGETS = ("target_directions", "panel", "spacing", "beams")
 _OPTIONAL = ("channel_estimate", "csi_error_db")
 
 
@@ -48,7 +55,10 @@ def save_problems(path: str | os.PathLike[str], problems: Problem, *, numbers: A
         arrays |= {"trm_factors": record.factors, "trm_powers": record.powers}
     if problems.wideband:
         arrays["wideband"] = 1
-    version = FORMAT_VERSION if arrays.keys() & {"trm_factors", "wideband"} else 1
+    version = 2 if arrays.keys() & {"trm_factors", "wideband"} else 1
+    if record.directions is not None and record.aperture is not None:
+        arrays |= {"target_directions": record.directions} | _aperture_arrays(record.aperture)
+        version = 3
     arrays |= {_VERSION_KEY: version, "numbers": _numbers(numbers, problems)}
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
@@ -78,14 +88,39 @@ def read_set(source: Source) -> tuple[Problem, np.ndarray]:
     fields["wideband"] = "wideband" in source.variables and bool(source.read("wideband").all())
     numbers = source.read("numbers")
     factored = [source.read(name) for name in ("trm_factors", "trm_powers") if "trm_factors" in source.variables]
+    targets = {}
+    if "target_directions" in source.variables:
+        targets = {name: source.read(name) for name in _TARGETS if name != "beams" or name in source.variables}
     try:
         if "csi_error_db" in fields and "channel_estimate" not in fields:  # it was saved as a selector sees it
             problems = Problem(**fields, channel_estimate=fields["channel"]).observed
         else:
             problems = Problem(**fields)
-        return _with_factors(problems, *factored) if factored else problems, _numbers(numbers, problems)
+        if factored:
+            problems = _with_factors(problems, *factored)
+        if targets:
+            problems = with_targets(problems, targets["target_directions"], _aperture_of(targets))
+        return problems, _numbers(numbers, problems)
     except ValueError as error:
         raise FileError(f"the problem set is damaged: {error}") from None
+
+
+def _aperture_arrays(aperture: Aperture) -> dict[str, ArrayLike]:
+    panel, beams = aperture
+    arrays: dict[str, ArrayLike] = {
+        "panel": [panel.rows, panel.columns, panel.polarizations, ORDERS.index(panel.order)],
+        "spacing": panel.spacings,
+    }
+    return arrays if beams is None else arrays | {"beams": beams}
+
+
+def _aperture_of(arrays: dict[str, np.ndarray]) -> Aperture:
+    if arrays["panel"].shape != (4,):
+        raise ValueError(f"panel has shape {arrays['panel'].shape}, not (4,)")
+    rows, columns, polarizations, order = arrays["panel"].tolist()
+    order = check_int("the panel's order", order, 0, len(ORDERS) - 1)
+    panel = Panel(rows, columns, polarizations, arrays["spacing"].tolist(), ORDERS[order])
+    return Aperture(panel, check_grid("beams", arrays["beams"]) if "beams" in arrays else None)
 
 
 def _with_factors(problems: Problem, factors: np.ndarray, powers: np.ndarray) -> Problem:

@@ -1,0 +1,58 @@
+"""Calling a user's objective, so that a fault in it becomes an error that names it and the set."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isac_gym._support.types import Array
+from isac_gym.model.problem import Problem
+
+
+def name_of(function: Callable[..., ArrayLike]) -> str:
+    while isinstance(function, functools.partial) and not hasattr(function, "__name__"):
+        function = function.func
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def checked_values(function: Callable[..., ArrayLike], problem: Problem, sets: Array) -> Array:
+    """The finite values (m,) of one problem's sets (m, k). The function gets a copy of them, and may change it."""
+    try:
+        result = function(problem, sets.copy())
+    except Exception as error:
+        fault = f"raised {type(error).__name__} on {_described(_culprits(function, problem, sets))}: {error}"
+        raise ValueError(f"the objective {name_of(function)!r} {fault}") from error
+    try:
+        values = np.asarray(result)
+    except (ValueError, TypeError, RuntimeError):
+        values = np.asarray(None)
+    if values.dtype.kind not in "biuf":
+        what = "complex numbers" if values.dtype.kind == "c" else f"a {type(result).__name__} that is not of numbers"
+        fault = f"returned {what} for {_described(sets)}; it must return real numbers"
+    elif values.shape != (len(sets),):
+        fault = f"returned shape {values.shape} for {_described(sets)}; it must return one value a set, ({len(sets)},)"
+    elif np.ma.is_masked(result) or not np.isfinite(values).all():
+        values = np.ma.asarray(result, float).filled(np.nan)
+        first = np.isfinite(values).argmin()
+        what = "NaN" if np.isnan(values[first]) else str(values[first])
+        fault = f"returned {what} for {_described(sets[first, None])}; give such a set a finite, low value"
+    else:
+        return values
+    raise ValueError(f"the objective {name_of(function)!r} {fault}")
+
+
+def _culprits(function: Callable[..., ArrayLike], problem: Problem, sets: Array) -> Array:
+    """The fewest of these sets that halving finds the function to raise on."""
+    if len(sets) > 1:
+        for half in np.array_split(sets, 2):
+            try:
+                function(problem, half.copy())
+            except Exception:
+                return _culprits(function, problem, half)
+    return sets
+
+
+def _described(sets: Array) -> str:
+    first = sets[0].tolist()
+    return f"the set {first}" if len(sets) == 1 else f"{len(sets):,} sets, the first of which is {first}"

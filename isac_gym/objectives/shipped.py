@@ -1,0 +1,245 @@
+"""The objectives that papers on selection use."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isac_gym._kernels.base.lanes import WIDTH
+from isac_gym._kernels.base.layout import VALUE_BYTES, aligned
+from isac_gym._support.checks import check_bytes, check_choice, check_float
+from isac_gym._support.threads import run_chunks
+from isac_gym._support.types import Array
+from isac_gym.model.arrays import Aperture, Panel
+from isac_gym.model.problem import Problem, record_of
+from isac_gym.model.targets import own_targets
+from isac_gym.objectives._kernels.angles import angle_bounds, bound_work_size
+from isac_gym.objectives._kernels.power import least_powers, power_work_size
+from isac_gym.objectives._kernels.rates import MRT, RZF, ZF, rate_work_size, rates
+from isac_gym.objectives._kernels.zero_forcing import removal_work_size, shrink_by_updates
+from isac_gym.objectives.base import DB_FLOOR, TIE, Objective, short
+
+_PRECODERS = {"mrt": MRT, "zf": ZF, "rzf": RZF}
+_MAX_SINR_DB = 60.0  # further from 0 dB, rounding shows in the power
+
+
+@dataclass(frozen=True)
+class MutualInformation(Objective):
+    """`Problem.objective`, which is what everything maximizes without `objective=`. It serves as a term of a sum."""
+
+    name = "mi"
+    unit = "bits"
+    floor = None
+
+    def values(self, problems: Problem, sets: Array) -> Array:
+        return problems.objective(sets.swapaxes(0, 1)).T
+
+
+@dataclass(frozen=True)
+class _Rate(Objective):
+    precoder: str = "rzf"
+
+    kind: ClassVar[str]
+    _least: ClassVar[bool]
+    unit = "bit/s/Hz"
+    floor = 0.0
+
+    def __post_init__(self) -> None:
+        vars(self)["name"] = f"{self.kind}:{check_choice('precoder', self.precoder, _PRECODERS)}"
+
+    def values(self, problems: Problem, sets: Array) -> Array:
+        n_users, k = problems.n_comm, sets.shape[2]
+        if self.precoder == "zf" and k < n_users:
+            return np.zeros(sets.shape[:2])
+        record = record_of(problems)
+        settings = _PRECODERS[self.precoder], self._least
+        nats = _run(rates, record.channel, np.sqrt(record.snr / n_users), sets, settings, rate_work_size(n_users, k))
+        return np.fmax(nats / (problems.n_subcarriers * math.log(2)), 0.0)
+
+    def shrink(self, problems: Problem, kept: Array, k: int) -> Array:
+        n_users, m = problems.n_comm, kept.shape[1]
+        goal = max(k, n_users)
+        if self.precoder != "zf" or m <= goal:
+            return super().shrink(problems, kept, k)
+        record = record_of(problems)
+        arguments = record.channel, np.sqrt(record.snr / n_users), _plain(kept), goal, self._least, TIE
+        size = removal_work_size(problems.n_subcarriers, n_users, m)
+        left = np.ones(kept.shape, bool)
+        run_chunks(
+            len(kept),
+            size * (m - goal + n_users),
+            lambda start, stop, work: shrink_by_updates(*arguments, start, stop, work, left),
+            lambda: _work(size),
+        )
+        done = left.sum(axis=1) == goal
+        sets = np.empty((len(kept), goal), np.int64)
+        sets[done] = kept[left & done[:, None]].reshape(-1, goal)
+        if not done.all():
+            sets[~done] = super().shrink(problems[~done], kept[~done], goal)
+        return super().shrink(problems, sets, k)
+
+
+class SumRate(_Rate):
+    """Σ_u log2(1 + SINR_u) in bit/s/Hz, as a mean over subcarriers. The channel's U rows are users with one antenna.
+
+    Each column of the precoder is scaled to unit norm, and sent with power γ/U in unit noise. Zero forcing does not
+    exist on fewer than U chains, or where the users' channels are dependent; such a set gets the floor, 0.
+
+    Args:
+        precoder: on the set's columns of H: "mrt" for Hᴴ, "zf" for Hᴴ(HHᴴ)⁻¹, or "rzf" for Hᴴ(HHᴴ + U/γ I)⁻¹.
+    """
+
+    kind = "sum-rate"
+    _least = False
+
+
+class MinRate(_Rate):
+    """min_u log2(1 + SINR_u) on each subcarrier, as a mean over them. All else is as for `SumRate`."""
+
+    kind = "min-rate"
+    _least = True
+
+
+@dataclass(frozen=True)
+class LeastPower(Objective):
+    """-10 log10 of the least total power with which the best precoder gives every user an SINR, in noise of 1/γ.
+
+    The channel's U rows are users with one antenna. With subcarriers, each has to give that SINR, and the power is
+    their mean. A set that cannot reach it gets the floor, -300 dB: an SINR of Γ takes more than U Γ / (1 + Γ) chains.
+    Gaps are in percent of the optimum's power.
+
+    Args:
+        sinr_db: Γ in dB, from -60 to 60.
+    """
+
+    sinr_db: float = 10.0
+
+    kind: ClassVar[str] = "least-power"
+    unit = "dB"
+    floor = DB_FLOOR
+
+    def __post_init__(self) -> None:
+        sinr_db = check_float("sinr_db", self.sinr_db, -_MAX_SINR_DB, _MAX_SINR_DB)
+        vars(self).update(sinr_db=sinr_db, name=f"{self.kind}:{short(sinr_db)}")
+
+    def values(self, problems: Problem, sets: Array) -> Array:
+        n_users, k = problems.n_comm, sets.shape[2]
+        target = 10 ** (self.sinr_db / 10)
+        if n_users * target >= k * (1 + target):
+            return np.full(sets.shape[:2], DB_FLOOR)
+        record = record_of(problems)
+        powers = _run(least_powers, record.channel, np.sqrt(record.snr), sets, (target,), power_work_size(n_users, k))
+        return _minus_db(powers / problems.n_subcarriers)
+
+    @property
+    def gap_unit(self) -> str:
+        return "% power"
+
+    def gaps(self, best: ArrayLike, values: ArrayLike) -> Array:
+        return 100 * np.expm1(np.subtract(best, values) * math.log(10) / 10)
+
+
+@dataclass(frozen=True, init=False)
+class AngleCRB(Objective):
+    """-10 log10 of the mean, over L targets, of the Cramér-Rao bound on the angle, 1 / (2γT p_l ‖Π⊥ d_l‖²) in rad².
+
+    d_l is the derivative of target l's response on the set, Π⊥ projects away from all targets' responses, and p_l is
+    the target's power, summed over the sensing antennas. On a panel the angle is the azimuth, the elevation counts as
+    known, and two polarizations add their information. A set of L chains or fewer, or one on which the responses are
+    dependent, gets the floor, -300 dB.
+
+    Args:
+        angles: of targets in radians from broadside, for chains that are the antennas of a half-wavelength line. By
+            default the targets are the problem's own: those of a `Scenario`, or of `read_problems(target_angles=...)`.
+        powers: p_l for those angles, as linear gains; by default 1 each.
+    """
+
+    angles: tuple[float, ...] | None
+    powers: tuple[float, ...] | None
+
+    kind: ClassVar[str] = "crb"
+    unit = "dB"
+    floor = DB_FLOOR
+
+    def __init__(self, angles: ArrayLike | None = None, powers: ArrayLike | None = None) -> None:
+        if angles is None:
+            if powers is not None:
+                raise ValueError("powers describe the targets at the given angles; give angles too")
+            vars(self).update(angles=None, powers=None, name=self.kind)
+            return
+        radians = _numbers("angles", angles)
+        if max(map(abs, radians)) > math.pi / 2:
+            raise ValueError(f"angles has {max(radians, key=abs):g}; angles are radians from broadside, up to ±π/2")
+        gains = (1.0,) * len(radians) if powers is None else _numbers("powers", powers)
+        if len(gains) != len(radians):
+            raise ValueError(f"there are {len(radians)} angles but {len(gains)} powers; give one for each")
+        if min(gains) <= 0:
+            raise ValueError(f"powers has {min(gains):g}; powers are linear gains above 0, not dB")
+        name = f"{self.kind}:{','.join(f'{angle:.3g}' for angle in radians)}"
+        vars(self).update(angles=radians, powers=gains, name=name)
+
+    def check(self, problems: Problem) -> None:
+        if self.angles is None and record_of(problems).directions is None:
+            raise ValueError(
+                "AngleCRB needs the targets' angles, which these problems do not have; draw them from a Scenario with "
+                "sensing, read them with --target-angles, or give AngleCRB(angles, powers)"
+            )
+
+    def values(self, problems: Problem, sets: Array) -> Array:
+        self.check(problems)
+        record = record_of(problems)
+        if self.angles is None:
+            vectors, powers = own_targets(record)
+        else:
+            directions = np.array([[self.angles, np.zeros(len(self.angles))]])
+            vectors = Aperture(Panel(1, problems.n_chains), None).responses(directions)
+            powers = np.array([self.powers])
+        n_targets, k = powers.shape[1], sets.shape[2]
+        if k <= n_targets:
+            return np.full(sets.shape[:2], DB_FLOOR)
+        norms = np.linalg.norm(vectors, axis=3, keepdims=True)
+        weights = 2 * record.n_slots * record.snr[:, None] * powers * norms[:, 0, n_targets:, 0] ** 2
+        units = np.broadcast_to(vectors / np.where(norms > 0, norms, 1), (len(sets), *vectors.shape[1:]))
+        size = bound_work_size(n_targets, k)
+        return _minus_db(_run(angle_bounds, _plain(units), np.ones(len(sets)), sets, (weights,), size))
+
+
+def _numbers(name: str, value: ArrayLike) -> tuple[float, ...]:
+    array = np.atleast_1d(np.asarray(value, object))
+    if array.ndim > 1 or not array.size:
+        raise ValueError(f"{name} has shape {array.shape}; give one number for each target")
+    return tuple(check_float(name, number) for number in array)
+
+
+def _minus_db(values: Array) -> Array:
+    """NaN and infinity become the floor."""
+    return np.fmax(-10 * np.log10(values), DB_FLOOR)
+
+
+def _plain(array: Array) -> Array:
+    """Contiguous and writable, since a kernel would be compiled anew for any other kind."""
+    return array if array.flags.carray else array.copy()
+
+
+def _work(size: int) -> Array:
+    check_bytes("the objective's matrices", VALUE_BYTES * size)
+    return aligned(size)
+
+
+def _run(
+    kernel: Callable[..., None], matrices: Array, scales: Array, sets: Array, settings: tuple[object, ...], size: int
+) -> Array:
+    """What a kernel makes of the sets' columns of matrices (B, blocks, rows, N), with `size` SIMD values to work in."""
+    sets = _plain(sets)
+    out = np.zeros(sets.shape[:2])
+    _, n_blocks, n_rows, _ = matrices.shape
+    run_chunks(
+        -(-out.size // WIDTH),
+        n_blocks * n_rows * size,
+        lambda start, stop, work: kernel(matrices, scales, sets, *settings, start, stop, work, out),
+        lambda: _work(size),
+    )
+    return out

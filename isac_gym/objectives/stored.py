@@ -1,0 +1,77 @@
+"""How agents, reports and results record their objective. Reading a record never imports or runs anything."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from isac_gym._support.checks import check_choice, check_float
+from isac_gym._support.types import Array
+from isac_gym.model.problem import Problem
+from isac_gym.objectives.base import Objective, WeightedSum
+from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, MutualInformation, SumRate
+
+_KINDS: dict[type, str] = {
+    MutualInformation: MutualInformation.name,
+    **{shipped: shipped.kind for shipped in (SumRate, MinRate, LeastPower, AngleCRB)},
+}
+_SHIPPED = {kind: shipped for shipped, kind in _KINDS.items()}
+
+
+@dataclass(frozen=True)
+class Recorded(Objective):
+    """What a file knows of a user's function. It can label results, and cannot be called."""
+
+    name: str
+    unit: str
+    floor: float | None
+
+    callable = False
+
+    def check(self, problems: Problem) -> NoReturn:
+        raise ValueError(
+            f"the objective {self.name!r} is a user's function, and files hold no code; "
+            f"pass it again, as objective={self.name} or --objective FILE.py:{self.name}"
+        )
+
+    def values(self, problems: Problem, sets: Array) -> Array:
+        self.check(problems)
+
+
+def objective_to_json(objective: Objective | None) -> dict[str, Any] | None:
+    """Its kind, name, unit, floor and arguments, in JSON's types. Equal objectives give equal dicts."""
+    if objective is None:
+        return None
+    labels = {"name": objective.name, "unit": objective.unit, "floor": objective.floor}
+    if isinstance(objective, WeightedSum):
+        terms = [[weight, objective_to_json(term)] for weight, term in objective.terms]
+        return {"kind": "sum", **labels, "terms": terms}
+    if type(objective) not in _KINDS:
+        return {"kind": "function", **labels}
+    fields = dataclasses.asdict(objective)  # type: ignore[call-overload]
+    arguments = {name: list(value) if isinstance(value, tuple) else value for name, value in fields.items()}
+    return {"kind": _KINDS[type(objective)], **labels, "arguments": arguments}
+
+
+def objective_from_json(record: object) -> Objective | None:
+    """The objective of `objective_to_json`. A user's function comes back as `Recorded`."""
+    try:
+        return None if record is None else _read(record)
+    except KeyError as error:
+        raise ValueError(f"the stored objective is damaged: it lacks {error}") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"the stored objective is damaged, or from a later release: {error}") from None
+
+
+def _read(record: object) -> Objective:
+    if not isinstance(record, Mapping):
+        raise ValueError(f"it is a {type(record).__name__}, not a mapping")
+    kind = check_choice("kind", record["kind"], (*_SHIPPED, "sum", "function"))
+    if kind == "function":
+        floor = None if record["floor"] is None else check_float("floor", record["floor"])
+        return Recorded(str(record["name"]), str(record["unit"]), floor)
+    if kind != "sum":
+        return _SHIPPED[kind](**record["arguments"])
+    if not record["terms"]:
+        raise ValueError("its sum has no terms")
+    return WeightedSum(tuple((check_float("weight", weight), _read(term)) for weight, term in record["terms"]))
