@@ -96,15 +96,22 @@ class NativeVecEnv(ShowsEngine, VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         engine = self._engine
         rewards = self._step(self._actions)
-        observation, done = engine.observe(), engine.done
+        observation = engine.observe()
+        ended = engine.ended()
         infos = [engine.single_info(i) for i in range(self.num_envs)]
-        for info in infos:
-            info["TimeLimit.truncated"] = done and engine.truncates
-        if done:
-            for i, info in enumerate(infos):
-                info["terminal_observation"] = {key: value[i] for key, value in observation.items()}
-            observation = self._begin()
-        return observation, rewards.astype(np.float32), np.full(self.num_envs, done), infos
+        for info, is_over in zip(infos, ended.tolist(), strict=True):
+            info["TimeLimit.truncated"] = is_over and engine.truncates
+        if ended.any():
+            for i in np.flatnonzero(ended):
+                infos[i]["terminal_observation"] = {key: value[i] for key, value in observation.items()}
+            observation = self._begin() if engine.done else self._restart(ended)
+        return observation, rewards.astype(np.float32), ended, infos
+
+    def _restart(self, places: Array) -> Observation:
+        self._engine.restart(places)
+        for i in np.flatnonzero(places).tolist():
+            self.reset_infos[i] = self._engine.single_info(i)
+        return self._engine.observe()
 
     def _places(self, indices: VecEnvIndices) -> list[int]:
         places = range(self.num_envs)

@@ -39,7 +39,7 @@ def read_actions(actions: Any, count: int, n_actions: int) -> Array:
 
 
 class Engine(ABC):
-    """`count` episodes in lock-step: they begin together, and end on the same step.
+    """`count` episodes in lock-step: they begin together, and end on the same step unless they are `staggered`.
 
     The base class seeds, and checks the order of calls, `reset`'s options and the range of actions. A subclass reads
     its keywords, and implements the abstract methods, none of which is called out of order. Whatever it returns is
@@ -49,7 +49,8 @@ class Engine(ABC):
         option: the one key of `reset`'s options.
         truncates: whether episodes end as `truncated`, and not as `terminated`.
         settings: the value of each keyword. Environments show them as attributes that cannot be set.
-        done: whether the episodes have ended. The subclass keeps it up to date in `advance` and `advance_one`.
+        done: whether all episodes have ended. The subclass keeps it up to date in `advance` and `advance_one`.
+        staggered: whether these episodes may end one by one. The subclass then overrides `ended` and `_restart`.
     """
 
     option: ClassVar[str] = "problem"
@@ -57,6 +58,7 @@ class Engine(ABC):
     observation_space: spaces.Dict
     action_space: spaces.Discrete
     settings: dict[str, Any]
+    staggered = False
 
     def __init__(self, count: int, render_mode: str | None) -> None:
         self.count = count
@@ -132,6 +134,22 @@ class Engine(ABC):
         self.begun = True
         self.done = False
         self._n_actions = int(self.action_space.n)  # a NumPy integer is slow to compare at every step
+
+    def ended(self) -> Array:
+        """Which episodes have ended, (count,)."""
+        return np.full(self.count, self.done)
+
+    def restart(self, places: Array) -> None:
+        """Begin the next episodes at the places of this mask, which selects all unless they are `staggered`."""
+        if places.all():
+            self.begin()
+        else:
+            self._restart(places)
+            self.done = bool(self.ended().all())
+
+    def _restart(self, places: Array) -> None:
+        """Start the episodes that `self.seeds.take(places)` names, and let the others go on."""
+        raise NotImplementedError
 
     def step(self, actions: Any) -> Array:
         """Returns the rewards. An error leaves the episodes as they were."""

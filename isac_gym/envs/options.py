@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from isac_gym._support.checks import check_choice
@@ -49,6 +49,12 @@ def read_scenario(scenario: Any, fields: Mapping[str, Any]) -> Scenario:
 
 def read_problems(name: str, value: Problems, scenario: Any, fields: Mapping[str, Any]) -> Problem:
     """The user's own data, in its batch shape. A list gains a first axis."""
+    own = read_own(name, value, scenario, fields)
+    return own if isinstance(own, Problem) else Problem.stack(own)
+
+
+def read_own(name: str, value: Problems, scenario: Any, fields: Mapping[str, Any]) -> Problem | Sequence[Problem]:
+    """The user's own data, as it was given or saved."""
     if fields or scenario is not None:
         raise ValueError(
             f"{name}= cannot be combined with {', '.join(fields) or 'a suite or scenario'}, which describes "
@@ -60,7 +66,7 @@ def read_problems(name: str, value: Problems, scenario: Any, fields: Mapping[str
         raise ValueError(
             f"{name} must be a Problem, a list of them or the path of a saved set, not {type(value).__name__}"
         )
-    return value if isinstance(value, Problem) else Problem.stack(value)
+    return value
 
 
 def scenario_settings(origin: Scenario | Problem) -> dict[str, Any]:

@@ -37,10 +37,10 @@ class Seeds:
         if places:
             self._keys[:, places] = make_keys([_signed(seeds[i]) for i in places], stream, start)
 
-    def take(self) -> Array:
-        """The generator's keys (3, count) of the next episodes. Each place moves on by one."""
-        keys = self._keys.copy()
-        self._keys[2] += 1
+    def take(self, places: Array | slice = slice(None)) -> Array:
+        """The generator's keys (3, places) of the next episodes, by default of all. Each place moves on by one."""
+        keys = self._keys[:, places].copy()
+        self._keys[2, places] += 1
         return keys
 
     def current(self) -> tuple[int, ...]:

@@ -39,7 +39,8 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         unlimited = max_episode_steps in (None, -1)  # as in gymnasium.make
         self._limit = None if unlimited else check_int("max_episode_steps", max_episode_steps, 1)
-        self._n_steps = 0
+        self._n_steps = np.zeros(self.num_envs, int)  # of each copy's episode
+        self._is_over = np.zeros(self.num_envs, bool)
         self.single_observation_space, self.single_action_space = engine.observation_space, engine.action_space
         self.observation_space = batch_space(engine.observation_space, self.num_envs)
         self.action_space = batch_space(engine.action_space, self.num_envs)
@@ -63,46 +64,81 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        places = np.ones(self.num_envs, bool)
         if isinstance(options, dict) and "reset_mask" in options:
-            if np.shape(options["reset_mask"]) != (self.num_envs,) or not np.all(options["reset_mask"]):
-                raise ValueError(f"the episodes run in lock-step, so reset_mask must select all {self.num_envs}")
-            options = {name: value for name, value in options.items() if name != "reset_mask"}
+            options = dict(options)
+            places = self._read_mask(options.pop("reset_mask"), options)
         given = self._engine.read_options(options)
         if seed is not None:
             if np.ndim(seed) == 0:  # type: ignore[arg-type]
                 first = check_int("seed", seed, 0)
                 seed = range(first, first + self.num_envs)
-            self._engine.seed(seeds := list(seed))  # type: ignore[arg-type]
+            seeds = list(seed)  # type: ignore[arg-type]
+            if not places.all():
+                seeds = [each if chosen else None for each, chosen in zip(seeds, places, strict=True)]
+            self._engine.seed(seeds)
             super().reset(seed=None if seeds[0] is None else int(seeds[0]))
-        return self._begin(given)
+        self._begin(places, given)
+        return self._engine.observe(), _marked(self._engine.info(), places)
 
-    def _begin(self, given: Problem | None = None) -> tuple[Observation, dict[str, Any]]:
-        self._engine.begin(given)
-        self._n_steps = 0
-        return self._engine.observe(), self._marked(self._engine.info())
+    def _read_mask(self, mask: Any, others: dict[str, Any]) -> Array:
+        places = np.array(mask, bool)
+        if places.shape == (self.num_envs,) and places.all():
+            return places
+        if not self._engine.staggered or others:
+            raise ValueError(f"the episodes run in lock-step, so reset_mask must select all {self.num_envs}")
+        if places.shape != (self.num_envs,) or not places.any():
+            raise ValueError(f"reset_mask must hold {self.num_envs} booleans, of which at least one is true")
+        return places
+
+    def _begin(self, places: Array, given: Problem | None = None) -> None:
+        if given is None:
+            self._engine.restart(places)
+        else:
+            self._engine.begin(given)
+        self._n_steps = np.where(places, 0, self._n_steps)
+        self._is_over = self._is_over & ~places
 
     def step(self, actions: Any) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
-        engine, count = self._engine, self.num_envs
-        if engine.done or self._n_steps == self._limit:
-            if self.autoreset_mode is not AutoresetMode.NEXT_STEP:
-                raise EpisodeOverError("the episodes are finished; call reset()")
-            observation, info = self._begin()
-            return observation, np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
-        rewards = engine.step(actions)
-        self._n_steps += 1
-        observation, info = engine.observe(), self._marked(engine.info())
-        terminated = engine.done and not engine.truncates
-        truncated = (engine.done and engine.truncates) or self._n_steps == self._limit
-        if (terminated or truncated) and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            final = np.array([{key: value[i] for key, value in observation.items()} for i in range(count)])
-            ending = self._marked({"final_obs": final, "final_info": info})
-            observation, info = self._begin()
-            info |= ending
-        return observation, rewards, np.full(count, terminated), np.full(count, truncated), info
+        engine = self._engine
+        waiting = self._is_over
+        n_waiting = np.count_nonzero(waiting)
+        if n_waiting and self.autoreset_mode is not AutoresetMode.NEXT_STEP:
+            raise EpisodeOverError("the episodes are finished; call reset()")
+        rewards = np.zeros(self.num_envs) if n_waiting == self.num_envs else engine.step(actions)
+        if n_waiting:
+            rewards[waiting] = 0
+            self._begin(waiting)
+        terminated, truncated = self._endings(waiting)
+        self._is_over = terminated | truncated
+        observation = engine.observe()
+        info = _marked(engine.info())
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._is_over.any():
+            ending = self._ending(observation)
+            self._begin(self._is_over)
+            observation = engine.observe()
+            info = _marked(engine.info()) | ending
+        return observation, rewards, terminated, truncated, info
 
-    def _marked(self, info: dict[str, Any]) -> dict[str, Any]:
-        """Gymnasium marks, under `_key`, the environments that have each key."""
-        return info | dict(zip(("_" + key for key in info), np.ones((len(info), self.num_envs), bool), strict=True))
+    def _endings(self, restarted: Array) -> tuple[Array, Array]:
+        """Which episodes this step terminated, and which it truncated."""
+        ended = self._engine.ended()
+        cut_short = np.zeros(self.num_envs, bool)
+        if self._limit is not None:
+            self._n_steps = np.where(restarted, 0, self._n_steps + 1)
+            cut_short = self._n_steps == self._limit
+        if self._engine.truncates:
+            return np.zeros(self.num_envs, bool), ended | cut_short
+        return ended, cut_short
+
+    def _ending(self, observation: Observation) -> dict[str, Any]:
+        """The part of an info that holds the last observation and info of the episodes that are over."""
+        places = self._is_over
+        final = np.full(self.num_envs, None)
+        for i in np.flatnonzero(places):
+            final[i] = {key: value[i] for key, value in observation.items()}
+        info = _marked(self._engine.info(), places)
+        return {"final_obs": final, "final_info": info, "_final_obs": places.copy(), "_final_info": places.copy()}
 
     def render(self) -> Any:
         return None if self.render_mode is None else self.call("render")
@@ -125,3 +161,13 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
 
     def set_attr(self, name: str, values: Any) -> None:
         self.call("set_wrapper_attr", name, values)
+
+
+def _marked(info: dict[str, Array], places: Array | None = None) -> dict[str, Array]:
+    """Gymnasium marks, under `_key`, the environments that have each key, by default all. The others hold zeros."""
+    marks = np.ones((len(info), len(next(iter(info.values())))), bool)
+    if places is not None:
+        marks &= places
+        for values in info.values():
+            values[~places] = 0
+    return info | dict(zip(("_" + key for key in info), marks, strict=True))

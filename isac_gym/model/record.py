@@ -159,37 +159,52 @@ def restricted(record: Record, chains: Array) -> Record:
 
 def stack(records: list[Record]) -> Record:
     """One batch, along a new first axis."""
-    settings = "wideband", "batch_shape", "n_sense", "n_slots", "comm_weight", "csi_error_db"
-    found: dict[str, set[Any]] = {
-        "the channel's shape": {record.channel.shape[2 - record.wideband :] for record in records},
-        "whether they have a channel_estimate": {record.estimate is not None for record in records},
-        **{name: {getattr(record, name) for record in records} for name in settings},
-    }
-    for name, values in found.items():
-        if len(values) > 1:
-            raise ValueError(f"problems in one batch must agree in {name}, but these have {values}")
-    if any(record.covariance is not None for record in records):
+    _check_agreement({"batch_shape": {record.batch_shape for record in records}})
+    return concatenate(records)._replace(batch_shape=(len(records), *records[0].batch_shape))
+
+
+def concatenate(records: list[Record]) -> Record:
+    """One flat batch of all their problems, in order. Sensing that they all share stays shared."""
+    settings = "wideband", "n_sense", "n_slots", "comm_weight", "csi_error_db"
+    _check_agreement(
+        {
+            "the channel's shape": {record.channel.shape[2 - record.wideband :] for record in records},
+            "whether they have a channel_estimate": {record.estimate is not None for record in records},
+            **{name: {getattr(record, name) for record in records} for name in settings},
+        }
+    )
+    first = records[0]
+    is_shared = _separate(first).keys() <= set(_OWN) and all(
+        getattr(record, name) is getattr(first, name) for record in records for name in _SHAREABLE
+    )
+    if not is_shared and any(record.covariance is not None for record in records):
         records = [record._replace(covariance=packed_covariance(as_batch(record))) for record in records]
-    first, count = records[0], len(records[0].channel)
-    columns = {name: [getattr(record, name) for record in records] for name in _OWN + _SHAREABLE}
+    names = _OWN if is_shared else _OWN + _SHAREABLE
+    columns = {name: [getattr(record, name) for record in records] for name in names}
     if any(record.geometry != first.geometry for record in records):
         columns["angles"] = [None]
-    targets = {(record.aperture, record.directions.shape[2]) for record in records if record.directions is not None}
-    if len(targets) > 1:
+    if len({(record.aperture, np.shape(record.directions)[1:]) for record in records}) > 1:
         columns["directions"] = [None]
     present = {name: parts for name, parts in columns.items() if all(part is not None for part in parts)}
     shapes = {
         name: tuple(np.max([part.shape[1:] for part in parts], axis=0).astype(int)) for name, parts in present.items()
     }
+    stops = np.cumsum([len(record.channel) for record in records]).tolist()
     each = sum(np.prod(shapes[name], dtype=int) * parts[0].itemsize for name, parts in present.items())
-    check_bytes("the stacked problems", len(records) * count * int(each))
+    check_bytes("the stacked problems", stops[-1] * int(each))
     arrays: dict[str, Any] = dict.fromkeys(columns)
     for name, parts in present.items():
-        whole = np.zeros((len(records), count, *shapes[name]), parts[0].dtype)
-        for place, part in zip(whole, parts, strict=True):
+        arrays[name] = np.zeros((stops[-1], *shapes[name]), parts[0].dtype)
+        for start, stop, part in zip([0, *stops[:-1]], stops, parts, strict=True):
+            place = arrays[name][start:stop]
             (place[..., : part.shape[-1]] if name in ("factors", "powers") else place)[...] = part  # ranks can differ
-        arrays[name] = whole.reshape(len(records) * count, *shapes[name])
-    return first._replace(**arrays, batch_shape=(len(records), *first.batch_shape))
+    return first._replace(**arrays, batch_shape=(stops[-1],))
+
+
+def _check_agreement(found: dict[str, set[Any]]) -> None:
+    for name, values in found.items():
+        if len(values) > 1:
+            raise ValueError(f"problems in one batch must agree in {name}, but these have {values}")
 
 
 def thawed(record: Record) -> Record:

@@ -12,15 +12,16 @@ from isac_gym.envs.options import (
     Problems,
     check_keywords,
     read_dataclass,
-    read_problems,
+    read_own,
     read_scenario,
     scenario_settings,
 )
 from isac_gym.envs.sources import Generated, pass_order
-from isac_gym.envs.track.feeds import Drawn, Feed, Stored, trajectory_shape
+from isac_gym.envs.track.feeds import Drawn, Feed, Stored
 from isac_gym.envs.track.limits import check_memory, check_settings, sizes_of
 from isac_gym.envs.track.observation import MODES, observation_sizes, observation_space
 from isac_gym.envs.track.rendering import History
+from isac_gym.envs.track.traces import Traces
 from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.presets import tracking_preset
@@ -59,16 +60,23 @@ class TrackEngine(Engine):
             if scenario is not None:
                 raise ValueError("give either suite or scenario, not both")
             preset = tracking_preset(suite)
-            scenario, defaults = preset.scenario, (preset.k, preset.switch_cost)
+            scenario = preset.scenario
+            defaults = preset.k, preset.switch_cost
             mobility = preset.mobility if mobility is None else mobility
-        self._origin: Scenario | Problem
+        self._origin: Scenario | Traces
         if trajectories is None:
             self._origin = read_scenario(scenario, fields)
             self._mobility = mobility = read_dataclass("mobility", mobility, Mobility)
             example = Generated(self._origin).example()
+            described = scenario_settings(self._origin)
         else:
-            self._origin = trajectories = read_problems("trajectories", trajectories, scenario, fields)
-            example = Stored(trajectories, np.zeros(1, int)).at(0)
+            trajectories = read_own("trajectories", trajectories, scenario, fields)
+            traces = Traces.of(trajectories)
+            if not isinstance(trajectories, Problem) and not traces.is_ragged:
+                trajectories = traces.given()
+            self._origin = traces.with_steps()
+            example = Stored(self._origin, np.zeros(1, int)).at(0)
+            described = scenario_settings(trajectories if isinstance(trajectories, Problem) else traces.slots)
             if mobility is not None:
                 raise ValueError("trajectories= cannot be combined with mobility, which describes generated ones")
 
@@ -81,7 +89,7 @@ class TrackEngine(Engine):
         super().__init__(count, render_mode)
         self.observation_space = observation_space(self._mode, sizes, self._k)
         self.action_space = spaces.Discrete(self._k * sizes.n_chains)
-        self.settings = scenario_settings(self._origin) | {
+        self.settings = described | {
             "k": self._k,
             "n_chains": sizes.n_chains,
             "switch_cost": self._switch_cost,
@@ -92,24 +100,34 @@ class TrackEngine(Engine):
         }
 
     def read_given(self, problem: Problem) -> Problem:
-        count, length = trajectory_shape(problem)
+        traces = Traces.of(problem)
         sizes = sizes_of(problem)
         if observation_sizes(self._mode, sizes, self._k) != observation_sizes(self._mode, self._sizes, self._k):
             raise ValueError(
                 f"the trajectory has {sizes}, but the environment's spaces are for {self._sizes}; "
                 "make the environment with trajectories=..."
             )
-        return problem.flatten()[np.arange(count * length).reshape(count, length)]
+        return traces.batch()
 
     def start(self, given: Problem | None) -> None:
         self.tracks = Tracks(self._next_feed() if given is None else Stored(given), self._k, self._switch_cost)
+        self.staggered = given is None and isinstance(self._origin, Traces) and self._origin.is_ragged
         self._history = None if self.render_mode is None else History(self.tracks)
 
     def _next_feed(self) -> Feed:
         keys = self.seeds.take()
         if isinstance(self._origin, Scenario):
             return Drawn(self._origin, self._mobility, keys)
-        return Stored(self._origin, pass_order(keys, trajectory_shape(self._origin)[0]))
+        return Stored(self._origin, pass_order(keys, len(self._origin)))
+
+    def ended(self) -> Array:
+        return self.tracks.ended
+
+    def _restart(self, places: Array) -> None:
+        assert isinstance(self._origin, Traces)
+        self.tracks.restart(places, pass_order(self.seeds.take(places), len(self._origin)))
+        if self._history is not None:
+            self._history.add(self.tracks)
 
     def advance(self, actions: Array) -> Array:
         rewards = self.tracks.step(actions)

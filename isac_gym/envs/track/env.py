@@ -44,6 +44,7 @@ class ISACRFTrackEnv(SingleEnv):
     - suite: a tracking suite's name, for fresh trajectories of its kind (never the suite's own).
     - scenario, or any field of `Scenario`, and mobility: how trajectories are drawn.
     - trajectories: your own, as a `Problem` whose last batch axis is time, a list of them, or a saved set's path.
+      Those of a list may differ in length, and each is played whole. One of a single slot has no step, and is skipped.
     - observation: "full" (the default), "compact" or "minimal".
     - render_mode: None, "ansi" or "rgb_array".
     """

@@ -1,11 +1,12 @@
-"""Where the slots of B trajectories come from. A feed has `count`, `length` and `at(slot)`."""
+"""Where the slots of B trajectories come from."""
 
-import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from isac_gym._support.checks import check_int
 from isac_gym._support.types import Array
+from isac_gym.envs.track.traces import Traces, Trajectories
 from isac_gym.model.generator import cost_of
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.motion import Motion
@@ -18,7 +19,24 @@ _SLOTS_AT_ONCE = 64
 _SMALL = 50_000  # in SIMD multiply-adds; the default scenario takes about 6,000
 
 
-class Drawn:
+class Feed(ABC):
+    """The slots of `count` trajectories, of which the longest has `length`. A shorter one repeats its last slot."""
+
+    count: int
+    length: int
+    is_ragged = False
+
+    @property
+    def lengths(self) -> Array:
+        """Each trajectory's own, (B,)."""
+        return np.full(self.count, self.length)
+
+    @abstractmethod
+    def at(self, slot: int) -> Problem:
+        """That slot of each trajectory, (B,)."""
+
+
+class Drawn(Feed):
     """The trajectories that the generator's keys (3, B) name, drawn slot by slot in constant memory."""
 
     def __init__(self, scenario: Scenario, mobility: Mobility, keys: Array) -> None:
@@ -30,7 +48,7 @@ class Drawn:
         self._block: tuple[int, Stored] | None = None
 
     def at(self, slot: int) -> Problem:
-        """That slot of each trajectory, (B,). Going back draws them again from their start."""
+        """Going back draws the trajectories again from their start."""
         if self._block is not None:
             first, block = self._block
             if first <= slot < first + block.length:
@@ -46,39 +64,54 @@ class Drawn:
         return self._block[1].at(0)
 
 
-class Stored:
-    """Trajectories in memory, as a Problem whose last batch axis is time.
+class Stored(Feed):
+    """Trajectories in memory.
 
-    `rows` picks some, and may repeat them. With a `length`, each plays only that many slots, from its `first`.
+    `rows` picks some, and may repeat them. Each plays from its `first` slot to its end, or at most `length` slots.
     """
 
     def __init__(
-        self, trajectories: Problem, rows: Array | None = None, first: Array | int = 0, length: int | None = None
+        self,
+        trajectories: Trajectories | Traces,
+        rows: Array | None = None,
+        first: Array | int = 0,
+        length: int | None = None,
     ) -> None:
-        n_trajectories, n_slots = trajectory_shape(trajectories)
-        latest = check_int("first", np.max(first), 0, n_slots - 2)
-        check_int("first", np.min(first), 0)
-        self.length = n_slots - latest if length is None else check_int("length", length, 2, n_slots - latest)
-        self._trajectories = trajectories
-        self._starts = np.arange(n_trajectories)[slice(None) if rows is None else rows] * n_slots + first
-        self.count = len(self._starts)
+        self.traces = Traces.of(trajectories)
+        chosen = slice(None) if rows is None else rows
+        lengths = self.traces.lengths[chosen] - first
+        if np.min(first) < 0 or lengths.min() < 1 or lengths.max() < 2:
+            raise ValueError("first is out of range; it must be a slot of its trace, and leave a step to play")
+        if length is not None:
+            lengths = np.minimum(lengths, check_int("length", length, 2, int(lengths.max())))
+        self.count = len(lengths)
+        self._starts = self.traces.starts[chosen] + first
+        self._set_lengths(lengths)
+
+    @property
+    def lengths(self) -> Array:
+        return self._lengths
 
     def at(self, slot: int) -> Problem:
-        record, numbers = record_of(self._trajectories), self._starts + slot
+        record = record_of(self.traces.slots)
+        numbers = self._starts + (np.minimum(slot, self._lengths - 1) if self.is_ragged else slot)
         return from_record(view(record, numbers.item()) if self.count == 1 else take(record, numbers))
 
+    def relay(self, places: Array, rows: Array, slot: int) -> None:
+        """From `slot` on, the places of this mask play those traces. Their lengths still count from slot 0."""
+        self._starts = self._starts.copy()  # an unpickled array can be read-only
+        self._starts[places] = self.traces.starts[rows] - slot
+        lengths = self._lengths.copy()
+        lengths[places] = slot + self.traces.lengths[rows]
+        self._set_lengths(lengths)
 
-Feed = Drawn | Stored
+    def _set_lengths(self, lengths: Array) -> None:
+        self._lengths = lengths
+        self.length = int(lengths.max())
+        self.is_ragged = bool(lengths.min() < self.length)
 
 
 def trajectory_shape(trajectories: Problem) -> tuple[int, int]:
     """The number of trajectories, and of slots in each."""
-    if not isinstance(trajectories, Problem):
-        raise ValueError(f"trajectories must be a Problem, not {type(trajectories).__name__}")
-    shape = trajectories.batch_shape
-    if not shape or shape[-1] < 2:
-        raise ValueError(
-            f"a trajectory needs at least two slots, but these have one (batch_shape={shape}); "
-            "the Problem's last batch axis must be time"
-        )
-    return math.prod(shape[:-1]), shape[-1]
+    traces = Traces.of(trajectories)
+    return len(traces), int(traces.lengths.max())

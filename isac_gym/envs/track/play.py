@@ -13,12 +13,15 @@ from isac_gym.envs.engine import read_actions
 from isac_gym.envs.track.feeds import Feed, Stored
 from isac_gym.envs.track.limits import check_memory, check_settings, sizes_of
 from isac_gym.envs.track.observation import MODES, Observation, Sizes, observation_space
+from isac_gym.envs.track.traces import Traces, Trajectories
 from isac_gym.envs.track.tracks import Tracks
-from isac_gym.model.problem import Problem
 
 
 class Played(NamedTuple):
-    """B trajectories of T slots. Slot 0 is initial access, which has a set but no step."""
+    """B trajectories of up to T slots. Slot 0 is initial access, which has a set but no step.
+
+    Past the end of a shorter trajectory, `selected` is -1, `switched` is false, and the rest is NaN.
+    """
 
     selected: Array  # (B, T, K)
     rewards: Array  # (B, T - 1)
@@ -27,9 +30,14 @@ class Played(NamedTuple):
     sense_mi: Array  # (B, T)
     switched: Array  # (B, T - 1)
 
+    @property
+    def lengths(self) -> Array:
+        """Each trajectory's slots, (B,)."""
+        return (self.selected[:, :, 0] >= 0).sum(axis=1)
+
 
 def play(
-    tracker: Any, trajectories: Feed | Problem, k: int, switch_cost: float, observation: str | None = None
+    tracker: Any, trajectories: Feed | Trajectories | Traces, k: int, switch_cost: float, observation: str | None = None
 ) -> Played:
     """Play anything with Stable-Baselines3's `predict` on all trajectories at once, deterministically.
 
@@ -49,8 +57,10 @@ def play(
     open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
     options: dict[str, Any] = {"deterministic": True} if open_ended or "deterministic" in accepted else {}
 
-    tracks, state = Tracks(feed, k, switch_cost, getattr(tracker, "measures_all", False)), None
-    slots, steps = [(tracks.selected, tracks.objective, tracks.comm_mi, tracks.sense_mi)], []
+    tracks = Tracks(feed, k, switch_cost, getattr(tracker, "measures_all", False))
+    state = None
+    slots = [(tracks.selected, tracks.objective, tracks.comm_mi, tracks.sense_mi)]
+    steps = []
     while not tracks.done:
         if "action_masks" in accepted:
             options["action_masks"] = tracks.masks
@@ -64,6 +74,11 @@ def play(
         slots.append((tracks.selected, tracks.objective, tracks.comm_mi, tracks.sense_mi))
     selected, objective, comm_mi, sense_mi = (np.stack(values, axis=1) for values in zip(*slots, strict=True))
     rewards, switched = (np.stack(values, axis=1) for values in zip(*steps, strict=True))
+    is_past = np.arange(feed.length) >= feed.lengths[:, None]
+    selected[is_past] = -1
+    for values in objective, comm_mi, sense_mi:
+        values[is_past] = np.nan
+    rewards[is_past[:, 1:]] = np.nan
     return Played(selected, rewards, objective, comm_mi, sense_mi, switched)
 
 

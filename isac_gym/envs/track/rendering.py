@@ -30,10 +30,12 @@ class History:
 
     def __init__(self, tracks: Tracks) -> None:
         self._slots: deque[_Slot] = deque(maxlen=WINDOW)
-        self._last = tracks.n_steps
+        self._tracks = tracks
         self.add(tracks)
 
     def add(self, tracks: Tracks) -> None:
+        if self._slots and self._slots[-1].number == tracks.slot:  # some trajectories began anew in it
+            self._slots.pop()
         record = record_of(tracks.problem)
         links = [channel_blocks(record.channel, record.snr)]
         if record.n_sense:
@@ -42,15 +44,17 @@ class History:
         self._slots.append(_Slot(tracks.slot, 10 * math.log10(2) * bits, tracks.selected, tracks.objective))
 
     def draw(self, mode: str, i: int) -> str | Array:
-        now = self._slots[-1]
-        decibels = np.stack([slot.decibels[i] for slot in self._slots], axis=2)
-        active = active_chains(np.array([slot.selected[i] for slot in self._slots]), decibels.shape[1]).T
-        title = (
-            f"slot {now.number} of {self._last}: {now.objective[i]:.3f} bits on {len(now.selected[i])} active chains"
-        )
+        began = int(self._tracks.began[i])
+        length = int(self._tracks.feed.lengths[i]) - began
+        slots = [slot for slot in self._slots if slot.number >= began]
+        decibels = np.stack([slot.decibels[i] for slot in slots], axis=2)
+        active = active_chains(np.array([slot.selected[i] for slot in slots]), decibels.shape[1]).T
+        now = slots[-1]
+        place = f"slot {now.number - began} of {length - 1}"
+        title = f"{place}: {now.objective[i]:.3f} bits on {len(now.selected[i])} active chains"
         if mode == "ansi":
             return _text(title, decibels[0, :, -TEXT_WINDOW:], active[:, -TEXT_WINDOW:])
-        return _pixels(title, decibels, active, self._slots[0].number, min(self._last + 1, WINDOW))
+        return _pixels(title, decibels, active, slots[0].number - began, min(length, WINDOW))
 
 
 def _scale(decibels: Array) -> tuple[float, float]:
@@ -89,13 +93,15 @@ def _pixels(title: str, decibels: Array, active: Array, first: int, width: int) 
 def _panel(axes: Any, power: Array, active: Array, first: int) -> Any:
     from matplotlib.ticker import MaxNLocator
 
-    (n, length), (low, high) = power.shape, _scale(power)
+    n, length = power.shape
+    low, high = _scale(power)
     extent = first - 0.5, first + length - 0.5, -0.5, n - 0.5
     image = axes.imshow(
         power, cmap="Blues", vmin=low, vmax=high, origin="lower", extent=extent, aspect="auto", interpolation="nearest"
     )
     edges = np.diff(active.astype(int), axis=1, prepend=0, append=0)
-    (chains, starts), (_, stops) = np.nonzero(edges > 0), np.nonzero(edges < 0)
+    chains, starts = np.nonzero(edges > 0)
+    _, stops = np.nonzero(edges < 0)
     axes.hlines(chains, first + starts - 0.5, first + stops - 0.5, color=_ORANGE, linewidth=min(max(64 / n, 1), 4))
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_locator(MaxNLocator(integer=True))

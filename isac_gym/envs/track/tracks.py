@@ -10,20 +10,23 @@ from isac_gym._support.types import Array
 from isac_gym.envs.select.removals import Removals
 from isac_gym.envs.track import observation
 from isac_gym.envs.track.exchanges import action_masks, exchange, problem_exchanges, sensing_blocks
-from isac_gym.envs.track.feeds import Feed
+from isac_gym.envs.track.feeds import Feed, Stored
 from isac_gym.model.problem import record_of
 from isac_gym.model.scoring import informations
 
 _HIGHEST_SNR = 10 ** (MAX_EFFECTIVE_SNR_DB / 10)
+_OF_EACH_TRAJECTORY = "selected", "switched", "masks", "objective", "comm_mi", "sense_mi", "_measurements", "_age"
 
 
 class Tracks:
     """Makes one exchange a step on each of B trajectories, from slot 0. It checks nothing: its callers do.
 
     With `measure_all`, every chain is measured in every slot, which no base station with K RF chains can do.
+    A trajectory that has ended keeps its set and earns 0, while the longer ones go on.
 
     Attributes:
         slot: the slot just played.
+        began: the `slot` at which each trajectory began, (B,). It is 0 until `restart`.
         selected: the active chains in it, (B, K), ascending.
         switched: whether they differ from those of the slot before, (B,).
         masks: the actions worth taking next, (B, K·N).
@@ -35,10 +38,13 @@ class Tracks:
     """
 
     def __init__(self, feed: Feed, k: int, switch_cost: float, measure_all: bool = False) -> None:
-        self.feed, self.k, self.switch_cost = feed, k, switch_cost
-        self.n_steps = feed.length - 1
+        self.feed = feed
+        self.k = k
+        self.switch_cost = switch_cost
         self.slot = 0
-        self.problem, self.coming = feed.at(0), feed.at(1)
+        self.began = np.zeros(feed.count, int)
+        self.problem = feed.at(0)
+        self.coming = feed.at(1)
         self.selected = Removals(self.problem.observed, k).greedy_ending()
         self.switched = np.zeros(feed.count, bool)
         self._measure_all = measure_all
@@ -47,20 +53,53 @@ class Tracks:
         self._play(measure_all=True)
 
     @property
+    def n_steps(self) -> int:
+        """Those of the longest trajectory."""
+        return self.feed.length - 1
+
+    @property
     def done(self) -> bool:
+        """Whether every trajectory has ended."""
         return self.slot == self.n_steps
+
+    @property
+    def ended(self) -> Array:
+        """Which trajectories have played their last slot, (B,)."""
+        return self.feed.lengths <= self.slot + 1
 
     def step(self, actions: Array) -> Array:
         """Take actions (B,), each from 0 to K·N - 1, and return the rewards."""
+        if not self.feed.is_ragged:
+            return self._step(actions)
+        idle = self.ended
+        holding = self.selected[:, 0]
+        return np.where(idle, 0.0, self._step(np.where(idle, holding, actions)))
+
+    def _step(self, actions: Array) -> Array:
         following = self.feed.at(self.slot + 2) if self.slot + 2 <= self.n_steps else self.coming
         self.selected, self.switched = exchange(self.selected, actions, self._age.shape[1])
-        self.problem, self.coming = self.coming, following
+        self.problem = self.coming
+        self.coming = following
         self.slot += 1
         self._play(self._measure_all)
         return self.objective - self.switch_cost * self.switched
 
+    def restart(self, places: Array, rows: Array) -> None:
+        """Give the places of this mask initial access to those of a stored feed's traces. The others go on."""
+        assert isinstance(self.feed, Stored)
+        fresh = Tracks(Stored(self.feed.traces, rows), self.k, self.switch_cost)
+        for name in _OF_EACH_TRAJECTORY:
+            values = getattr(self, name).copy()
+            values[places] = getattr(fresh, name)
+            setattr(self, name, values)
+        self.began = np.where(places, self.slot, self.began)
+        self.feed.relay(places, rows, self.slot)
+        self.problem = self.feed.at(self.slot)
+        self.coming = self.feed.at(self.slot + 1)
+
     def _play(self, measure_all: bool) -> None:
-        record, w = record_of(self.problem), self.problem.comm_weight
+        record = record_of(self.problem)
+        w = record.comm_weight
         self.comm_mi, self.sense_mi = informations(record, self.selected)
         self.objective = w * self.comm_mi + (1 - w) * self.sense_mi
         self.masks = action_masks(self.selected, self._age.shape[1])
@@ -70,7 +109,8 @@ class Tracks:
 
     def knowledge(self) -> observation.Knowledge:
         """What the trackers may know. Its arrays are the engine's own."""
-        record, coming = record_of(self.problem), record_of(self.coming)
+        record = record_of(self.problem)
+        coming = record_of(self.coming)
         # The coming slot's own SNR could give a fade away. The present one must not take its targets past the limit.
         snr = np.minimum(record.snr, _HIGHEST_SNR / np.maximum(coming.n_slots * coming.traces, 1e-200))
         error = 0.0 if record.csi_error_db is None else 10 ** (record.csi_error_db / 10)

@@ -8,8 +8,9 @@ from isac_gym.envs.vector import NativeVectorEnv
 class ISACRFTrackVectorEnv(NativeVectorEnv):
     """`num_envs` copies of `ISACRFTrackEnv`, with the same arguments, stepped together by compiled kernels.
 
-    Trajectories have one length, so all episodes end on the same step. `autoreset_mode` is Gymnasium's, next-step by
-    default. After `reset(seed=s)`, copy i plays what a single environment plays after `reset(seed=s + i)`.
+    All episodes end on the same step, unless your `trajectories` differ in length: then each copy ends and restarts
+    on its own, and `reset_mask` may select some. `autoreset_mode` is Gymnasium's, next-step by default.
+    After `reset(seed=s)`, copy i plays what a single environment plays after `reset(seed=s + i)`.
     `options={"trajectory": batch}` gives each copy its own trajectory. `action_masks()` is (num_envs, K·N).
     """
 
