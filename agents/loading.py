@@ -1,33 +1,17 @@
 """Finding an agent by name or path."""
 
 import os
-import pickle
 import zipfile
 from pathlib import Path
 from typing import Any
 
-from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
-from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.vec_env import VecNormalize
-
+from isac_gym._support.checks import check_choice
 from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
-from isac_gym.agents.common.storage import description_path, read_description
-from isac_gym.agents.common.training_loop import global_random_state_kept
-from isac_gym.agents.selection.agent import Agent
-from isac_gym.agents.selection.files import read_agent
-from isac_gym.agents.tracking.agent import ENVIRONMENT, TrackingAgent, read_tracking_agent
+from isac_gym.agents.common.sb3_models import load_model
+from isac_gym.agents.common.storage import StoredAgent, damage_named, description_path, read_description
+from isac_gym.agents.kinds import KINDS
 
 SHIPPED = Path(__file__).parent / "weights"
-# A zip does not name its algorithm, but each has something of its own among its attributes. The first match counts.
-_MARKS: tuple[tuple[str, Any], ...] = (
-    ("Maskable", MaskablePPO),
-    ("sb3_contrib.common.recurrent", RecurrentPPO),
-    ('"cg_max_steps"', TRPO),
-    ('"clip_range"', PPO),
-    ('"n_quantiles"', QRDQN),
-    ('"exploration_rate"', DQN),
-    ('"gae_lambda"', A2C),
-)
 
 
 def load(
@@ -64,49 +48,11 @@ def load(
             f"{path} is a Stable-Baselines3 zip. It holds pickles, and loading those can run any code; "
             "if you trust the file, pass allow_pickle=True (--allow-pickle)"
         )
-    model = _load_zip(path)
-    if vec_normalize is not None:
-        # SB3's own way to attach them needs a live environment, which would then belong to the model.
-        model._vec_normalize_env = _load_statistics(Path(vec_normalize).expanduser(), model)
-    return model
+    return load_model(path, None if vec_normalize is None else Path(vec_normalize).expanduser())
 
 
-def _read(path: Path) -> Agent | TrackingAgent:
-    if read_description(path).get("environment") == ENVIRONMENT:
-        return read_tracking_agent(path)
-    return Agent(*read_agent(path))
-
-
-def _load_zip(path: Path) -> Any:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            data = archive.read("data").decode() if "data" in archive.namelist() else ""
-        algorithm = next((algorithm for mark, algorithm in _MARKS if mark in data), None)
-        if algorithm is not None:
-            with global_random_state_kept():
-                return algorithm.load(path, device="cpu")
-    except Exception as error:  # unpickling can raise anything
-        raise ValueError(f"{path} cannot be loaded: {_cause(error)}; load it yourself and pass the model") from None
-    names = ", ".join(algorithm.__name__ for _, algorithm in _MARKS)
-    raise ValueError(f"{path} is not a saved model of {names}; load it yourself and pass the model")
-
-
-def _load_statistics(path: Path, model: Any) -> VecNormalize:
-    try:
-        statistics = pickle.loads(path.read_bytes())
-    except Exception as error:
-        raise ValueError(f"{path} holds no saved VecNormalize statistics: {_cause(error)}") from None
-    if not isinstance(statistics, VecNormalize):
-        raise ValueError(f"{path} holds a {type(statistics).__name__}, not what VecNormalize.save writes")
-    if _shapes(statistics.observation_space) != _shapes(model.observation_space):
-        raise ValueError(f"{path} holds statistics of other observations than the model's")
-    statistics.training = False
-    return statistics
-
-
-def _shapes(space: Any) -> Any:
-    return {key: part.shape for key, part in space.items()} if hasattr(space, "items") else space.shape
-
-
-def _cause(error: Exception) -> str:
-    return f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+def _read(path: Path) -> StoredAgent:
+    description = read_description(path)
+    kinds = {network: kind for kind in KINDS for network in kind.networks}
+    with damage_named(path):
+        return kinds[check_choice("network", description.header["network"], kinds)].read(description)

@@ -73,10 +73,6 @@ MOVED = {
 }
 # Names that such a module held, and no longer does.
 _LEFT = {
-    "isac_gym.agents.storage": {
-        "read_agent": "isac_gym.agents.selection.files:read_agent",
-        "write_agent": "isac_gym.agents.selection.files:write_agent",
-    },
     "isac_gym.envs.select.rules": {"Rules": "isac_gym.envs.select.engine:SelectEngine"},
     "isac_gym.envs.track.rules": {"TrackRules": "isac_gym.envs.track.engine:TrackEngine"},
 }

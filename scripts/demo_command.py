@@ -38,29 +38,32 @@ def demo(
         out = next(path for name in names if not (path := Path("runs", name)).exists())
     elif out.is_dir() and any(out.iterdir()):
         raise ValueError(f"{out} is not empty; choose a new folder")
-    (_track if is_moving else _select)(out, seed)
+    if is_moving:
+        _track(out, seed)
+    else:
+        _select(out, seed)
     output.print(f"Saved learning-curve.png, agent.json and report.json in {out}", soft_wrap=True)
 
 
 def _select(out: Path, seed: int) -> None:
     errors.print("Training an agent to keep 4 of 16 antennas: imitation of the oracle, then PPO.", soft_wrap=True)
-    from isac_gym import agents, baselines
+    from isac_gym import baselines
 
-    settings = agents.TrainSettings(seed=seed, **_RECIPE)  # type: ignore[arg-type]
+    settings = _RECIPE | {"seed": seed}
     row = _train_and_compare(out, settings, "antenna", {name: baselines.SELECTORS[name] for name in _RIVALS})
     _print_verdict(row, row.beats_gcs, "GCS", "bits")
 
 
 def _track(out: Path, seed: int) -> None:
     errors.print("Training an agent to follow a moving user with 4 of 16 beams: supervision, then PPO.", soft_wrap=True)
-    from isac_gym import agents, baselines
+    from isac_gym import baselines
 
-    settings = agents.TrackingSettings(seed=seed, **_TRACKING_RECIPE)  # type: ignore[arg-type]
+    settings = _TRACKING_RECIPE | {"seed": seed}
     row = _train_and_compare(out, settings, "mobile", {name: baselines.Tracker(name) for name in baselines.TRACKERS})
     _print_verdict(row, row.beats_ucb, "tuned ucb", "bits a slot")
 
 
-def _train_and_compare(out: Path, settings: Any, suite: str, rivals: dict[str, Any]) -> Any:
+def _train_and_compare(out: Path, settings: dict[str, int], suite: str, rivals: dict[str, Any]) -> Any:
     """Print the suite's table, and return the agent's row."""
     from isac_gym import agents, benchmark
 
@@ -75,5 +78,6 @@ def _train_and_compare(out: Path, settings: Any, suite: str, rivals: dict[str, A
 
 
 def _print_verdict(row: Any, is_ahead: bool, rival: str, unit: str) -> None:
-    (low, high), verdict = row.margin_interval, "is ahead of" if is_ahead else "is not clearly ahead of"
+    low, high = row.margin_interval
+    verdict = "is ahead of" if is_ahead else "is not clearly ahead of"
     output.print(f"The agent {verdict} {rival}: {row.margin:+.3f} {unit}, 95 % interval {low:+.3f} to {high:+.3f}.")

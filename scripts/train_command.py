@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -43,13 +44,18 @@ def _over_time(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Selection over time", show_default=False)
 
 
-def print_row(row: dict[str, Any]) -> None:
-    if "margin_over_ucb" in row:
-        result = f"{row['switches']:.2f} switches a slot   over ucb {row['margin_over_ucb']:+.3f} bits"
+def print_row(row: Mapping[str, Any]) -> None:
+    """Show a row of the log, of any kind of agent."""
+    parts = [f"{row['phase']:11} {row['steps']:>9,} steps {row['seconds']:5.0f} s"]
+    if "gap_percent" in row:
+        parts.append(f"gap {row['gap_percent']:6.3f} %   over GCS {row['margin_over_gcs']:+.4f} bits")
     else:
-        result = f"gap {row['gap_percent']:6.3f} %   over GCS {row['margin_over_gcs']:+.4f} bits"
-    when = f"{row['phase']:11} {row['steps']:>9,} steps {row['seconds']:5.0f} s"
-    errors.print(f"{when}   {result}{'  best' if row['best'] else ''}", soft_wrap=True)
+        column = next(name for name in row if name.startswith("margin_over_"))
+        if "switches" in row:
+            parts.append(f"{row['switches']:.2f} switches a slot")
+        parts.append(f"over {column.removeprefix('margin_over_')} {row[column]:+.3f} bits")
+    line = "   ".join(parts)
+    errors.print(f"{line}  best" if row["best"] else line, soft_wrap=True)
 
 
 def train(
@@ -103,47 +109,78 @@ def train(
     """
     from isac_gym import agents
 
-    drawn = given_fields(scenario) | given_fields(motion) | ({"suite": suite} if suite else {})
-    over_time = [*given_fields(motion), *["switch_cost"] * (switch_cost is not None), *["vary"] * vary]
-    misplaced = given_fields(reading) if file is None else drawn
-    if misplaced:
-        fits = "a channel file, and none was given" if file is None else "generated problems, not to a file"
-        raise ValueError(f"--{next(iter(misplaced)).replace('_', '-')} applies to {fits}")
+    over_time = list(given_fields(motion))
+    if switch_cost is not None:
+        over_time.append("switch_cost")
+    if vary:
+        over_time.append("vary")
+    if file is None:
+        _refuse(given_fields(reading), "{} applies to a channel file, and none was given")
+    else:
+        drawn = [*given_fields(scenario), *given_fields(motion), *_given(suite=suite)]
+        _refuse(drawn, "{} applies to generated problems, not to a file")
     task: dict[str, Any]
     if mixture:
-        given = {"FILE": file, "--suite": suite, "--k": k}
-        given |= {f"--{name.replace('_', '-')}": True for name in given_fields(scenario) | given_fields(link)}
-        if flags := [flag for flag, value in given.items() if value is not None]:
-            raise ValueError(f"--mixture draws its own problems and k; leave out {flags[0]}")
+        if file is not None:
+            raise ValueError("--mixture draws its own problems and k; leave out FILE")
+        others = [*_given(suite=suite, k=k), *given_fields(scenario), *given_fields(link)]
+        _refuse(others, "--mixture draws its own problems and k; leave out {}")
         task = {"mixture": True}
     elif file is not None:
         read = reading.read(file, link)
         task = {"problems" if read.slots is None else "trajectories": read.problems, "k": k}
-    elif suite in TRACKING_PRESETS or (over_time and suite is None):
-        base = tracking_preset(suite or "mobile")
-        task = {"scenario": scenario.scenario(link, base.scenario), "mobility": motion.mobility(base.mobility)}
-        task["k"] = base.k if k is None else k
-    elif suite is not None:
-        task = {"scenario": scenario.scenario(link, preset(suite).scenario), "k": preset(suite).k if k is None else k}
     else:
-        task = {"scenario": scenario.scenario(link), "k": k}
-    settings: agents.TrainSettings | agents.TrackingSettings
-    if "trajectories" in task or "mobility" in task:
-        settings = agents.TrackingSettings.from_fields(given_fields(recipe) | {"vary": vary})
-        task["switch_cost"] = switch_cost
-    elif over_time:
-        flag = over_time[0].replace("_", "-")
-        raise ValueError(f"--{flag} is for trajectories; use --suite mobile, or a file with the axis time")
-    else:
-        settings = agents.TrainSettings(**given_fields(recipe))
-    options: dict[str, Any] = {"device": device, "resume": resume, "overwrite": overwrite, "tensorboard": tensorboard}
-    options["start"] = start
+        task = _generated(suite, k, scenario, link, motion, is_moving=bool(over_time))
+    if "trajectories" not in task and "mobility" not in task and (suite is None or suite in PRESETS):
+        _refuse(over_time, "{} is for trajectories; use --suite mobile, or a file with the axis time")
+    settings = given_fields(recipe) | _given(vary=vary or None)
     command = shlex.join(["isac-gym", *sys.argv[1:]])
     try:
         with progress_bar("training") as progress:
-            agent = agents.train(out, settings, **task, **options, command=command, progress=progress, log=print_row)
+            agent = agents.train(
+                out,
+                settings,
+                **task,
+                switch_cost=switch_cost,
+                start=start,
+                device=device,
+                resume=resume,
+                overwrite=overwrite,
+                tensorboard=tensorboard,
+                command=command,
+                progress=progress,
+                log=print_row,
+            )
     except KeyboardInterrupt:
         errors.print("Stopped. To go on from the last checkpoint, repeat the command with --resume.", soft_wrap=True)
         raise typer.Exit(130) from None
     agents.save_learning_curve(agent, out / "learning-curve.png")
     output.print(f"Saved agent.json, log.csv and learning-curve.png in {out}", soft_wrap=True)
+
+
+def _given(**values: object) -> dict[str, object]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _refuse(names: Iterable[str], message: str) -> None:
+    """Raise for the first of these fields, with its flag in the message."""
+    for name in names:
+        raise ValueError(message.format("--" + name.replace("_", "-")))
+
+
+def _generated(
+    suite: str | None, k: int | None, scenario: ScenarioFlags, link: LinkFlags, motion: MobilityFlags, is_moving: bool
+) -> dict[str, Any]:
+    """The keywords of `agents.train` for a suite, or the default one, as the flags change it."""
+    if suite is None and is_moving:
+        suite = "mobile"
+    elif not any(given_fields(flags) for flags in (scenario, link, motion)):
+        return {"suite": suite, "k": k}
+    if suite is None:
+        return {"scenario": scenario.scenario(link), "k": k}
+    if suite in TRACKING_PRESETS:
+        moving = tracking_preset(suite)
+        task = {"scenario": scenario.scenario(link, moving.scenario), "mobility": motion.mobility(moving.mobility)}
+        return task | {"k": moving.k if k is None else k}
+    base = preset(suite)
+    return {"scenario": scenario.scenario(link, base.scenario), "k": base.k if k is None else k}

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import safetensors.torch
 import torch
@@ -17,10 +17,13 @@ from filelock import FileLock, Timeout
 from safetensors import SafetensorError, safe_open
 
 from isac_gym._support.atomic import atomic_path, check_writable, write_text
-from isac_gym.agents.common.storage import read_header
+from isac_gym.agents.common.storage import Json, read_header
+
+if TYPE_CHECKING:
+    from torch.utils.tensorboard import SummaryWriter
 
 CHECKPOINT_FORMAT = "isac-gym checkpoint"
-CHECKPOINT_VERSION = 2  # the newest; a run declares the lowest version that holds it
+CHECKPOINT_VERSION = 3  # the newest; a run declares the lowest version that holds it
 CHECKPOINT = "checkpoint.safetensors"
 _OURS = re.compile(r"checkpoint\.safetensors|log\.csv|agent\.json|agent-[0-9a-f]{12}\.safetensors|learning-curve\.png")
 Tensors = dict[str, torch.Tensor]
@@ -28,7 +31,7 @@ Tensors = dict[str, torch.Tensor]
 
 @dataclass
 class Checkpoint:
-    record: dict[str, Any]  # task, settings, rounds done, reference values and the log
+    record: Json  # task, settings, rounds done, reference values and the log
     tensors: dict[str, Tensors]  # by owner: the policy, the best network so far, each optimizer
 
 
@@ -101,7 +104,7 @@ def restore_optimizer(optimizer: torch.optim.Optimizer, tensors: Tensors) -> Non
     optimizer.load_state_dict(optimizer.state_dict() | {"state": dict(state)})
 
 
-def write_log(folder: Path, rows: list[dict[str, Any]], version: int) -> None:
+def write_log(folder: Path, rows: list[Json], version: int) -> None:
     text = io.StringIO()
     writer = csv.DictWriter(text, [*rows[0], "format_version"], restval=version, lineterminator="\n")
     writer.writeheader()
@@ -109,7 +112,7 @@ def write_log(folder: Path, rows: list[dict[str, Any]], version: int) -> None:
     write_text(folder / "log.csv", text.getvalue())
 
 
-def open_tensorboard(folder: Path) -> Any:
+def open_tensorboard(folder: Path) -> "SummaryWriter":
     from torch.utils.tensorboard import SummaryWriter
 
     return SummaryWriter(str(folder / "tensorboard"))

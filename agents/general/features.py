@@ -17,7 +17,21 @@ from isac_gym.agents.general.remainder import N_VIEWS, Remainder
 
 N_SETTINGS = 10 + 4 * N_VIEWS
 N_NODE_FEATURES = 9 + 9 * N_VIEWS + N_SETTINGS
-N_EDGE_FEATURES = N_FIELDS = 2 * N_VIEWS
+N_EDGE_FEATURES = 2 * N_VIEWS
+N_FIELDS = 2 * N_VIEWS
+
+# A view's unit is never less than these shares of the values' spread and mean, so that rounding is not blown up.
+_SPREAD_FLOOR = 0.02
+_MEAN_FLOOR = 1e-5
+_LEAST_UNIT = 1e-9  # bits
+_LEAST_VALUE = 1e-3  # bits, under a logarithm
+_LARGEST_FIELD = 30
+_TIE_SHARPNESS = 50  # a chain within a fiftieth of a unit counts as the best
+_NEVER = 1e9  # keeps a chain from being its own partner
+
+_ALONE, _AMONG_ALL = range(2)  # the first two views
+_COMM, _SENSE = range(2)  # the parts of a value
+_TOTAL = _SENSE  # which takes the place of sensing in the edges
 
 
 class Inputs(NamedTuple):
@@ -27,59 +41,97 @@ class Inputs(NamedTuple):
     settings: Tensor  # (B, features)
 
 
-def _squashed(x: Tensor) -> Tensor:
-    return x.abs().log1p().copysign(x)
-
-
 def to_inputs(remainders: Sequence[Remainder], device: torch.device) -> Inputs:
-    """For remainders that all have the same number of undecided chains."""
+    """For remainders that all have the same number of undecided chains.
 
-    def joined(arrays: list[np.ndarray]) -> Tensor:
-        array = arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
-        return torch.as_tensor(array, dtype=torch.float32, device=device)
+    The small factors and offsets here only bring each feature to about unit size.
+    """
+    pairs = _joined([left.views() for left in remainders], device)  # (B, views, parts, m, m)
+    beliefs = _joined([left.beliefs for left in remainders], device)
+    k = _joined([left.k for left in remainders], device)
+    weight = _joined([np.full(len(left), left.weight) for left in remainders], device)
+    count, m = beliefs.shape
+    even = (k / m)[:, None].expand(-1, m)  # the belief in a chain of which nothing is known
 
-    pairs, beliefs = joined([r.views() for r in remainders]), joined([r.beliefs for r in remainders])
-    k, weight = joined([r.k for r in remainders]), joined([np.full(len(r), r.weight) for r in remainders])
-    m = beliefs.shape[1]
-    surplus, even = m - k, (k / m)[:, None].expand(-1, m)
-    parts = pairs.diagonal(dim1=3, dim2=4).clone()
+    parts = pairs.diagonal(dim1=3, dim2=4).clone()  # (B, views, parts, m)
     pairs.diagonal(dim1=3, dim2=4).zero_()
-    values, totals, sums = parts.sum(2), pairs[:, :, 0] + pairs[:, :, 1], pairs.sum(4)
-    shifts = torch.stack([even, even - 1, even - beliefs], 1)
-    typical = values - (totals @ shifts[..., None])[..., 0]  # beside a random set
+    values = parts.sum(2)
+    total_pairs = pairs[:, :, _COMM] + pairs[:, :, _SENSE]
+    pair_sums = pairs.sum(4)
+    to_random_set = torch.stack([even, even - 1, even - beliefs], 1)  # from each view's own point
+    typical = values - (total_pairs @ to_random_set[..., None])[..., 0]
+    scores = _first_move_scores(values, total_pairs)
 
-    # How far each chain is from the best to add or to remove, alone and with its best partner.
-    gains, contributions, itself = values[:, 0], values[:, 1], torch.eye(m, device=device) * 1e9
-    adding = gains + (gains[:, None] - totals[:, 0] - itself).amax(2)
-    removing = contributions + (contributions[:, None] + totals[:, 1] + itself).amin(2)
-    scores = torch.stack([gains, adding, -contributions, -removing], 1)
-
-    own = (sums - sums.mean(3, keepdim=True) * m / (2 * m - 2)) / max(m - 2, 1)
-    pairs.sub_(own[..., None]).sub_(own[..., None, :]).diagonal(dim1=3, dim2=4).zero_()
-    pairs[:, :, 1] += pairs[:, :, 0]  # now communication, then the total
+    _keep_hard_part(pairs, pair_sums)
     spread = values.std(2, keepdim=True)
-    unit = torch.linalg.vector_norm(pairs[:, :, 1], dim=(2, 3))[..., None] / (m * (m - 1)) ** 0.5
-    unit += 0.02 * spread + 1e-5 * values.mean(2, keepdim=True).abs() + 1e-9  # rounding is not to be blown up
-    edges = pairs.div_(unit[..., None, None]).view(len(k), N_EDGE_FEATURES, -1)
+    unit = _unit(pairs[:, :, _TOTAL], values, spread)  # (B, views, 1)
+    edges = pairs.div_(unit[..., None, None]).view(count, N_EDGE_FEATURES, -1)
 
-    both = torch.cat([typical, values], 1)
-    places = torch.stack([k - 1, k], 1).long()[:, None].expand(-1, N_FIELDS, -1)
-    above = both - both.sort(2, descending=True).values.gather(2, places).mean(2, keepdim=True)
+    above = _above_the_line(torch.cat([typical, values], 1), k)
     fields = above / unit.repeat(1, 2, 1)
-    behind = (scores.amax(2, keepdim=True) - scores) / unit[:, [0, 0, 1, 1]]
-    logs, means = (parts.clamp(min=0) + 1e-3).log().flatten(1, 2), sums / (m - 1) / unit[..., None]
-    counts = [1 / k, 1 / surplus, k / m, k.log() / 2, surplus.log() / 2, k == 1, k == 2, surplus == 1, surplus == 2]
-    sizes = [unit.log() / 3 + 1, (spread / unit + 0.1).log() / 2, _squashed(means.mean(3)) / 2]
-    settings = torch.cat([torch.stack([*counts, weight], 1), torch.cat(sizes, 2).flatten(1)], 1)
+    behind = (scores.amax(2, keepdim=True) - scores) / unit[:, [_ALONE, _ALONE, _AMONG_ALL, _AMONG_ALL]]
+    logs = (parts.clamp(min=0) + _LEAST_VALUE).log().flatten(1, 2)
+    pair_means = pair_sums / (m - 1) / unit[..., None]
+    sizes = [unit.log() / 3 + 1, (spread / unit + 0.1).log() / 2, _squashed(pair_means.mean(3)) / 2]
+    settings = torch.cat([_counts(k, m), weight[:, None], torch.cat(sizes, 2).flatten(1)], 1)
     nodes = [
         _squashed(fields),
         above[:, :N_VIEWS] / (spread + unit),
         _squashed(3 * behind),
-        torch.exp(-50 * behind),
+        torch.exp(-_TIE_SHARPNESS * behind),
         logs / 3,
         logs - logs.mean(2, keepdim=True),
-        _squashed(means - means.mean(3, keepdim=True)).flatten(1, 2),
+        _squashed(pair_means - pair_means.mean(3, keepdim=True)).flatten(1, 2),
         4 * (beliefs - even)[:, None],
         settings[..., None].expand(-1, -1, m),
     ]
-    return Inputs(torch.cat(nodes, 1).mT, edges, fields.clamp(-30, 30).mT, settings)
+    return Inputs(torch.cat(nodes, 1).mT, edges, fields.clamp(-_LARGEST_FIELD, _LARGEST_FIELD).mT, settings)
+
+
+def _joined(arrays: list[np.ndarray], device: torch.device) -> Tensor:
+    array = arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+    return torch.as_tensor(array, dtype=torch.float32, device=device)
+
+
+def _squashed(x: Tensor) -> Tensor:
+    return x.abs().log1p().copysign(x)
+
+
+def _first_move_scores(values: Tensor, pairs: Tensor) -> Tensor:
+    """(B, 4, m): how good each chain is to add first and to remove first, alone and with its best partner."""
+    gains = values[:, _ALONE]
+    contributions = values[:, _AMONG_ALL]
+    itself = torch.eye(values.shape[2], device=values.device) * _NEVER
+    pair_gains = gains + (gains[:, None] - pairs[:, _ALONE] - itself).amax(2)
+    pair_losses = contributions + (contributions[:, None] + pairs[:, _AMONG_ALL] + itself).amin(2)
+    return torch.stack([gains, pair_gains, -contributions, -pair_losses], 1)
+
+
+def _keep_hard_part(pairs: Tensor, sums: Tensor) -> None:
+    """In place, take off the closest sum of one term for each chain, and put the total in the place of sensing."""
+    m = pairs.shape[3]
+    terms = (sums - sums.mean(3, keepdim=True) * m / (2 * m - 2)) / max(m - 2, 1)  # by least squares
+    pairs.sub_(terms[..., None]).sub_(terms[..., None, :])
+    pairs.diagonal(dim1=3, dim2=4).zero_()
+    pairs[:, :, _TOTAL] += pairs[:, :, _COMM]
+
+
+def _unit(hard_pairs: Tensor, values: Tensor, spread: Tensor) -> Tensor:
+    m = values.shape[2]
+    root_mean_square = torch.linalg.vector_norm(hard_pairs, dim=(2, 3))[..., None] / (m * (m - 1)) ** 0.5
+    floor = _SPREAD_FLOOR * spread + _MEAN_FLOOR * values.mean(2, keepdim=True).abs() + _LEAST_UNIT
+    return root_mean_square + floor
+
+
+def _above_the_line(values: Tensor, k: Tensor) -> Tensor:
+    """Values (B, ·, m), less the middle between the k-th best and the next."""
+    places = torch.stack([k - 1, k], 1).long()[:, None].expand(-1, values.shape[1], -1)
+    line = values.sort(2, descending=True).values.gather(2, places).mean(2, keepdim=True)
+    return values - line
+
+
+def _counts(k: Tensor, m: int) -> Tensor:
+    """(B, 9): how many are yet to be kept and dropped. With one or two of either, a view is exact."""
+    surplus = m - k
+    smooth = [1 / k, 1 / surplus, k / m, k.log() / 2, surplus.log() / 2]
+    return torch.stack([*smooth, k == 1, k == 2, surplus == 1, surplus == 2], 1)

@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from isac_gym._support.types import Array
-from isac_gym.agents.common.muon import MuonAndAdam
+from isac_gym.agents.common.muon import MuonAndAdam, trapezoid
 from isac_gym.agents.general.features import to_inputs
 from isac_gym.agents.general.network import GeneralNetwork
 from isac_gym.agents.general.remainder import Remainder
@@ -30,6 +30,8 @@ _NODES_PER_UPDATE = 3000
 _DESCENTS = 10
 _TEMPERATURES = 0.15, 0.6, 2.5  # of the heads, in units of the usual margin of a close call
 _REGRET_WEIGHT = 5.0
+_LOSS_UNIT = 256  # about the states of an update, which makes the summed loss a mean
+_CLOSE_CALLS = 4  # a problem's smallest margins, whose mean is the unit of the labels
 _EXPLORATION = 0.3  # the temperature of the decisions taken
 
 
@@ -42,7 +44,7 @@ class _Episodes:
 
     def labels(self, rng: np.random.Generator) -> Array:
         margins = self.true.margins(rng, min(_DESCENTS, self.true.m - 1))
-        return margins / (np.sort(np.abs(margins), axis=1)[:, :4].mean() + 1e-6)
+        return margins / (np.sort(np.abs(margins), axis=1)[:, :_CLOSE_CALLS].mean() + 1e-6)
 
     def decide(self, logits: Array, wary: bool) -> None:
         self.seen.decide(logits, wary)
@@ -65,24 +67,31 @@ class Imitation:
     name = "imitation"
 
     def __init__(self, network: GeneralNetwork, source: Source, steps: int, seed: int, trained: bool) -> None:
-        self.network, self.source, self.seed, self.trained = network, source, seed, trained
+        self.network = network
+        self.source = source
+        self.seed = seed
+        self.trained = trained
         self.round_steps = min(_ROUND_STEPS, -(-steps // _LEAST_ROUNDS))
         self.n_rounds = -(-steps // self.round_steps)
-        self.descent = MuonAndAdam(network, self.n_rounds * self.round_steps, trained)
+        self.descent = MuonAndAdam(network, trained)
         self.optimizers = self.descent.optimizers
 
     def run(self, number: int) -> None:
         rng = np.random.default_rng([self.seed, number])
         waiting: dict[int, list[_Episodes]] = defaultdict(list)
         sizes: dict[int, int] = defaultdict(int)
-        steps, nodes, batch_number = 0, 0, number * _ROUND_STEPS
+        steps = 0
+        nodes = 0  # since the last update
+        batch_number = number * _ROUND_STEPS
         enough = min(_NODES_PER_PASS, self.round_steps // 4)  # or a short round would end before any episode did
         while steps < self.round_steps:
             m = min((m for m, size in sizes.items() if size * max(1, m / _SMALL) >= enough), default=0)
             if m:
-                group, size = waiting.pop(m), sizes.pop(m)
+                group = waiting.pop(m)
+                size = sizes.pop(m)
                 self._learn(group, rng)
-                steps, nodes = steps + size // m, nodes + size
+                steps += size // m
+                nodes += size
             else:
                 group = [_Episodes(*self.source(self.seed, batch_number, _NODES_PER_SETTING))]
                 batch_number += 1
@@ -91,13 +100,14 @@ class Imitation:
                     waiting[episodes.seen.m].append(episodes)
                     sizes[episodes.seen.m] += episodes.seen.chains.size
             if nodes >= _NODES_PER_UPDATE or steps >= self.round_steps:
-                self.descent.update(number * self.round_steps + min(steps, self.round_steps))
+                done = number * self.round_steps + min(steps, self.round_steps)
+                self.descent.update(trapezoid(done, self.n_rounds * self.round_steps))
                 nodes = 0
 
     def _learn(self, group: list[_Episodes], rng: np.random.Generator) -> None:
         logits = self.network(to_inputs([episodes.seen for episodes in group], self.network.logit.weight.device))
         margins = np.concatenate([episodes.labels(rng) for episodes in group])
-        (_loss(logits, torch.as_tensor(margins).to(logits)) / 256).backward()
+        (_loss(logits, torch.as_tensor(margins).to(logits)) / _LOSS_UNIT).backward()
         noisy = logits.detach().mean(2).cpu().numpy() + _EXPLORATION * rng.gumbel(size=margins.shape)
         ends = np.cumsum([len(episodes.seen) for episodes in group])
         for episodes, part in zip(group, np.split(noisy, ends[:-1]), strict=True):

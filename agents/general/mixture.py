@@ -40,7 +40,8 @@ def _between(rng: np.random.Generator, low: float, high: float) -> int:
 
 def _scenario(rng: np.random.Generator) -> Scenario:
     n = _between(rng, *[(CHAINS[0], 14), (14, 36), (36, 80), (80, CHAINS[1])][rng.choice(4, p=[0.1, 0.55, 0.27, 0.08])])
-    beams, wideband = rng.random() < 0.45, rng.random() < 0.15
+    beams = rng.random() < 0.45
+    wideband = rng.random() < 0.15
     oversampling = rng.uniform(1.2, 3) if beams and rng.random() < 0.45 else 1
     fields: dict[str, Any] = {
         "n_comm": _between(rng, 0.7, 32),
@@ -53,7 +54,8 @@ def _scenario(rng: np.random.Generator) -> Scenario:
     }
     fields = {name: value for name, value in fields.items() if rng.random() >= _USUAL}
     if wideband:
-        fields["n_subcarriers"], fields["n_comm"] = _between(rng, 2, 16), _between(rng, 0.7, 8)
+        fields["n_subcarriers"] = _between(rng, 2, 16)
+        fields["n_comm"] = _between(rng, 0.7, 8)
         fields["delay_spread_s"] = _between(rng, 2, 200) * 1e-9
     if rng.random() < 0.25:
         polarizations = 2 if n >= 16 and rng.random() < 0.3 else 1

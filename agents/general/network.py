@@ -61,7 +61,8 @@ class GeneralNetwork(nn.Module):
         """The logits (B, m, heads). A higher one means "keep it"."""
         count, m, _ = inputs.nodes.shape
         edges = (self.mix(inputs.settings).view(count, _GROUPS, -1) @ inputs.edges).view(count, _GROUPS, m, m)
-        state, amounts = self.embed(inputs.nodes), self.amounts(inputs.settings).exp()[:, None]
+        state = self.embed(inputs.nodes)
+        amounts = self.amounts(inputs.settings).exp()[:, None]
         for layer, fields in zip(self.layers, self.fields(inputs.fields).chunk(len(self.layers), -1), strict=True):
             state = layer(state, edges, fields, amounts)
         return 2 * self.logit(functional.layer_norm(state, state.shape[-1:]))

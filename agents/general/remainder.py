@@ -54,8 +54,11 @@ def decisions(logits: Array, k: Array, bonus: Array) -> tuple[Array, Array]:
     sureness[:, 0] += bonus
     count = m - max(size for size in _SIZES if size < m)
     places = np.argsort(-sureness, axis=1, kind="stable")[:, :count]
-    rows, keep, drop = np.arange(len(k))[:, None], np.zeros(logits.shape, bool), np.zeros(logits.shape, bool)
-    keep[rows, order[rows, places]], drop[rows, order[rows, places]] = wanted[rows, places], ~wanted[rows, places]
+    rows = np.arange(len(k))[:, None]
+    keep = np.zeros(logits.shape, bool)
+    drop = np.zeros(logits.shape, bool)
+    keep[rows, order[rows, places]] = wanted[rows, places]
+    drop[rows, order[rows, places]] = ~wanted[rows, places]
     return keep, drop
 
 
@@ -82,13 +85,17 @@ class Remainder:
     """
 
     def __init__(self, problems: Problem, k: int) -> None:
-        count, n, self.weight = len(problems), problems.n_chains, problems.comm_weight
+        count = len(problems)
+        n = problems.n_chains
+        self.weight = problems.comm_weight
         blocks, weights = block_factors(batch_of(problems))
         if blocks.shape[2] > n:
             blocks = np.asarray(np.linalg.qr(blocks, mode="r"))
-        n_tiles, r = tiles_for(len(weights)), blocks.shape[2]
+        n_tiles = tiles_for(len(weights))
+        r = blocks.shape[2]
         check_bytes(f"the blocks of {count:,} problems", 3 * 64 * count * n_tiles * n * r)
-        self._factors, self._shares = aligned(count, n_tiles, n, r), np.zeros((n_tiles, 2 * WIDTH))
+        self._factors = aligned(count, n_tiles, n, r)
+        self._shares = np.zeros((n_tiles, 2 * WIDTH))
         self._factors[:, -1] = 0
         for lane in range(WIDTH):
             part = blocks[:, lane::WIDTH].mT
@@ -100,7 +107,8 @@ class Remainder:
         self._ranks = np.maximum.reduceat(depths, numbers[::WIDTH])
         self.kept = np.full((count, n), k == n)
         self.numbers: Array = np.arange(count if k < n else 0)
-        self.chains, self.k = np.tile(np.arange(n), (len(self.numbers), 1)), np.full(len(self.numbers), k)
+        self.chains = np.tile(np.arange(n), (len(self.numbers), 1))
+        self.k = np.full(len(self.numbers), k)
         self.beliefs = np.full(self.chains.shape, k / n)
 
     def __len__(self) -> int:
@@ -115,7 +123,8 @@ class Remainder:
 
     def views(self) -> Array:
         """Each chain's value on the diagonal, and each pair's off it, (B, views, 2, m, m); see the kernel."""
-        arrays, (_, n_tiles, m, r, _) = (self._factors, self._ranks, self._shares), self._factors.shape
+        arrays = (self._factors, self._ranks, self._shares)
+        _, n_tiles, m, r, _ = self._factors.shape
         loads = np.stack([np.zeros_like(self.beliefs), np.ones_like(self.beliefs), self.beliefs], 1)
         out = np.empty((len(self), N_VIEWS, 2, m, m), np.float32)
         run_chunks(
@@ -128,9 +137,13 @@ class Remainder:
 
     def margins(self, rng: np.random.Generator, n_descents: int) -> Array:
         """The best value found with each chain, less the best found without it, (B, m), in bits."""
-        arrays, n_tiles, m, k = (self._factors, self._ranks, self._shares), len(self._ranks), self.m, self.k.max()
+        arrays = (self._factors, self._ranks, self._shares)
+        n_tiles = len(self._ranks)
+        m = self.m
+        k = self.k.max()
         partners = rng.integers(m, size=(len(self), n_descents))
-        partners[:, ::2], partners[self.k < 4] = -1, -1
+        partners[:, ::2] = -1
+        partners[self.k < 4] = -1
         out = np.empty((len(self), 2, m))
         run_chunks(
             len(self),
@@ -145,7 +158,8 @@ class Remainder:
     def decide(self, logits: Array, wary: bool = False) -> None:
         """Keep and drop what `decisions` says."""
         keep, drop = decisions(logits, self.k, (wary_head_start if wary else head_start)(self.k, self.m))
-        n_kept, left = keep.sum(axis=1), self.m - int((keep | drop)[0].sum())
+        n_kept = keep.sum(axis=1)
+        left = self.m - int((keep | drop)[0].sum())
         self.k = self.k - n_kept
         self.kept[self.numbers[:, None], self.chains] = np.where((self.k == left)[:, None], ~drop, keep)
         going = (self.k > 0) & (self.k < left)
@@ -153,6 +167,7 @@ class Remainder:
         factors = self._factors if going.all() else self._factors[going]
         self._factors = aligned(len(rows), len(self._ranks), left, factors.shape[3])
         remainder.narrow(factors, self._ranks, rows, n_kept[going], 0, len(rows), self._factors)
-        self.numbers, self.k = self.numbers[going], self.k[going]
+        self.numbers = self.numbers[going]
+        self.k = self.k[going]
         self.chains = np.take_along_axis(self.chains[going], rows[:, :left], 1)
         self.beliefs = _beliefs(np.take_along_axis(logits[going], rows[:, :left], 1), self.k)

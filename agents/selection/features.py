@@ -23,7 +23,8 @@ class Graph(NamedTuple):
 
 
 def to_graph(observation: dict[str, Tensor]) -> Graph:
-    remaining, settings = observation["remaining"], observation["settings"]
+    remaining = observation["remaining"]
+    settings = observation["settings"]
     count, n = remaining.shape
     left = remaining.sum(1, keepdim=True)
     if (remaining * (1 - remaining)).any():
@@ -32,7 +33,9 @@ def to_graph(observation: dict[str, Tensor]) -> Graph:
         )
     chains = remaining.argsort(dim=1, descending=True, stable=True)[:, : int(left.max())]
     present = remaining.gather(1, chains) > 0
-    k, weight, noise = (settings[:, 1:2] * n).round(), settings[:, 2:3], settings[:, 3:4]
+    k = (settings[:, 1:2] * n).round()
+    weight = settings[:, 2:3]
+    noise = settings[:, 3:4]
     bits = UNIT * torch.stack([weight, 1 - weight, weight, 1 - weight], 1)
 
     pairs = (chains[:, :, None] * n + chains[:, None]).view(count, -1)

@@ -55,7 +55,8 @@ class EquivariantNetwork(nn.Module):
         nodes, edges, chains, present = to_graph(observation)
         count, m = chains.shape
         edges = (2 * self.mix.expand(count, -1, -1) @ edges).view(count, _GROUPS, m, m)
-        average, absent = (present / present.sum(1, keepdim=True))[:, None], ~present[..., None] * -1e9
+        average = (present / present.sum(1, keepdim=True))[:, None]
+        absent = ~present[..., None] * -1e9
         state = self.embed(nodes)
         for layer in self.layers:
             state = layer(state, edges, average, absent)
@@ -69,15 +70,14 @@ class PlainNetwork(nn.Module):
 
     def __init__(self, observation: str, n_inputs: int, n_chains: int) -> None:
         super().__init__()
-        self.observation, self.sizes = (
-            observation,
-            {"observation": observation, "n_inputs": n_inputs, "n_chains": n_chains},
-        )
+        self.observation = observation
+        self.sizes = {"observation": observation, "n_inputs": n_inputs, "n_chains": n_chains}
         self.hidden = nn.Sequential(nn.Linear(n_inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh())
         self.logit = nn.Linear(64, n_chains)
 
     def forward(self, observation: dict[str, Tensor]) -> tuple[Tensor, None]:
-        inputs, n = torch.cat([observation[key] for key in sorted(observation)], 1), observation["remaining"].shape[1]
+        inputs = torch.cat([observation[key] for key in sorted(observation)], 1)
+        n = observation["remaining"].shape[1]
         if (inputs.shape[1], n) != (self.sizes["n_inputs"], self.sizes["n_chains"]):
             raise ValueError(
                 f"this agent is a plain network for {self.sizes['n_chains']} chains and {self.sizes['n_inputs']} "

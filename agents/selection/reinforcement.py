@@ -21,13 +21,15 @@ class Reinforcement:
     name = "ppo"
 
     def __init__(self, task: Task, settings: TrainSettings, device: torch.device) -> None:
-        length, graph = task.n_chains - task.k, settings.network == "equivariant"
+        length = task.n_chains - task.k
+        graph = settings.network == "equivariant"
         n_envs = int(np.clip(2048 // length, 8, 256)) // 8 * 8
         options = task.environment_options()
         self.env = ISACVecEnv(
             n_envs, shaping=bool(settings.shaping), stream=Stream.TRAINING, observation=settings.observation, **options
         )
-        self.round_steps, self.settings = n_envs * length, settings
+        self.round_steps = n_envs * length
+        self.settings = settings
         self.n_rounds = -(-(settings.steps or 0) // self.round_steps)
         self.model: Any = (PPO if settings.algorithm == "ppo" else MaskablePPO)(
             EquivariantPolicy if graph else "MultiInputPolicy",  # type: ignore[arg-type]

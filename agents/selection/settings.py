@@ -54,7 +54,8 @@ class TrainSettings:
 
         masked = check_choice("algorithm", self.algorithm, ("maskable-ppo", "ppo")) == "maskable-ppo"
         network = check_choice("network", settle("network", "equivariant" if masked else "mlp"), NETWORKS)
-        graph, general = network == "equivariant", network == "general"
+        graph = network == "equivariant"
+        general = network == "general"
         observation = check_choice("observation", settle("observation", "graph" if graph else "full"), MODES)
         imitation_steps = check_int("imitation_steps", settle("imitation_steps", 400_000 * (graph or general)), 0)
         steps = check_int("steps", settle("steps", 0 if general else 50_000 if imitation_steps else 500_000), 0)

@@ -10,8 +10,9 @@ from isac_gym import baselines
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
-from isac_gym.agents.common.coverage import Coverage, coverage_of, scenario_coverage
+from isac_gym.agents.common.coverage import Coverage
 from isac_gym.agents.general import mixture
+from isac_gym.agents.selection.coverage import coverage_of, scenario_coverage
 from isac_gym.baselines.selection.interface import Selector
 from isac_gym.baselines.selection.optimum.oracles import solve
 from isac_gym.envs.select.engine import SelectEngine
@@ -55,7 +56,8 @@ class Task:
     def make(cls, n_validation: int, **options: Any) -> "Task":
         """From the environment's `suite`, `scenario`, `problems` and `k`."""
         rules = SelectEngine(1, **options, observation="compact")
-        source, k = rules.source, rules.k
+        source = rules.source
+        k = rules.k
         if isinstance(source, Generated):
             check_size(source.scenario, n_validation, "validation problems")
             validation = draw(source.scenario, 0, np.arange(n_validation), Stream.VALIDATION)
@@ -110,7 +112,8 @@ def validation_mean(task: Task | MixtureTask, selector: Selector) -> float:
 
 def _digest(problems: Problem) -> str:
     """For narrowband problems that hold covariances, or no sensing, it is the same in every release."""
-    record, settings = record_of(problems), (problems.n_slots, problems.comm_weight, problems.csi_error_db)
+    record = record_of(problems)
+    settings = (problems.n_slots, problems.comm_weight, problems.csi_error_db)
     digest = hashlib.sha256(repr((*settings, problems.n_subcarriers) if problems.wideband else settings).encode())
     sensing = (record.factors, record.powers) if record.covariance is None else (record.covariance,)
     for array in record.channel, record_of(problems.observed).channel, *sensing, record.snr_db:

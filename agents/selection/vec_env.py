@@ -40,5 +40,6 @@ class ISACVecEnv(NativeVecEnv):
         rewards = super()._step(actions)
         if not self._shaping:
             return rewards
-        before, self._outlook = self._outlook, self._greedy_objective()
+        before = self._outlook
+        self._outlook = self._greedy_objective()
         return self._outlook - before

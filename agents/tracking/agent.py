@@ -3,17 +3,14 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
-from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
-from isac_gym.agents.common import storage
 from isac_gym.agents.common.coverage import needs_check, tracking_coverage, warn_if_outside
-from isac_gym.agents.common.sizes import check_sizes
+from isac_gym.agents.common.storage import Description, Json, save_agent
 from isac_gym.agents.tracking.features import Memory, begin_memory, network_input, update_memory
 from isac_gym.agents.tracking.network import TrackingNetwork, to_tensors
 from isac_gym.baselines.tracking.memory import best_exchange, episode_starts, remember, shaped_like
@@ -21,7 +18,7 @@ from isac_gym.envs.track.observation import decode
 
 ENVIRONMENT = "ISACRFTrack-v0"
 FORMAT_VERSION = 2  # version 1 knows only selectors
-_NETWORK = "ring"  # names the features too
+NETWORK = "ring"  # names the features too
 _ADVICE = "measure it against a tuned ucb, or fine-tune with `isac-gym train --from mobile`"
 
 
@@ -35,7 +32,7 @@ class TrackingAgent:
     """
 
     network: TrackingNetwork = field(repr=False)
-    provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    provenance: Json = field(default_factory=dict, repr=False)
     observation_mode = "compact"  # the lightest that serves it
 
     @property
@@ -44,11 +41,17 @@ class TrackingAgent:
         return self.provenance.get("settings", {}).get("seed")
 
     def predict(
-        self, observation: Mapping[str, Any], state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self,
+        observation: Mapping[str, Array],
+        state: Memory | None = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+        action_masks: ArrayLike | None = None,
     ) -> tuple[Array, Memory]:
         """The action for one observation or a batch, and the memory to pass as `state` with the next.
 
-        The memory starts anew at initial access, and wherever `episode_start` is true. The agent never samples.
+        The memory starts anew at initial access, and wherever `episode_start` is true. The agent never samples,
+        and needs no `action_masks`, since it takes only actions that they allow.
         """
         view = decode(observation)
         if state is None and needs_check(self):
@@ -62,21 +65,8 @@ class TrackingAgent:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `path`, a .json file, and the weights beside it. Any other path is a folder for agent.json."""
-        fields = {
-            "version": FORMAT_VERSION,
-            "environment": ENVIRONMENT,
-            "network": _NETWORK,
-            "sizes": self.network.sizes,
-            "provenance": self.provenance,
-        }
-        storage.write_description(path, self.network, fields)
+        save_agent(path, self, version=FORMAT_VERSION, environment=ENVIRONMENT, network=NETWORK)
 
 
-def read_tracking_agent(path: Path) -> TrackingAgent:
-    header = storage.read_description(path)
-    with storage.damage_named(path):
-        check_choice("network", header["network"], [_NETWORK])
-        sizes = check_sizes(**header["sizes"])
-        return TrackingAgent(
-            storage.read_weights(path, header, lambda: TrackingNetwork(*sizes)), dict(header["provenance"])
-        )
+def read_tracking_agent(description: Description) -> TrackingAgent:
+    return TrackingAgent(description.network(TrackingNetwork), description.provenance)

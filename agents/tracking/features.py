@@ -13,7 +13,9 @@ from isac_gym._support.types import Array
 from isac_gym.baselines.tracking.filters import TINY, Filters, begin_filters, believed_gains, update_filters, weighted
 from isac_gym.envs.track.observation import View
 
-N_CHAIN_FEATURES, N_EXCHANGE_FEATURES, N_CONTEXT_FEATURES = 24, 6, 12
+N_CHAIN_FEATURES = 24
+N_EXCHANGE_FEATURES = 6
+N_CONTEXT_FEATURES = 12
 
 _FILTER = {"fading": 0.04, "smoothing": 0.9, "forgetting": 0.013, "spread": 0.3, "floor": 0.05, "scattering": 0.02}
 _DECAYS = np.array([0.8, 0.95, 0.993])[:, None]  # a slot, of the running means of power
@@ -45,8 +47,10 @@ class Memory(NamedTuple):
 
 def begin_memory(view: View) -> Memory:
     filters = begin_filters(view, _FILTER)
-    (count, n), (similarity, clues) = view.age.shape, _clues(filters, view)
-    counts, nothing = np.full((count, len(_DECAYS), n), float(_FIRST_LOOK)), np.zeros((count, n))
+    count, n = view.age.shape
+    similarity, clues = _clues(filters, view)
+    counts = np.full((count, len(_DECAYS), n), float(_FIRST_LOOK))
+    nothing = np.zeros((count, n))
     return Memory(
         filters=filters,
         measured=view.age == 0,
@@ -68,9 +72,11 @@ def begin_memory(view: View) -> Memory:
 
 
 def update_memory(memory: Memory, view: View) -> Memory:
-    filters, measured = update_filters(memory.filters, view, _FILTER), view.age == 0
+    filters = update_filters(memory.filters, view, _FILTER)
+    measured = view.age == 0
     running = measured & memory.measured
-    weights, decay = np.where(running, 1.0, _FIRST_LOOK * measured)[:, None], np.where(running, *_TURN_DECAYS)
+    weights = np.where(running, 1.0, _FIRST_LOOK * measured)[:, None]
+    decay = np.where(running, *_TURN_DECAYS)
     similarity, clues = _clues(filters, view)
     kept = (view.selected == memory.selected).all(axis=1)[:, None, None]
     slot = memory.slot + 1
@@ -106,7 +112,9 @@ def _clues(filters: Filters, view: View) -> tuple[Array, Array]:
 
     A path reaches the beam d places away with about 1 / d² of its power, and from the same direction.
     """
-    (count, n), rows, power = view.age.shape, np.arange(len(view.age))[:, None], filters.last_power + TINY
+    count, n = view.age.shape
+    rows = np.arange(len(view.age))[:, None]
+    power = filters.last_power + TINY
     columns = filters.mean.reshape(count, -1, n)
     products = columns[rows, :, view.selected].conj() @ columns / columns.shape[1]
     leaks = (products.real**2 + products.imag**2) / power[:, None]
@@ -126,15 +134,19 @@ def _changes(before: Filters, after: Filters, running: Array) -> Array:
 
 def network_input(memory: Memory, view: View) -> dict[str, Array]:
     """The features of chains (B, N, ·), exchanges (B, K, N, ·) and the episode (B, ·), and what scores start from."""
-    filters, k, weight = memory.filters, view.selected.shape[1], view.weight[:, None]
-    gains, level = believed_gains(filters, view, _FILTER), _level(filters.last_power, view)
+    filters = memory.filters
+    k = view.selected.shape[1]
+    weight = view.weight[:, None]
+    gains = believed_gains(filters, view, _FILTER)
+    level = _level(filters.last_power, view)
     reference, sense_reference = (
         (part * view.active).sum(axis=1, keepdims=True) / k for part in (level, view.sense_gains)
     )
     offers = np.where(view.active[:, None], -_LARGEST, gains)
     best = offers.max(axis=1)
     best[np.arange(len(best))[:, None], view.selected] = offers.max(axis=2)
-    age, drift = view.age.astype(np.float32), _drift(memory, view)
+    age = view.age.astype(np.float32)
+    drift = _drift(memory, view)
     chains = [
         view.active,
         np.log2(1 + age) / 3,

@@ -33,7 +33,9 @@ class Lessons:
     """Round `number` is the same whenever it is asked for, and no two rounds of a run share an episode."""
 
     def __init__(self, task: TrackingTask, vary: bool, seed: int) -> None:
-        self.task, self.vary, self.seed = task, vary, seed
+        self.task = task
+        self.vary = vary
+        self.seed = seed
         count = _EXCHANGES_AT_ONCE // (task.k * task.n_chains) * _LONGEST // max(task.slots, _LONGEST)
         count = min(max(task.distinct(count), 8), 256, task.widest)
         if not vary:
@@ -41,7 +43,8 @@ class Lessons:
         elif not isinstance(task.origin, Scenario) or task.origin.array is not None:
             raise ValueError("vary needs generated trajectories of a linear array, whose sizes it can change")
         else:
-            half, few = -(-count // 2), -(-count // _WIDER)
+            half = -(-count // 2)
+            few = -(-count // _WIDER)
             self._plan = [("other", few), ("slower", half), ("same", count), ("wider", few)]
             self._plan += [("same", count), ("faster", half), ("same", count)]
         self._n_episodes = sum(count for _, count in self._plan)
@@ -50,7 +53,9 @@ class Lessons:
         self.per_round = len(self._plan)
 
     def of_round(self, number: int) -> list[Lesson]:
-        random, first, lessons = np.random.default_rng([self.seed, number]), number * self._n_episodes, []
+        random = np.random.default_rng([self.seed, number])
+        first = number * self._n_episodes
+        lessons = []
         for kind, count in self._plan:
             task = self.task if kind == "same" else _varied(self.task, kind, random)
             octaves = random.uniform(-_COST_OCTAVES, _COST_OCTAVES, count) * (random.random(count) < _OTHER_COSTS)
@@ -61,7 +66,8 @@ class Lessons:
 
     def coverage(self) -> Coverage:
         """The ranges that the rounds stay within."""
-        task, origin = self.task, self.task.origin
+        task = self.task
+        origin = self.task.origin
         seen: dict[str, list[float]] = {
             "k": [task.k],
             "n_chains": [task.n_chains],
@@ -99,7 +105,8 @@ def _varied(task: TrackingTask, kind: str, random: np.random.Generator) -> Track
     def pick(*choices: Any) -> Any:
         return choices[random.integers(len(choices))]
 
-    n_tx, (n_comm, n_subcarriers) = pick(*_OTHER_CHAINS), pick(*_OTHER_ROWS)
+    n_tx = pick(*_OTHER_CHAINS)
+    n_comm, n_subcarriers = pick(*_OTHER_ROWS)
     other = Scenario(
         n_tx=n_tx,
         domain=pick("beam", "antenna"),

@@ -1,12 +1,13 @@
 """From the features of a batch to the worth of each exchange, in bits. No weight depends on N or K."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from isac_gym._support.types import Array
 from isac_gym.agents.tracking.features import N_CHAIN_FEATURES, N_CONTEXT_FEATURES, N_EXCHANGE_FEATURES
 
 # The share of the switching cost that a predicted gain must pass, until PPO corrects it. It is far below 1 because a
@@ -14,6 +15,8 @@ from isac_gym.agents.tracking.features import N_CHAIN_FEATURES, N_CONTEXT_FEATUR
 THRESHOLD = 0.1
 # PPO's noisy gradient tells a few weights far better than thousands, so those of `exploring` learn this much faster.
 _PACE = 20
+_USUAL_COST = 0.5  # bits. The bonus for exploring is linear around these two, which keeps its weights apart
+_USUAL_UPSIDE = 0.2
 _OUTPUTS = 3
 _EXCHANGE_WIDTH = 16
 
@@ -23,6 +26,11 @@ class Output(NamedTuple):
     upside: Tensor  # (B, K, N): the predicted mean of max(gain, 0), less max(predicted gain, 0)
     worth: Tensor  # (B, K, N): how much better it is held to be than keeping the set
     chains: Tensor  # (B, N, width): the last layer's state
+
+
+def active_of(features: dict[str, Tensor]) -> Tensor:
+    """(B, N): 1 for an active chain, and 0 for any other."""
+    return features["chains"][:, :, 0]
 
 
 class _Layer(nn.Module):
@@ -59,26 +67,36 @@ class TrackingNetwork(nn.Module):
                 outputs[-_OUTPUTS:].zero_()
 
     def forward(self, features: dict[str, Tensor]) -> Output:
-        active = features["chains"][:, :, 0]
+        active = active_of(features)
         averages = torch.stack([active / active.sum(1, keepdim=True), torch.full_like(active, 1 / active.shape[1])], 1)
         state = self.embed(features["chains"]) + self.context(features["context"])[:, None]
         for layer in self.layers:
             state = layer(state, averages)
         places = features["selected"].long()[:, :, None].expand(-1, -1, state.shape[2])
-        leaving = self.leaving(state.gather(1, places))[:, :, None].split(_EXCHANGE_WIDTH, 3)
-        entering = self.entering(state)[:, None].split(_EXCHANGE_WIDTH, 3)
-        hidden = functional.silu(self.pair(features["exchanges"]).add_(leaving[0]).add_(entering[0]))
-        correction, doubt, preference = (self.head(hidden) + leaving[1] + entering[1]).unbind(3)
-        # Only communication is uncertain, so these are in its units.
-        weight, cost = features["weight"][:, None], features["switch_cost"][:, None]
-        gains, upside = features["believed"] + weight * correction, weight * doubt
-        age = features["chains"][:, None, :, 1] - 1
+        leaving, leaving_outputs = self.leaving(state.gather(1, places))[:, :, None].split(_EXCHANGE_WIDTH, 3)
+        entering, entering_outputs = self.entering(state)[:, None].split(_EXCHANGE_WIDTH, 3)
+        hidden = functional.silu(self.pair(features["exchanges"]).add_(leaving).add_(entering))
+        correction, doubt, preference = (self.head(hidden) + leaving_outputs + entering_outputs).unbind(3)
+        weight = features["weight"][:, None]  # only communication is uncertain, so the outputs are in its units
+        gains = features["believed"] + weight * correction
+        upside = weight * doubt
+        bonus = self._bonus(features, upside.detach())
+        worth = gains.detach() + preference / 2 + bonus - THRESHOLD * features["switch_cost"][:, None]
+        return Output(gains, upside, worth, state)
+
+    def _bonus(self, features: dict[str, Tensor], upside: Tensor) -> Tensor:
+        """What a look at a chain is worth later, in bits. The factors of 2 give the four terms like sizes."""
+        weight = features["weight"][:, None]
+        cost = features["switch_cost"][:, None]
+        log_age = features["chains"][:, None, :, 1] - 1  # 0 for a chain that was measured 7 slots ago
         for_all, for_cost, for_age, for_upside = _PACE * self.exploring
-        bonus = (
-            for_all / 2 + for_cost * (cost - 0.5) + for_age * weight * age + for_upside * 2 * (upside.detach() - 0.2)
+        return (
+            for_all / 2
+            + for_cost * (cost - _USUAL_COST)
+            + for_age * weight * log_age
+            + for_upside * 2 * (upside - _USUAL_UPSIDE)
         )
-        return Output(gains, upside, gains.detach() + preference / 2 + bonus - THRESHOLD * cost, state)
 
 
-def to_tensors(features: Mapping[str, Any], network: TrackingNetwork) -> dict[str, Tensor]:
+def to_tensors(features: Mapping[str, Array], network: TrackingNetwork) -> dict[str, Tensor]:
     return {key: torch.as_tensor(value, device=network.head.weight.device) for key, value in features.items()}

@@ -4,15 +4,14 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
-from isac_gym.agents.common.muon import Muon
+from isac_gym.agents.common.muon import MuonAndAdam
 from isac_gym.agents.tracking.lessons import Lessons
 from isac_gym.agents.tracking.network import to_tensors
 from isac_gym.agents.tracking.policy import GAMMA, Learner, TrackingPolicy, log_probabilities, prediction_loss, sample
 from isac_gym.agents.tracking.practice import Practice
 from isac_gym.agents.tracking.settings import TrackingSettings
 
-_SUPERVISED_RATES = 0.01, 0.004  # Muon for the hidden matrices, and Adam for the rest
-_FINE_TUNING = 0.1  # of those, for a network that is already trained
+_SUPERVISED_ADAM_RATE = 0.004
 _SUPERVISED_BATCH = 256
 PPO_BATCH = 512
 # Advantages here are mostly noise, and clipping then presses down on rare actions, which are the exploring ones. So
@@ -31,11 +30,10 @@ class Supervision:
     name = "supervision"
 
     def __init__(self, learner: Learner, lessons: Lessons, settings: TrackingSettings, trained: bool) -> None:
-        self.network, self.lessons = learner.network, lessons
-        self.rates = [rate * (_FINE_TUNING if trained else 1) for rate in _SUPERVISED_RATES]
-        hidden = [p for p in self.network.layers.parameters() if p.ndim == 2]
-        rest = [p for p in self.network.parameters() if not any(p is q for q in hidden)]
-        self.optimizers = [Muon(hidden, _SUPERVISED_RATES[0]), torch.optim.Adam(rest, _SUPERVISED_RATES[1], fused=True)]
+        self.network = learner.network
+        self.lessons = lessons
+        self.descent = MuonAndAdam(self.network, trained, _SUPERVISED_ADAM_RATE, largest_gradient=1.0)
+        self.optimizers = self.descent.optimizers
         self.round_steps = lessons.round_steps
         self.n_rounds = -(-settings.imitation_steps // self.round_steps)
 
@@ -43,15 +41,10 @@ class Supervision:
         for i, lesson in enumerate(self.lessons.of_round(number)):
             states = self._play(Practice(lesson))
             left = 1 - (number + i / self.lessons.per_round) / self.n_rounds
-            for optimizer, rate in zip(self.optimizers, self.rates, strict=True):
-                optimizer.param_groups[0]["lr"] = rate * left
             for rows in torch.randperm(len(states["chains"])).split(_SUPERVISED_BATCH):
                 batch = {key: value[rows] for key, value in states.items()}
                 prediction_loss(batch, self.network(batch)).mean().backward()
-                torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
-                for optimizer in self.optimizers:
-                    optimizer.step()
-                    optimizer.zero_grad()
+                self.descent.update(left)
 
     @torch.no_grad()
     def _play(self, practice: Practice) -> dict[str, torch.Tensor]:
@@ -68,7 +61,9 @@ class Reinforcement:
     name = "ppo"
 
     def __init__(self, learner: Learner, lessons: Lessons, settings: TrackingSettings, first_round: int) -> None:
-        self.learner, self.lessons, self.first_round = learner, lessons, first_round
+        self.learner = learner
+        self.lessons = lessons
+        self.first_round = first_round
         self.rate = settings.learning_rate
         self.optimizers = [torch.optim.Adam(learner.parameters(), self.rate, fused=True)]
         self.round_steps = lessons.round_steps
@@ -76,7 +71,8 @@ class Reinforcement:
 
     def run(self, number: int) -> None:
         for i, lesson in enumerate(self.lessons.of_round(self.first_round + number)):
-            practice, done = Practice(lesson), (number + i / self.lessons.per_round) / self.n_rounds
+            practice = Practice(lesson)
+            done = (number + i / self.lessons.per_round) / self.n_rounds
             for first in range(0, practice.n_steps, _ROLLOUT_STEPS):
                 self._learn(practice, min(_ROLLOUT_STEPS, practice.n_steps - first), self.rate * (1 - done))
 

@@ -38,8 +38,10 @@ class Practice(VecEnv):
         super().__init__(len(self._costs), spaces.Dict(boxes), spaces.Discrete(view.comm_exchanges[0].size))
 
     def _truth(self) -> dict[str, Array]:
-        tracks, count = self._tracks, len(self._costs)
-        (kept, gains), (guided, offers) = tracks.true_exchanges(), tracks.true_exchanges(self._guide)
+        tracks = self._tracks
+        count = len(self._costs)
+        kept, gains = tracks.true_exchanges()
+        guided, offers = tracks.true_exchanges(self._guide)
         flat = offers.reshape(count, -1)
         self._guide = exchange(self._guide, flat.argmax(axis=1), offers.shape[2])[0]
         self._guided = guided + flat.max(axis=1)

@@ -1,12 +1,11 @@
 """What defines the training of a tracking agent."""
 
-import dataclasses
 from dataclasses import dataclass
-from typing import Any
 
 from isac_gym._support.checks import check_float, check_int
+from isac_gym.agents.common.kind import make_settings
 from isac_gym.agents.common.sizes import check_sizes
-from isac_gym.agents.selection.settings import TrainSettings
+from isac_gym.agents.common.storage import Json
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,21 +50,7 @@ class TrackingSettings:
             raise ValueError("steps and imitation_steps are both 0, so there is nothing to train")
 
     @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> "TrackingSettings":
+    def from_fields(cls, fields: Json) -> "TrackingSettings":
         """From fields that may have been meant for `TrainSettings`."""
         fields = {name: value for name, value in fields.items() if (name, value) != ("algorithm", "ppo")}
-        for name in fields:
-            if name not in {field.name for field in dataclasses.fields(cls)}:
-                raise ValueError(f"the setting {name} applies to selectors; a tracking agent has no such choice")
-        return cls(**fields)
-
-
-def read_settings(settings: Any) -> TrackingSettings:
-    """`TrainSettings` will do as well. Its fields count where they differ from their defaults."""
-    if isinstance(settings, TrainSettings):
-        defaults = dataclasses.asdict(TrainSettings())
-        changed = {name: value for name, value in dataclasses.asdict(settings).items() if value != defaults[name]}
-        return TrackingSettings.from_fields(changed)
-    if not isinstance(settings, TrackingSettings | None):
-        raise ValueError(f"settings must be a TrackingSettings, not {type(settings).__name__}")
-    return settings or TrackingSettings()
+        return make_settings(cls, fields, "applies to selectors; a tracking agent has no such choice")

@@ -1,15 +1,11 @@
 """Training a tracking agent: supervision, then PPO, keeping the network that validates best."""
 
 import copy
-import dataclasses
-import hashlib
-from pathlib import Path
-from typing import Any
 
 import torch
 
-from isac_gym._support.checks import check_bytes
-from isac_gym.agents.common.storage import serialized
+from isac_gym.agents.common.sizes import check_training_memory
+from isac_gym.agents.common.storage import Json
 from isac_gym.agents.common.training_loop import Phase, Row, Run
 from isac_gym.agents.tracking.agent import FORMAT_VERSION, TrackingAgent
 from isac_gym.agents.tracking.features import N_CHAIN_FEATURES, N_EXCHANGE_FEATURES
@@ -25,50 +21,39 @@ from isac_gym.model.presets import TRACKING_PRESETS
 
 _STEPS_TO_A_GENERATION = 100_000  # ucb is tuned for longer in a longer run
 _MOST_GENERATIONS = 24
-_COPIES = 12  # of the weights: with gradients, optimizers, the best so far, and a checkpoint as it is written
+_EXCHANGE_ACTIVATIONS = 100  # floats kept for the gradient, for each exchange
 
 
-class TrackingRun(Run):
+class TrackingRun(Run[TrackingNetwork]):
     scalars = "objective", "margin_over_ucb", "switches"
     checkpoint_version = FORMAT_VERSION
 
     def __init__(
-        self,
-        folder: Path,
-        task: TrackingTask,
-        settings: TrackingSettings,
-        parent: Any,
-        device: torch.device,
-        command: str | None,
+        self, task: TrackingTask, settings: TrackingSettings, parent: TrackingAgent | None, device: torch.device
     ) -> None:
-        if parent is not None:
-            settings = _continuing(settings, parent)
-        self.settings, self.split = settings, Split(task, settings.n_validation)
-        lessons, description = Lessons(self.split.training, settings.vary, settings.seed), self.split.description
+        self.settings = settings
+        self.split = Split(task, settings.n_validation)
+        lessons = Lessons(self.split.training, settings.vary, settings.seed)
         _check_memory(lessons, settings)
         torch.manual_seed(settings.seed)
         self.learner = Learner(settings.width, settings.n_layers).to(device)
         if parent is not None:
             self.learner.network.load_state_dict(parent.network.state_dict())
-            description = description | {"start": hashlib.sha256(serialized(parent.network)).hexdigest()}
-        supervision = Supervision(self.learner, lessons, settings, parent is not None)
+        supervision = Supervision(self.learner, lessons, settings, trained=parent is not None)
         phases: list[Phase] = [supervision, Reinforcement(self.learner, lessons, settings, supervision.n_rounds)]
-        super().__init__(folder, self.learner, phases, dataclasses.asdict(settings), description, device, command)
-        self.record["trained_on"] = lessons.coverage()
-        if parent is not None:
-            self.record["started_from"] = {name: value for name, value in parent.provenance.items() if name != "log"}
+        super().__init__(self.learner, phases, settings, self.split.description, lessons.coverage(), parent)
 
     def actor(self) -> TrackingNetwork:
         return copy.deepcopy(self.learner.network)
 
-    def reference(self) -> dict[str, Any]:
+    def reference(self) -> Json:
         ucb = self._tuned_ucb()
         rivals = {"hold": Tracker("hold"), "sweep": Tracker("sweep"), "ucb": ucb}
         return {name: self.split.score(rival)[0] for name, rival in rivals.items()} | {"ucb_parameters": ucb.parameters}
 
     def _tuned_ucb(self) -> Tracker:
         task = self.split.training
-        keywords: dict[str, Any] = {"k": task.k, "switch_cost": task.switch_cost, "mobility": task.mobility}
+        keywords: Json = {"k": task.k, "switch_cost": task.switch_cost, "mobility": task.mobility}
         keywords["trajectories" if task.mobility is None else "scenario"] = task.origin
         for name, preset in TRACKING_PRESETS.items():
             if vars(preset) == keywords:
@@ -81,24 +66,14 @@ class TrackingRun(Run):
         reward, switches = self.split.score(TrackingAgent(network))
         return {"objective": reward, "margin_over_ucb": reward - self.record["reference"]["ucb"], "switches": switches}
 
-    def agent_of(self, network: TrackingNetwork, provenance: dict[str, Any]) -> TrackingAgent:
+    def agent_of(self, network: TrackingNetwork, provenance: Json) -> TrackingAgent:
         return TrackingAgent(network, provenance)
-
-
-def _continuing(settings: TrackingSettings, parent: Any) -> TrackingSettings:
-    """The settings with this agent's sizes."""
-    if not isinstance(parent, TrackingAgent):
-        raise ValueError("training on trajectories can start only from a tracking agent, such as mobile")
-    for name, size in parent.network.sizes.items():
-        if getattr(settings, name) not in (size, getattr(TrackingSettings, name)):
-            raise ValueError(f"the agent to start from has {name}={size}, not {getattr(settings, name)}; leave it out")
-    return dataclasses.replace(settings, **parent.network.sizes)  # type: ignore[arg-type]
 
 
 def _check_memory(lessons: Lessons, settings: TrackingSettings) -> None:
     """A batch's features are held twice while they are shuffled, beside the activations of one update."""
-    task, width, n_layers = lessons.task, settings.width, settings.n_layers
-    features = N_CHAIN_FEATURES + task.k * (N_EXCHANGE_FEATURES + 2)
-    floats = 2 * lessons.largest * features + PPO_BATCH * (16 * width * n_layers + 100 * task.k)
-    floats = floats * task.n_chains + _COPIES * 5 * width**2 * n_layers
-    check_bytes(f"training at {task.k} of {task.n_chains} chains (width={width}, n_layers={n_layers})", 4 * floats)
+    task = lessons.task
+    chain_features = N_CHAIN_FEATURES + task.k * (N_EXCHANGE_FEATURES + 2)  # with the believed and the true gain
+    chain_floats = 2 * lessons.largest * chain_features + PPO_BATCH * _EXCHANGE_ACTIVATIONS * task.k
+    n_nodes = PPO_BATCH * task.n_chains
+    check_training_memory(Learner, settings.width, settings.n_layers, n_nodes, chain_floats * task.n_chains)

@@ -44,19 +44,23 @@ class Split:
             }
         else:
             kept, self.held_out = hold_out(task.origin, n_validation)
-            self.training, self._count = dataclasses.replace(task, origin=kept), len(self.held_out)
+            self.training = dataclasses.replace(task, origin=kept)
+            self._count = len(self.held_out)
             self.description |= {"trajectories": _digest(task.origin), "held_out": list(self.held_out.batch_shape)}
 
     def score(self, tracker: Any) -> tuple[float, float]:
         """The mean reward and the switches a slot."""
-        task, numbers = self.training, np.arange(self._count)
+        task = self.training
+        numbers = np.arange(self._count)
         parts = np.split(numbers, range(task.widest, self._count, task.widest))
         played = [play(tracker, self._feed(part), task.k, task.switch_cost) for part in parts]
-        rewards, switched = np.concatenate([p.rewards for p in played]), np.concatenate([p.switched for p in played])
+        rewards = np.concatenate([p.rewards for p in played])
+        switched = np.concatenate([p.switched for p in played])
         return float(rewards.mean()), float(switched.mean())
 
     def _feed(self, numbers: Any) -> Feed:
-        scenario, mobility = self.training.origin, self.training.mobility
+        scenario = self.training.origin
+        mobility = self.training.mobility
         if isinstance(scenario, Scenario) and mobility is not None:
             return Drawn(scenario, mobility, make_keys(0, Stream.VALIDATION, numbers))
         return Stored(self.held_out, numbers)

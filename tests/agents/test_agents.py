@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 import torch
 from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
+from sb3_contrib.common.maskable.evaluation import evaluate_policy
 from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.policies import MultiInputActorCriticPolicy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from isac_gym import Problem, Scenario, agents, baselines, benchmark
 from isac_gym._support.shipped import SELECTOR_AGENTS
@@ -84,7 +86,7 @@ def test_more_samples_never_lose_and_do_not_depend_on_the_batch(network, monkeyp
     assert (one.objective <= few.objective).all()
     assert (few.objective <= many.objective).all()
     assert one.objective.mean() < many.objective.mean()
-    monkeypatch.setattr(agents.agent, "_PAIRS_AT_ONCE", 5 * 128)
+    monkeypatch.setattr("isac_gym.agents.selection.rollouts._PAIRS_AT_ONCE", 5 * 128)
     assert [agent(problem, 3, samples=12).indices.tolist() for problem in problems] == many.indices.tolist()
 
 
@@ -124,7 +126,7 @@ def test_a_save_that_fails_leaves_the_old_agent(network, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "upgrade isac-gym"),
+        ({"version": 4}, "upgrade isac-gym"),
         ({"format": "other"}, "not an isac-gym agent"),
         ({"sha256": "0"}, "does not match its hash"),
         ({"weights": "gone.safetensors"}, "are missing"),
@@ -170,6 +172,44 @@ def test_a_zip_loads_as_its_own_algorithm(algorithm, tmp_path):
     policy = "MultiInputLstmPolicy" if algorithm is RecurrentPPO else "MultiInputPolicy"
     algorithm(policy, gym.make(ID, n_tx=4, k=2, observation="compact"), **options).save(tmp_path / "model.zip")
     assert type(agents.load(tmp_path / "model.zip", allow_pickle=True)) is algorithm
+
+
+class MaskableInNameOnly(MultiInputActorCriticPolicy):
+    pass
+
+
+class OwnPolicy(agents.EquivariantPolicy):
+    """Nothing in its zip has the word that names its algorithm."""
+
+
+@pytest.mark.parametrize(("algorithm", "policy"), [(PPO, MaskableInNameOnly), (MaskablePPO, OwnPolicy)])
+def test_a_zip_loads_by_the_class_of_its_policy_and_not_by_words(algorithm, policy, tmp_path):
+    model = algorithm(policy, gym.make(ID, n_tx=4, k=2, observation="graph"))
+    model.note = "better than MaskablePPO" if algorithm is PPO else ""
+    model.save(tmp_path / "model.zip", exclude=["rollout_buffer_class"])
+    assert type(agents.load(tmp_path / "model.zip", allow_pickle=True)) is algorithm
+
+
+@pytest.mark.parametrize(
+    ("name", "env_id", "options"),
+    [
+        ("antenna", ID, {"suite": "antenna", "observation": "graph"}),
+        ("general", ID, {"n_tx": 8, "k": 4}),
+        ("mobile", "ISACRFTrack-v0", {"suite": "mobile"}),
+    ],
+)
+def test_sb3_contrib_evaluates_an_agent_as_stepping_by_hand_does(name, env_id, options):
+    agent, env, state = agents.load(name), gym.make(env_id, **options), None
+    observation, _ = env.reset(seed=3)
+    total, done = 0, False
+    while not done:
+        action, state = agent.predict(observation, state)
+        assert env.unwrapped.action_masks()[action]
+        observation, reward, *ends, _ = env.step(action)
+        total, done = total + reward, any(ends)
+    envs = DummyVecEnv([lambda: env])
+    envs.seed(3)
+    assert evaluate_policy(agent, envs, n_eval_episodes=1, warn=False)[0] == pytest.approx(total, rel=1e-5)
 
 
 @pytest.mark.parametrize(("data", "cause"), [("{}", "is not a saved model of"), ('"clip_range"', "cannot be loaded")])

@@ -150,9 +150,19 @@ def test_in_the_environment_it_keeps_what_it_selects_and_copes_with_other_moves(
         observation, _ = env.reset(seed=seed)
         wanted = general(env.unwrapped.problem, 3).indices.tolist()
         for step in range(5):
-            action = wanted[0] if seed == 5 and not step else general.predict(observation)[0]
+            action, _ = general.predict(observation, n_subcarriers=env.unwrapped.n_subcarriers)
+            action = wanted[0] if seed == 5 and not step else action
             observation, *_, info = env.step(action)
         assert (info["selected"].tolist() == wanted) == (seed < 5)
+
+
+def test_a_wrong_number_of_subcarriers_is_refused_and_a_missing_one_is_asked_for(general):
+    observation, _ = gym.make("ISACRFSelect-v0", k=3, scenario=SMALL).reset(seed=0)
+    for wrong in 1, 3, 4:
+        with pytest.raises(ValueError, match=f"n_subcarriers={wrong} does not fit"):
+            general.predict(observation, n_subcarriers=wrong)
+    with pytest.warns(UserWarning, match="pass n_subcarriers"):
+        assert general.predict(observation) == general.predict(observation, n_subcarriers=2)
 
 
 def test_the_mixture_spans_its_ranges_and_keeps_its_streams_apart():

@@ -1,0 +1,42 @@
+"""Selectors for mutual information, as a kind of agent."""
+
+import dataclasses
+
+from isac_gym.agents.common.kind import Kind, Request, inherit, make_settings
+from isac_gym.agents.common.storage import StoredAgent
+from isac_gym.agents.selection.agent import Agent, read_agent
+from isac_gym.agents.selection.networks import NETWORKS, kind_of
+from isac_gym.agents.selection.settings import TrainSettings
+from isac_gym.agents.selection.task import MixtureTask, Task
+from isac_gym.agents.selection.training_run import SelectorRun
+
+_FINE_TUNING_STEPS = 100_000
+
+
+def _run(request: Request) -> SelectorRun:
+    settings = make_settings(TrainSettings, request.fields, "does not apply to a selector")
+    if request.parent is not None:
+        settings = _continuing(settings, request.parent)
+    options = dict(request.options)
+    if not options.pop("mixture", False):
+        task = Task.make(settings.n_validation, **options)
+        return SelectorRun(task, settings.resolved(), request.parent, request.device)
+    if options:
+        raise ValueError(f"the mixture draws its own problems and k; leave out {next(iter(options))}")
+    if settings.network not in (None, "general"):
+        raise ValueError(f"only the general network trains on the mixture, and this one is {settings.network}")
+    settings = dataclasses.replace(settings, network="general").resolved()
+    return SelectorRun(MixtureTask(settings.n_validation), settings, request.parent, request.device)
+
+
+def _continuing(settings: TrainSettings, parent: StoredAgent) -> TrainSettings:
+    """The settings with this agent's network."""
+    if not isinstance(parent, Agent) or kind_of(parent.network) == "mlp":
+        raise ValueError("training can start only from a selector with the general or the equivariant network")
+    settings = inherit(settings, {"network": kind_of(parent.network), **parent.network.sizes})
+    if settings.imitation_steps is None:
+        return dataclasses.replace(settings, imitation_steps=_FINE_TUNING_STEPS)
+    return settings
+
+
+SELECTOR = Kind(networks=NETWORKS, read=read_agent, trains=lambda request: True, run=_run)
