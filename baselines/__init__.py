@@ -20,6 +20,7 @@ from isac_gym.baselines.selection.tabu import tabu
 from isac_gym.baselines.tracking import TRACKERS, Tracker, late_tracker
 
 __all__ = [
+    "OBJECTIVE_SELECTORS",
     "SELECTORS",
     "TRACKERS",
     "Demonstrations",
@@ -61,5 +62,7 @@ SELECTORS: dict[str, Callable[..., Selection]] = {
     selector.__name__: selector
     for selector in (ges, gcs, dbs, fixed, random, full, forward, swap, denoised_swap, tabu, convex, exhaustive, exact)
 }
+OBJECTIVE_SELECTORS = ("ges", "gcs", "fixed", "random", "full", "forward", "swap", "tabu", "exhaustive")
+"""The names of those that work for any `objective=`. The others rest on log-determinants, and refuse."""
 
 keep_old_paths(__name__)

@@ -12,6 +12,8 @@ from isac_gym.baselines.selection.interface import Selection, batched, check_tas
 from isac_gym.baselines.selection.optimum.relaxation import newton_steps, relaxed_objective
 from isac_gym.model.factors import block_factors
 from isac_gym.model.problem import Problem, batch_of
+from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import ObjectiveLike, as_objective
 
 _CHUNK_ENTRIES = 2**19  # of the factors and Newton's matrices of the problems that are solved together
 _DECIMALS = 6  # shares that agree this far tie
@@ -26,14 +28,17 @@ class RelaxedSelection(Selection):
 
 
 @batched
-def convex(problem: Problem, k: int, *, roundings: int = 32) -> RelaxedSelection:
+def convex(problem: Problem, k: int, *, roundings: int = 32, objective: ObjectiveLike = None) -> RelaxedSelection:
     """Maximize Σ w log2 det(I + G diag(x) Gᴴ) over 0 ≤ x ≤ 1 with Σx = k, and round. It sees `problem.observed`.
 
     Args:
         roundings: how many sets are tried, of which the best is kept. The first is the k largest shares, so 1 gives
             the textbook method. The others are systematic samples, in which each chain appears as often as its share.
+        objective: only mutual information has this relaxation, and any other is refused.
     """
-    k, roundings = check_task(problem, k), check_int("roundings", roundings, 1, 4096)
+    refuse(as_objective(objective), "convex")
+    k = check_task(problem, k)
+    roundings = check_int("roundings", roundings, 1, 4096)
     seen, n = problem.observed.flatten(), problem.n_chains
     shares, values, sets = np.empty((len(seen), n)), np.empty(len(seen)), np.empty((len(seen), k), np.int64)
     n_rows = problem.n_subcarriers * problem.n_comm + (problem.n_sense + 1) * n + roundings * k

@@ -7,6 +7,8 @@ from isac_gym.baselines.selection.blocks import adjoint
 from isac_gym.baselines.selection.greedy import swap
 from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
 from isac_gym.model.problem import Problem
+from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import ObjectiveLike, as_objective
 
 _OVERSAMPLING = 4  # arrival directions for each receive antenna
 _ITERATIONS = 40
@@ -15,11 +17,13 @@ _FLOOR = 1e-12  # keeps every power positive
 
 
 @batched
-def denoised_swap(problem: Problem, k: int) -> Selection:
+def denoised_swap(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
     """`swap` on the channel's posterior mean, given the estimate and the error level `csi_error_db`.
 
-    Without an error level there is nothing to remove, and this is `swap`.
+    Without an error level there is nothing to remove, and this is `swap`. It refuses any `objective` but mutual
+    information, since its prior is that of one user's antennas.
     """
+    refuse(as_objective(objective), "denoised_swap")
     k = check_task(problem, k)
     seen = problem.observed.flatten()
     if seen.csi_error_db is None:

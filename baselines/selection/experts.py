@@ -1,7 +1,8 @@
 """Selectors as policies that drive an environment a step at a time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -9,12 +10,14 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from isac_gym._support.checks import check_choice, check_int
 from isac_gym._support.types import Array
+from isac_gym.baselines.selection import generic
 from isac_gym.baselines.selection.greedy import dbs, removal_order
 from isac_gym.baselines.selection.interface import complement, members
-from isac_gym.baselines.selection.optimum.oracles import exact
+from isac_gym.baselines.selection.optimum.oracles import check_subsets, exact
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import restricted
+from isac_gym.objectives.base import Objective, first_best, refuse
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,28 @@ _MOVES = {
 }
 
 
+class _State(NamedTuple):
+    """Episodes in lock-step."""
+
+    problems: Problem
+    masks: Array
+    k: int
+    objective: Objective | None
+
+
+def _move(name: str, state: _State, chains: Array) -> Array:
+    """The place among the remaining chains (B, m) of the one to remove."""
+    problems, _, k, objective = state
+    if objective is None:
+        return _MOVES[name](from_record(restricted(record_of(problems), chains)), k)
+    if name != "oracle":
+        return first_best(objective.without_each(problems.observed, chains))
+    check_subsets(chains.shape[1], k, 'try Expert("gcs", env)')
+    best = generic.optimum(objective, problems, chains, k)
+    outside = np.take_along_axis(complement(best, problems.n_chains), chains, axis=1)
+    return first_best(np.where(outside, objective.without_each(problems.observed, chains), -np.inf))
+
+
 def _removes_chains(env: Any) -> bool:
     """Whether this is ISACRFSelect-v0 or a vector of them, known by a setting that only it has."""
     if hasattr(env, "has_attr"):
@@ -52,44 +77,54 @@ def _removes_chains(env: Any) -> bool:
     return hasattr(env, "on_invalid")
 
 
+def _objectives(env: Any) -> Sequence[Objective | None]:
+    """Of each copy in a vector of separate environments. Gymnasium's `get_attr` would call them."""
+    if hasattr(env, "action_masks"):
+        return [env.objective]
+    return env.get_attr("objective") if hasattr(env, "env_method") else env.call("get_wrapper_attr", "objective")
+
+
 class Expert:
     """The policy "ges", "gcs", "dbs" or "oracle" for one environment, from whatever state that is in.
 
     It reads the environment's problem, since observations are rounded to single precision. Only the oracle uses the
     true channel. `env` is ISACRFSelect-v0 under any wrappers, or a Gymnasium or SB3 vector of them.
+    All but "dbs" follow the environment's `objective`; the oracle then enumerates.
 
         evaluate_policy(Expert("gcs", env), env)
     """
 
     def __init__(self, name: str, env: Any) -> None:
-        self.name, self.env = check_choice("name", name, _MOVES), env
+        self.name = check_choice("name", name, _MOVES)
+        self.env = env
         inner = getattr(env, "unwrapped", env)
         if not _removes_chains(inner):
             raise ValueError(
                 f"an expert needs ISACRFSelect-v0 or a vector of them, not {type(inner).__name__}; "
                 "for ISACRFTrack-v0, use baselines.Tracker"
             )
+        if name == "dbs":
+            for objective in _objectives(inner):
+                refuse(objective, 'the expert "dbs"')
 
-    def _states(self) -> list[tuple[Problem, Array, int]]:
+    def _states(self) -> list[_State]:
         env = self.env.unwrapped
         if hasattr(env, "action_masks"):
-            return [(env.problem.flatten(), np.atleast_2d(env.action_masks()), env.k)]
+            return [_State(env.problem.flatten(), np.atleast_2d(env.action_masks()), env.k, env.objective)]
         masks = env.env_method("action_masks") if hasattr(env, "env_method") else env.call("action_masks")
-        states = zip(env.get_attr("problem"), masks, env.get_attr("k"), strict=True)
-        return [(problem.flatten(), mask[None], k) for problem, mask, k in states]
+        states = zip(env.get_attr("problem"), masks, env.get_attr("k"), _objectives(env), strict=True)
+        return [_State(problem.flatten(), mask[None], k, objective) for problem, mask, k, objective in states]
 
     def act(self) -> Any:
         """The chain to remove now: an int, or an array for a vector environment."""
         return self._act(self._states())
 
-    def _act(self, states: list[tuple[Problem, Array, int]]) -> Any:
+    def _act(self, states: list[_State]) -> Any:
         actions = []
-        for problem, masks, k in states:
-            chains = members(masks)
-            if chains.shape[1] > k:
-                rows = _MOVES[self.name](from_record(restricted(record_of(problem), chains)), k)
-            else:  # a vector environment ignores the action that follows an episode's end
-                rows = np.zeros(len(chains), int)
+        for state in states:
+            chains = members(state.masks)
+            # A vector environment ignores the action that follows an episode's end.
+            rows = _move(self.name, state, chains) if chains.shape[1] > state.k else 0
             actions.append(chains[np.arange(len(chains)), rows])
         return int(actions[0][0]) if isinstance(self.env, gymnasium.Env) else np.concatenate(actions)
 
@@ -98,7 +133,7 @@ class Expert:
         states = self._states()
         part = next(iter(observation.values())) if isinstance(observation, dict) else observation
         if isinstance(observation, dict) and np.isin(observation.get("remaining", -1), (0, 1)).all():
-            masks = np.concatenate([state[1] for state in states])
+            masks = np.concatenate([state.masks for state in states])
             if not np.array_equal(np.atleast_2d(observation["remaining"]), masks):
                 raise ValueError("this observation is not from the expert's environment; make an Expert for each")
         return np.reshape(self._act(states), np.shape(part)[:-1]), None

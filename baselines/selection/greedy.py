@@ -1,6 +1,7 @@
 """GES, GCS, DBS, greedy addition and local search. All choose on `problem.observed`, and are scored on the truth.
 
-Each takes the cheaper of the problem's two forms. `baselines.paper` has the first three in plain NumPy.
+Each takes the cheaper of the problem's two forms. `baselines.paper` has the first three in plain NumPy. With an
+`objective`, they hand over to `generic`.
 """
 
 import math
@@ -17,9 +18,12 @@ from isac_gym._kernels.low_rank.factors import workspace_for
 from isac_gym._support.checks import check_choice
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
+from isac_gym.baselines.selection import generic
 from isac_gym.baselines.selection.interface import Selection, batched, check_task, complement, members, scored
 from isac_gym.model.factors import assembly_cost, has_factors, pass_cost, prefers_factors, removal_costs, with_factors
 from isac_gym.model.problem import Problem, batch_of
+from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import ObjectiveLike, as_objective
 
 FORMS = "dense", "factors"
 
@@ -67,27 +71,33 @@ def _gcs_mask(problem: Problem, k: int) -> Array:
 
 
 @batched
-def gcs(problem: Problem, k: int) -> Selection:
+def gcs(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
     """Greedy cofactor-based selection (Algorithm 2).
 
     Removes the chain with the smallest contribution, -w_c log2 δ_j - (w_s / N_s) Σ log2 ε_nj, until k are left. δ and
     ε are the diagonals of the blocks' inverses. Of chains that tie, to rounding, the lowest index is removed.
+
+    With an `objective`, this is backward greedy on it: each step removes the chain without which it is highest.
     """
+    k = check_task(problem, k)
+    if (objective := as_objective(objective)) is not None:
+        return scored(problem, generic.backward(objective, problem.observed.flatten(), k), objective)
     return scored(problem, members(_gcs_mask(problem, k)))
 
 
 @batched
-def ges(problem: Problem, k: int) -> Selection:
+def ges(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
     """Greedy eigen-based selection (Algorithm 1): the removals of `gcs`, by updates whose size is a block's rank.
 
     The two differ only in their arithmetic, and both functions use whichever is cheaper.
     """
-    return gcs(problem, k)
+    return gcs(problem, k, objective=objective)
 
 
 @batched
-def dbs(problem: Problem, k: int) -> Selection:
+def dbs(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
     """Diagonal beam selection (Algorithm 3): the k chains that are best alone. Of chains that tie, the lowest stays."""
+    refuse(as_objective(objective), "dbs")
     k = check_task(problem, k)
     batch, order, n = batch_of(problem.observed), _empty(problem, k), problem.n_chains
     _run_cheaper("diagonal_order", batch, n // 2, assembly_cost(batch, n), order)
@@ -95,9 +105,15 @@ def dbs(problem: Problem, k: int) -> Selection:
 
 
 @batched
-def forward(problem: Problem, k: int) -> Selection:
-    """Greedy addition: k steps of a Cholesky factorization, each on the chain that adds the most."""
+def forward(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
+    """Greedy addition: k steps of a Cholesky factorization, each on the chain that adds the most.
+
+    With an `objective` that has no value on small sets, as zero forcing has none below one chain for each user, the
+    first steps tie and take the lowest chains. `gcs` does not have that weakness.
+    """
     k = check_task(problem, k)
+    if (objective := as_objective(objective)) is not None:
+        return scored(problem, generic.forward(objective, problem.observed.flatten(), k), objective)
     batch, order, n = batch_of(problem.observed), _empty(problem, k), problem.n_chains
     dense_cost = assembly_cost(batch, n) + batch.stack.n_tiles * (n**3 - (n - k) ** 3) // 6
     _run_cheaper("greedy_order", batch, n * (1 + k), dense_cost, False, order)
@@ -105,9 +121,11 @@ def forward(problem: Problem, k: int) -> Selection:
 
 
 @batched
-def swap(problem: Problem, k: int) -> Selection:
+def swap(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
     """Local search from GCS: makes the best exchange of a kept chain for another, until none gains."""
     k = check_task(problem, k)
+    if (objective := as_objective(objective)) is not None:
+        return scored(problem, generic.swap(objective, problem.observed.flatten(), k), objective)
     batch, kept, n = batch_of(problem.observed), _gcs_mask(problem, k).astype(np.int64), problem.n_chains
     rounds = 1 + k // 2
     dense_cost = assembly_cost(batch, n) + rounds * batch.stack.n_tiles * k * n * (n + 8) // 2

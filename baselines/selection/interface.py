@@ -10,6 +10,7 @@ from isac_gym._support.checks import check_k
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.scoring import informations
+from isac_gym.objectives.base import Objective
 
 Selector = Callable[[Problem, int], Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -17,7 +18,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The chains kept, 0-based and ascending, (..., k); and their objective in bits on the true channel, (...)."""
+    """The chains kept, 0-based and ascending, (..., k); and their objective on the true channel, (...).
+
+    That is mutual information in bits, unless the selector was given an `objective`.
+    """
 
     indices: Array
     objective: Any
@@ -43,9 +47,11 @@ def check_task(problem: Problem, k: Any) -> int:
     return check_k(k, problem.n_chains)
 
 
-def scored(problem: Problem, indices: Array) -> Selection:
+def scored(problem: Problem, indices: Array, objective: Objective | None = None) -> Selection:
     """The selection of distinct chains (B, k), in any order."""
     indices = np.sort(indices, axis=-1).reshape(*problem.batch_shape, -1)
+    if objective is not None:
+        return Selection(indices, objective.score(problem, indices))
     comm, sense = informations(record_of(problem), indices)
     return Selection(indices, problem.comm_weight * comm + (1 - problem.comm_weight) * sense)
 

@@ -8,25 +8,32 @@ from isac_gym._kernels.low_rank.factors import ranks_of
 from isac_gym._support.checks import check_int, check_seed
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
+from isac_gym.baselines.selection import generic
 from isac_gym.baselines.selection.greedy import swap
 from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
 from isac_gym.model.factors import has_factors
 from isac_gym.model.problem import Problem, batch_of
+from isac_gym.objectives.reading import ObjectiveLike, as_objective
 
 _CHAINS_PER_RANK = 16  # with fewer, reading rows of the dense blocks is quicker than forming them from factors
 
 
 @batched
-def tabu(problem: Problem, k: int, *, effort: int = 500, seed: int = 0) -> Selection:
+def tabu(problem: Problem, k: int, *, effort: int = 500, seed: int = 0, objective: ObjectiveLike = None) -> Selection:
     """Tabu search with restarts, from the set that `swap` finds. It chooses on `problem.observed`.
 
     Args:
         effort: the number of steps. A step scores all k (N - k) exchanges and makes one, or restarts. More steps
             continue the same search, so they never give a worse set.
         seed: of the restarts and of how long a move stays forbidden. A problem's place in a batch plays no part.
+        objective: what to maximize in place of mutual information; see `isac_gym.objectives`.
     """
-    k, effort, seed = check_task(problem, k), check_int("effort", effort, 0, 2**62), check_seed(seed)
+    k = check_task(problem, k)
+    effort = check_int("effort", effort, 0, 2**62)
+    seed = check_seed(seed)
     seen = problem.observed.flatten()
+    if (objective := as_objective(objective)) is not None:
+        return scored(problem, generic.tabu(objective, seen, k, effort, seed), objective)
     sets = np.array(swap(seen, k).indices, np.int64)
     improve(batch_of(seen), sets, np.ones((len(sets), problem.n_chains), bool), effort, seed)
     return scored(problem, sets)

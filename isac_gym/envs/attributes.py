@@ -87,6 +87,6 @@ class Copy:
         if name.startswith("_"):
             raise AttributeError(name)
         value = getattr(self._vector, name)
-        if callable(value):
+        if callable(value) and name not in self._engine.settings:
             raise AttributeError(f"the copies run in lock-step, and have no method {name!r} of their own")
         return value

@@ -1,4 +1,4 @@
-"""The scenario and the K of each benchmark suite."""
+"""The scenario, the K and the objective of each benchmark suite."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from isac_gym.model.scenario import Scenario
 class Preset:
     scenario: Scenario
     k: int
+    objective: str | None = None  # as `--objective` spells it; by default mutual information
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ PRESETS = {
     "noisy": Preset(Scenario(csi_error_db=-10.0), 4),
     "wideband": Preset(Scenario(domain="antenna", n_tx=32, n_comm=4, n_subcarriers=32), 4),
     "large": Preset(Scenario(domain="antenna", n_tx=256), 8),
+    "users": Preset(Scenario(domain="antenna", channel_model="users", n_comm=6, n_sense=0), 6, "sum-rate:rzf"),
+    "least-power": Preset(
+        Scenario(domain="antenna", channel_model="rayleigh", n_sense=0, snr_db=10.0), 8, "least-power:10"
+    ),
+    "crb": Preset(Scenario(domain="antenna", channel_model="users", n_comm=4, n_targets=2), 4, "sum-rate:rzf+0.5*crb"),
 }
 
 TRACKING_PRESETS = {

@@ -19,7 +19,7 @@ from isac_gym.objectives._calls import checked_values, name_of
 
 DB_FLOOR = -300.0
 TIE = 1e-11  # values that differ by less than this share of the best count as equal
-_INDICES_AT_ONCE = 2**20
+INDICES_AT_ONCE = 2**20
 
 
 class Objective(ABC):
@@ -70,6 +70,10 @@ class Objective(ABC):
         """How far values fall short of the best, in `gap_unit`."""
         return np.subtract(best, values)
 
+    def value_of(self, problems: Problem, kept: Array) -> Array:
+        """f(S), (B,), for one set of each problem, (B, m)."""
+        return self.values(problems, kept[:, None])[:, 0]
+
     def without_each(self, problems: Problem, kept: Array) -> Array:
         """For sets S, (B, m): f(S - i) for each of their chains, (B, m)."""
         return self._without(problems, kept, np.arange(kept.shape[1])[:, None])
@@ -105,8 +109,8 @@ class Objective(ABC):
         """`values` of m sets for each problem, which `sets(rows, columns)` makes a few megabytes at a time."""
         count = len(problems)
         out = np.empty((count, m))
-        width = max(1, min(m, _INDICES_AT_ONCE // k))
-        for rows in slices(count, _INDICES_AT_ONCE // (width * k)):
+        width = max(1, min(m, INDICES_AT_ONCE // k))
+        for rows in slices(count, INDICES_AT_ONCE // (width * k)):
             some = problems if rows == slice(0, count) else problems[rows]
             for columns in slices(m, width):
                 out[rows, columns] = self.values(some, sets(rows, columns))
@@ -202,6 +206,11 @@ def first_best(values: Array) -> Array:
     """Along the last axis, the first place whose value ties with the highest."""
     best = values.max(axis=-1, keepdims=True)
     return (values >= best - TIE * np.abs(best)).argmax(axis=-1)
+
+
+def exceeds(values: Array, others: Array) -> Array:
+    """Whether values are higher by more than a tie."""
+    return values - TIE * np.abs(values) > others
 
 
 def slices(count: int, size: int) -> Iterator[slice]:

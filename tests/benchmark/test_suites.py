@@ -82,7 +82,7 @@ def test_beating_a_best_known_set_gives_a_negative_gap_and_is_told(monkeypatch, 
 
 
 def test_every_preset_has_a_suite_that_no_other_stream_draws():
-    assert set(SUITES) == set(PRESETS)
+    assert set(SUITES) == {name for name, preset in PRESETS.items() if preset.objective is None}
     suite = load_suite("paper")
     for stream, seed in itertools.product((Stream.USER, Stream.TRAINING, Stream.VALIDATION), range(6)):
         other = draw(suite.scenario, seed, np.arange(200), stream)

@@ -111,7 +111,7 @@ def test_a_fault_in_a_function_names_it_and_the_set(fault, message):
 
 @pytest.mark.parametrize("at_once", [7, 40, 2**20])
 def test_removals_are_scored_in_parts_of_any_size(at_once, monkeypatch):
-    monkeypatch.setattr(base, "_INDICES_AT_ONCE", at_once)
+    monkeypatch.setattr(base, "INDICES_AT_ONCE", at_once)
     kept = np.array([[0, 1, 2, 3, 5], [1, 2, 4, 5, 6]] * 2)
     pairs = as_objective(energy).without_pairs(PROBLEMS, kept)
     for b, i, j in np.ndindex(pairs.shape):

@@ -20,12 +20,15 @@ from isac_gym._support.checks import check_float
 from isac_gym._support.memory import usable_memory
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
+from isac_gym.baselines.selection import generic
 from isac_gym.baselines.selection.interface import ExactSelection, Selection, batched, check_task, scored
 from isac_gym.baselines.selection.optimum.branches import search_bytes, solve
 from isac_gym.baselines.selection.optimum.relaxation import linear_bound, relaxed_bound
 from isac_gym.baselines.selection.tabu import step_cost, tabu
 from isac_gym.model.problem import Problem, batch_of, from_record, record_of
 from isac_gym.model.record import restricted
+from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import ObjectiveLike, as_objective
 
 MAX_SUBSETS = 10**9
 _BOUND_SHARE = 0.2  # of a time limit, kept for tightening the bound of a search that did not finish
@@ -35,21 +38,34 @@ _TABU_WORK = 10**8  # for the set that a larger one starts from: about 0.1 s
 _WAIT_FOR_BOUND = 0.5  # seconds of search, after which the progress reports get that bound too
 
 
-@batched
-def exhaustive(problem: Problem, k: int) -> Selection:
-    """Score every set of k chains, in constant memory. Refuses more than 1e9 sets in a problem."""
-    k = check_task(problem, k)
-    batch, n, cancel = batch_of(problem), problem.n_chains, threading.Event()
-    n_subsets, cost = (
-        math.comb(n, k),
-        state_size(k + 2, problem.n_sense, problem.n_subcarriers) * (1 + k // (n - k + 1)),
-    )
+def check_subsets(n: int, k: int, advice: str) -> int:
+    """The number of sets, unless they are too many to enumerate."""
+    n_subsets = math.comb(n, k)
     if n_subsets > MAX_SUBSETS:
         count = f"{n_subsets:,}" if n_subsets < 10**18 else f"{n_subsets:.2e}"
         raise ValueError(
-            f"keeping {k} of {n} chains has {count} subsets, and exhaustive search stops at {MAX_SUBSETS:,}; "
-            "exact finds the same optimum by branch and bound"
+            f"keeping {k} of {n} chains has {count} subsets, and exhaustive search stops at {MAX_SUBSETS:,}; {advice}"
         )
+    return n_subsets
+
+
+@batched
+def exhaustive(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
+    """Score every set of k chains, in constant memory. Refuses more than 1e9 sets in a problem.
+
+    With an `objective`, this is the one way to the optimum.
+    """
+    k = check_task(problem, k)
+    objective = as_objective(objective)
+    n = problem.n_chains
+    advice = "exact finds the same optimum by branch and bound" if objective is None else "try swap or tabu"
+    n_subsets = check_subsets(n, k, advice)
+    if objective is not None:
+        flat = problem.flatten()
+        return scored(problem, generic.optimum(objective, flat, generic.all_chains(flat), k), objective)
+    batch = batch_of(problem)
+    cancel = threading.Event()
+    cost = state_size(k + 2, problem.n_sense, problem.n_subcarriers) * (1 + k // (n - k + 1))
     indices = np.empty((len(batch.channel), k), np.int64)
 
     def work(start: int, stop: int, scratch: Scratch) -> None:
@@ -70,6 +86,7 @@ def exact(
     time_limit: float | None = None,
     remaining: ArrayLike | None = None,
     progress: Callable[[int, ExactSelection], Any] | None = None,
+    objective: ObjectiveLike = None,
 ) -> ExactSelection:
     """The optimum by branch and bound. A hard problem uses all threads, and the answer does not depend on them.
 
@@ -79,7 +96,9 @@ def exact(
         remaining: a mask (..., N) of the chains to choose from, such as `action_masks()` in mid-episode.
         progress: called about once a second with a hard problem's flat number in the batch, and its best set and
             bound so far. Calls come from other threads, one at a time. After Ctrl-C, the last for each problem stands.
+        objective: the bounds are those of mutual information, so any other is refused. `exhaustive` takes it.
     """
+    refuse(as_objective(objective), "exact")
     k = check_task(problem, k)
     limit = None if time_limit is None else check_float("time_limit", time_limit, 0)
     if progress is not None and not callable(progress):

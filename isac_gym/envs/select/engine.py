@@ -12,6 +12,7 @@ from isac_gym._support.keys import Stream
 from isac_gym._support.types import Array
 from isac_gym.envs.engine import Engine, Observation
 from isac_gym.envs.options import Problems, check_keywords, read_problems, read_scenario, scenario_settings
+from isac_gym.envs.select.objective_removals import begin_episodes
 from isac_gym.envs.select.observation import MODES, constants, observation_sizes, observation_space, observe
 from isac_gym.envs.select.removals import Removals, bytes_each
 from isac_gym.envs.select.rendering import render
@@ -20,6 +21,7 @@ from isac_gym.model.presets import preset
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import size_in_bytes, views
 from isac_gym.model.scenario import Scenario
+from isac_gym.objectives.reading import ObjectiveLike, as_objective
 
 # A single environment draws small problems in blocks, since one of them costs less than the calls that draw it.
 _BLOCK = 16
@@ -29,16 +31,19 @@ _SMALL_BYTES = 2**17
 # hold an observation each while the next is made, and the covariances are multiplied out in double precision.
 _SPACE_BYTES = 10
 _OBSERVATION_BYTES = 3 * 4 + 8
+_PAIR_BYTES = 4 * 8  # an objective's pairs pass through four arrays in double precision
 
 
 def _sizes_of(problem: Problem) -> tuple[int, int, int, int]:
     return problem.n_chains, problem.n_comm, problem.n_sense, problem.n_subcarriers
 
 
-def _check_memory(count: int, example: Problem, mode: str) -> None:
+def _check_memory(count: int, example: Problem, mode: str, has_objective: bool) -> None:
     """Refuse the total, before any part of it is allocated. The next problems are drawn while the last are held."""
-    shown = sum(observation_sizes(mode, *_sizes_of(example)).values())
+    shown = sum(observation_sizes(mode, *_sizes_of(example), has_objective).values())
     state = bytes_each(example, mode == "graph")
+    if has_objective and mode == "graph":
+        state += _PAIR_BYTES * example.n_chains**2
     each = state + 2 * size_in_bytes(record_of(example)) + shown * (_SPACE_BYTES + _OBSERVATION_BYTES)
     shared = 2 * state + shown * _SPACE_BYTES  # the kernels' scratch, and a single environment's space
     n, _, n_sense, n_subcarriers = _sizes_of(example)
@@ -65,6 +70,7 @@ class SelectEngine(Engine):
         suite: str | None = None,
         scenario: Scenario | dict[str, Any] | None = None,
         problems: Problems | None = None,
+        objective: ObjectiveLike = None,
         observation: str = "full",
         on_invalid: str = "penalize",
         uniform_info: bool = False,
@@ -75,7 +81,10 @@ class SelectEngine(Engine):
         if suite is not None:
             if scenario is not None:
                 raise ValueError("give either suite or scenario, not both")
-            scenario, k = preset(suite).scenario, preset(suite).k if k is None else k
+            chosen = preset(suite)
+            scenario = chosen.scenario
+            k = chosen.k if k is None else k
+            objective = chosen.objective if objective is None else objective
         if problems is None:
             self.source = Generated(read_scenario(scenario, fields))
             self.settings = scenario_settings(self.source.scenario)
@@ -90,18 +99,22 @@ class SelectEngine(Engine):
             raise ValueError(
                 f"k={self.k} keeps all {self.k} RF chains, which leaves no step to take; choose a smaller k"
             )
+        self.objective = as_objective(objective)
+        if self.objective is not None:
+            self.objective.check(example)
         self.mode = check_choice("observation", observation, MODES)
         self._strict = check_choice("on_invalid", on_invalid, ("penalize", "raise")) == "raise"
         self._uniform = check_choice("uniform_info", uniform_info, (False, True))
-        _check_memory(count, example, self.mode)
+        _check_memory(count, example, self.mode, self.objective is not None)
         super().__init__(count, render_mode)
-        self.observation_space = observation_space(self.mode, *self._sizes)
+        self.observation_space = observation_space(self.mode, *self._sizes, self.objective is not None)
         self.action_space = spaces.Discrete(self.n_chains)
         self.settings |= {
             "k": self.k,
             "n_chains": self.n_chains,
             "suite": suite,
             "problems": problems,
+            "objective": self.objective,
             "observation": observation,
             "on_invalid": on_invalid,
             "uniform_info": uniform_info,
@@ -122,6 +135,8 @@ class SelectEngine(Engine):
                 f"the problem's (n_chains, n_comm, n_sense, n_subcarriers) are {sizes}, but the environment's spaces "
                 f"are for {self._sizes}; make the environment with problems=..."
             )
+        if self.objective is not None:
+            self.objective.check(problem)
         return problem.flatten()
 
     def start(self, given: Problem | None) -> None:
@@ -129,7 +144,7 @@ class SelectEngine(Engine):
         if self.begun:
             self.episodes.restart(problem)
         else:
-            self.episodes = Removals(problem, self.k, self.mode == "graph")
+            self.episodes = begin_episodes(problem, self.k, self.mode == "graph", self.objective)
         self._constants = fixed
         self._invalid = [False] * self.count
 
@@ -178,9 +193,9 @@ class SelectEngine(Engine):
 
     def info(self) -> dict[str, Array]:
         episodes = self.episodes
-        (comm, sense), weight = episodes.state.informations.copy(), episodes.state.stack.weight
+        comm, sense = episodes.state.informations.copy()
         info = {
-            "objective": weight * comm + (1 - weight) * sense,
+            "objective": episodes.values(),
             "comm_mi": comm,
             "sense_mi": sense,
             "action_mask": episodes.remaining.astype(np.int8),
@@ -194,9 +209,11 @@ class SelectEngine(Engine):
 
     def single_info(self, i: int) -> dict[str, Any]:
         state = self.episodes.state
-        (comm, sense), weight = state.informations[:, i].tolist(), state.stack.weight
+        comm, sense = state.informations[:, i].tolist()
+        weight = state.stack.weight  # plain floats are quicker than `values`, and this runs at every step
+        value = weight * comm + (1 - weight) * sense if self.objective is None else self.episodes.values().item(i)
         info = {
-            "objective": weight * comm + (1 - weight) * sense,
+            "objective": value,
             "comm_mi": comm,
             "sense_mi": sense,
             "action_mask": state.remaining[i].astype(np.int8),

@@ -23,6 +23,13 @@ class ISACRFSelectEnv(SingleEnv):
     ## Rewards
     Minus the drop in the objective on the true channel, in bits. An episode's return is f(S) - f(all).
 
+    ## Other objectives
+    With `objective=`, f is that objective, in its own unit, in the rewards and in `info["objective"]`. A reward can
+    then be positive. With c_i = f(S) - f(S - i), `contributions` is asinh(c_i) / 4, and `relative` is c_i's standard
+    score among the remaining chains. "graph" adds `pairs`, asinh(f(S) - f(S - i - j) - c_i - c_j) / 4. No set of fewer
+    than K chains is scored, so `pairs` is zero before the last step, and all three are zero after it. The keys that
+    begin with `comm_` and `sense_` still show mutual information, as a description of the channel.
+
     ## Episode end
     `terminated` after exactly N - K steps, and never truncated.
 
@@ -39,6 +46,8 @@ class ISACRFSelectEnv(SingleEnv):
     - suite: a benchmark suite's name, for fresh problems of its kind (never the suite's own).
     - scenario, or any field of `Scenario`: how problems are drawn.
     - problems: your own, as a `Problem`, a list of them, or the path of a saved set.
+    - objective: one of `isac_gym.objectives`, its name, or your function `(problem, sets)`; by default mutual
+      information, or the suite's.
     - observation: "full" (the default), "compact" or "graph".
     - on_invalid: "penalize" (the default) or "raise".
     - uniform_info: if true, every info has `selected`, which is all -1 until the end.

@@ -8,7 +8,9 @@ from gymnasium import spaces
 from isac_gym._kernels.base.compiler import with_fixed_types
 from isac_gym._kernels.dense.episode import SPREAD, TOP, UNIT, describe_chains, describe_pairs
 from isac_gym._kernels.dense.scaling import scale_channels, scale_covariances
+from isac_gym._support.types import Array
 from isac_gym.envs.engine import Observation
+from isac_gym.envs.select.objective_removals import ObjectiveRemovals
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.covariance import packed_covariance
 from isac_gym.model.problem import Problem, batch_of, record_of
@@ -25,13 +27,24 @@ CHAIN_KEYS = (
 )
 PAIR_KEYS = "comm_overlaps", "sense_overlaps", "comm_couplings", "sense_couplings"
 _BOUNDS = {"remaining": (0, 1), "relative": (-SPREAD, SPREAD), "channel": (-1, 1), "trm_covariance": (-1, 1)}
+
+# An objective's differences have any sign and size. Their asinh is linear near 0, and can be turned back.
+ASINH_UNIT = 4.0
+_ASINH_TOP = 16.0  # units, or differences of 3e27
+_OBJECTIVE_BOUNDS = dict.fromkeys(("contributions", "pairs"), (-_ASINH_TOP, _ASINH_TOP))
+_ROUNDING = 1e-9  # of the objective's value: `relative` must not blow ties up into differences
+
 _describe_pairs = with_fixed_types(describe_pairs)
 
 
-def observation_sizes(mode: str, n_chains: int, n_comm: int, n_sense: int, n_subcarriers: int = 1) -> dict[str, int]:
+def observation_sizes(
+    mode: str, n_chains: int, n_comm: int, n_sense: int, n_subcarriers: int = 1, has_objective: bool = False
+) -> dict[str, int]:
     sizes = dict.fromkeys(CHAIN_KEYS, n_chains) | {"settings": 4}
     if mode == "graph":
         sizes |= dict.fromkeys(PAIR_KEYS, n_chains**2)
+    if mode == "graph" and has_objective:
+        sizes["pairs"] = n_chains**2
     if mode == "full":
         sizes["channel"] = 2 * n_subcarriers * n_comm * n_chains
         sizes["trm_covariance"] = max(n_sense, 1) * n_chains**2
@@ -39,9 +52,12 @@ def observation_sizes(mode: str, n_chains: int, n_comm: int, n_sense: int, n_sub
     return sizes
 
 
-def observation_space(mode: str, n_chains: int, n_comm: int, n_sense: int, n_subcarriers: int = 1) -> spaces.Dict:
-    sizes = observation_sizes(mode, n_chains, n_comm, n_sense, n_subcarriers)
-    return spaces.Dict({key: spaces.Box(*_BOUNDS.get(key, (0, TOP)), (size,)) for key, size in sizes.items()})
+def observation_space(
+    mode: str, n_chains: int, n_comm: int, n_sense: int, n_subcarriers: int = 1, has_objective: bool = False
+) -> spaces.Dict:
+    sizes = observation_sizes(mode, n_chains, n_comm, n_sense, n_subcarriers, has_objective)
+    bounds = _BOUNDS | _OBJECTIVE_BOUNDS if has_objective else _BOUNDS
+    return spaces.Dict({key: spaces.Box(*bounds.get(key, (0, TOP)), (size,)) for key, size in sizes.items()})
 
 
 def mode_of(space: spaces.Space) -> str:
@@ -53,7 +69,8 @@ def mode_of(space: spaces.Space) -> str:
 
 def constants(mode: str, problem: Problem, k: int) -> Observation:
     """The parts that depend only on a flat batch of problems, each (B, size). `observe` sets the steps left."""
-    seen, count = problem.observed, len(problem)
+    seen = problem.observed
+    count = len(problem)
     settings = np.empty((count, 4), np.float32)
     settings[:] = 0, k / seen.n_chains, seen.comm_weight, 0
     if seen.csi_error_db is not None:
@@ -62,9 +79,11 @@ def constants(mode: str, problem: Problem, k: int) -> Observation:
     if mode != "full":
         return {"settings": settings}
 
-    batch, n = batch_of(seen), seen.n_chains
+    batch = batch_of(seen)
+    n = seen.n_chains
     entries = batch.channel.reshape(count, -1)
-    channel, peaks = np.empty((count, 2, entries.shape[1]), np.float32), np.zeros((2, count))
+    channel = np.empty((count, 2, entries.shape[1]), np.float32)
+    peaks = np.zeros((2, count))
     scale_channels(entries, channel, peaks[0])
     if seen.n_sense:
         packed = packed_covariance(batch)
@@ -84,7 +103,9 @@ def constants(mode: str, problem: Problem, k: int) -> Observation:
 
 def observe(mode: str, episodes: Removals, fixed: Observation, single: bool = False) -> Observation:
     """The observation in new memory: each array (B, size), or (size,) for a `single` episode."""
-    (count, n), m, state = episodes.remaining.shape, episodes.n_remaining, episodes.state
+    state = episodes.state
+    count, n = state.remaining.shape
+    m = episodes.n_remaining
     features = np.zeros((len(CHAIN_KEYS), count, n), np.float32)
     describe_chains(state.contributions, state.gains, state.chains, state.tolerances, state.stack.weight, m, features)
     observation = dict(zip(CHAIN_KEYS, features[:, 0] if single else features, strict=False))
@@ -95,4 +116,28 @@ def observe(mode: str, episodes: Removals, fixed: Observation, single: bool = Fa
         pairs = np.zeros((len(PAIR_KEYS), count, n, n), np.float32)
         episodes.run(8, lambda start, stop, _: _describe_pairs(state, m, start, stop, pairs))
         observation.update(zip(PAIR_KEYS, pairs.reshape((-1, n * n) if single else (-1, count, n * n)), strict=True))
+    if isinstance(episodes, ObjectiveRemovals):
+        for key, value in _objective_features(episodes, mode == "graph").items():
+            observation[key] = value[0] if single else value
     return observation
+
+
+def _objective_features(episodes: ObjectiveRemovals, with_pairs: bool) -> Observation:
+    count, n = episodes.remaining.shape
+    chains = episodes.chains()
+    rows = np.arange(count)[:, None]
+    features = {key: np.zeros((count, n), np.float32) for key in ("contributions", "relative")}
+    if with_pairs:  # first, since the contributions come with them
+        pairs = np.zeros((count, n, n), np.float32)
+        pairs[rows[:, None], chains[:, :, None], chains[:, None]] = _squashed(episodes.pairs())
+        features["pairs"] = pairs.reshape(count, -1)
+    contributions = episodes.contributions()
+    deviations = contributions - contributions.mean(axis=1, keepdims=True)
+    spread = contributions.std(axis=1) + _ROUNDING * np.abs(episodes.seen_values()) + np.finfo(float).tiny
+    features["contributions"][rows, chains] = _squashed(contributions)
+    features["relative"][rows, chains] = np.clip(deviations / spread[:, None], -SPREAD, SPREAD)
+    return features
+
+
+def _squashed(differences: Array) -> Array:
+    return np.clip(np.arcsinh(differences) / ASINH_UNIT, -_ASINH_TOP, _ASINH_TOP)

@@ -56,19 +56,22 @@ class Removals:
     """
 
     def __init__(self, problem: Problem, k: int, with_pairs: bool = False) -> None:
-        self.k, self._with_pairs, self._shape = k, with_pairs, None
+        self.k = k
+        self._with_pairs = with_pairs
+        self._shape: tuple[object, bool] | None = None
         self._one = np.empty(1, np.int64), np.empty(1)
         self.restart(problem)
 
     def restart(self, problem: Problem) -> None:
         """Begin again on a flat batch, in the same memory if it fits."""
-        count, n, truth = len(problem), problem.n_chains, batch_of(problem)
+        truth = batch_of(problem)
+        count, _, _, n = truth.channel.shape
         noisy = record_of(problem).estimate is not None
         sizes = truth.channel.shape, truth.factors.shape, truth.covariance.shape, truth.stack, noisy
         # The sizes decide the form, unless the factors stand in for the user's covariances: then the SNR counts too.
         if self._shape is None or sizes != self._shape[0] or (len(truth.covariance) and len(truth.factors)):
             self._factored, self._size = _layout(truth, self._with_pairs)
-        shape: Any = sizes, self._factored
+        shape = sizes, self._factored
         if shape != self._shape:
             size = self._size
             check_bytes(f"{count:,} episodes of {n} RF chains", count * bytes_each(problem, self._with_pairs))
@@ -84,10 +87,13 @@ class Removals:
                 np.empty(count),
                 truth.stack,
             )
-            self._shape, self._numbers = shape, np.arange(count)
+            self._shape = shape
+            self._numbers = np.arange(count)
             self._scratch = _KERNELS[self._factored].scratch(truth)
-        self.problem, self.n_remaining = problem, n
-        seen, state = batch_of(problem.observed) if noisy else truth, self.state
+        self.problem = problem
+        self.n_remaining = n
+        seen = batch_of(problem.observed) if noisy else truth
+        state = self.state
         kernels = _KERNELS[self._factored]
         begin = kernels.begin_one if count == 1 else kernels.module.begin
         self.run(
@@ -99,7 +105,8 @@ class Removals:
         if len(self._numbers) == 1:
             work(0, 1, self._scratch)
         else:
-            scratch, batch = _KERNELS[self._factored].scratch, batch_of(self.problem)
+            scratch = _KERNELS[self._factored].scratch
+            batch = batch_of(self.problem)
             size = 3 * self._size if self._factored else self.state.stack.n_tiles * packed_size(self.n_remaining)
             run_chunks(len(self._numbers), passes * size, work, lambda: scratch(batch))
 
@@ -114,7 +121,10 @@ class Removals:
 
     def step(self, actions: Array) -> tuple[Array, Array]:
         """Take actions (B,), each from 0 to N - 1. Returns the rewards, and the chains that really went."""
-        removed, rewards, state, m = actions.astype(np.int64), np.empty(len(actions)), self.state, self.n_remaining
+        removed = actions.astype(np.int64)
+        rewards = np.empty(len(actions))
+        state = self.state
+        m = self.n_remaining
         advance = _KERNELS[self._factored].module.advance
         self.run(2, lambda start, stop, scratch: advance(state, m, start, stop, scratch, removed, rewards))
         self.n_remaining -= 1
@@ -132,15 +142,24 @@ class Removals:
         """The remaining chains, (B, m), ascending."""
         return self.state.chains[:, : self.n_remaining].copy()
 
+    def values(self) -> Array:
+        """The objective of those on the true channel, (B,)."""
+        return self._weighted(*self.state.informations)
+
     def contributions(self) -> Array:
-        """What removing each of those would cost on the channel that the agent sees, in bits."""
-        comm, sense = np.moveaxis(self.state.contributions[..., : self.n_remaining], 1, 0)
+        """What removing each of those would cost on the channel that the agent sees."""
+        return self._weighted(*np.moveaxis(self.state.contributions[..., : self.n_remaining], 1, 0))
+
+    def _weighted(self, comm: Array, sense: Array) -> Array:
         return self.state.stack.weight * comm + (1 - self.state.stack.weight) * sense
 
     def greedy_ending(self) -> Array:
         """The chains (B, k) that GCS would keep from here."""
-        state, m, batch = self.state, self.n_remaining, batch_of(self.problem.observed)
-        removed, kept = np.empty((len(self._numbers), m - self.k), np.int64), self.remaining.copy()
+        state = self.state
+        m = self.n_remaining
+        batch = batch_of(self.problem.observed)
+        removed = np.empty((len(self._numbers), m - self.k), np.int64)
+        kept = self.remaining.copy()
         roll_out = _KERNELS[self._factored].module.roll_out
         self.run(m // 2, lambda start, stop, scratch: roll_out(state, m, batch, start, stop, scratch, removed))
         kept[self._numbers[:, None], removed] = False
@@ -149,7 +168,6 @@ class Removals:
     def __setstate__(self, fields: dict[str, Any]) -> None:
         # Kernels write to these arrays, and unpickled ones can be read-only.
         vars(self).update(fields)
-        copies: list[Any] = [np.array(x) if isinstance(x, np.ndarray) else x for x in self.state]
-        self.state = episode.State(*copies)
+        self.state = episode.State._make(np.array(x) if isinstance(x, np.ndarray) else x for x in self.state)
         self._scratch = _KERNELS[self._factored].scratch(batch_of(self.problem))
         self._one = np.empty(1, np.int64), np.empty(1)

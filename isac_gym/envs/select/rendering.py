@@ -1,17 +1,29 @@
 """Pictures of an episode, as text or pixels."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from isac_gym._support.types import Array
+from isac_gym.envs.select.objective_removals import ObjectiveRemovals
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.arrays import Panel
 from isac_gym.model.generator import Geometry
 from isac_gym.model.problem import record_of
 
-_BLUE, _ORANGE, _GREEN, _GREY = "#0072B2", "#D55E00", "#009E73", "#999999"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BLUE = "#0072B2"
+_ORANGE = "#D55E00"
+_GREEN = "#009E73"
+_GREY = "#999999"
+_TEXT_ANGLES = 61
+_CURVE_ANGLES = 721
+_BAR_WIDTH = 40  # characters
+_RANGE_DB = 30  # below the pattern's peak
+_SHADES = " .:-=+*#"
 _MAP_ANGLES = 121  # along each axis of a panel's map
 
 
@@ -31,27 +43,34 @@ class _Pattern:
 
 
 def render(mode: str, episodes: Removals, i: int) -> str | Array:
-    chains, n = episodes.chains()[i], episodes.problem.n_chains
+    chains = episodes.chains()[i]
+    n = episodes.problem.n_chains
     contributions = dict(zip(chains.tolist(), episodes.contributions()[i].tolist(), strict=True))
-    (comm, sense), weight = episodes.state.informations[:, i], episodes.state.stack.weight
-    title = (
-        f"{len(chains)} of {n} chains left, keeping {episodes.k}: "
-        f"{weight * comm + (1 - weight) * sense:.3f} bits (communication {comm:.2f}, sensing {sense:.2f})"
-    )
+    if isinstance(episodes, ObjectiveRemovals):
+        unit = episodes.objective.unit
+        detail = episodes.objective.name
+    else:
+        unit = "bits"
+        comm, sense = episodes.state.informations[:, i]
+        detail = f"communication {comm:.2f}, sensing {sense:.2f}"
+    value = f"{episodes.values()[i]:.3f} {unit}".strip()
+    title = f"{len(chains)} of {n} chains left, keeping {episodes.k}: {value} ({detail})"
+    label = f"contribution ({unit})" if unit else "contribution"
     if mode == "ansi":
-        return _text(title, n, contributions, _pattern(episodes, i, 61))
-    return _pixels(title, n, contributions, _pattern(episodes, i, 721))
+        return _text(title, label, n, contributions, _pattern(episodes, i, _TEXT_ANGLES))
+    return _pixels(title, label, n, contributions, _pattern(episodes, i, _CURVE_ANGLES))
 
 
 def _pattern(episodes: Removals, i: int, n_angles: int) -> _Pattern | None:
     record = record_of(episodes.problem)
     if record.angles is None:
         return None
-    geometry, (azimuths, elevations) = record.geometry, record.angles[i, :2]
+    geometry = record.geometry
+    azimuths, elevations = record.angles[i, :2]
     planar = geometry.panel.rows > 1
     degrees = np.linspace(-90, 90, min(n_angles, _MAP_ANGLES) if planar else n_angles)
     power = _radiated(geometry, episodes.remaining[i], np.radians(degrees), np.radians(degrees if planar else [0]))
-    decibels = 10 * np.log10(np.maximum(power / power.max(), 1e-3))
+    decibels = 10 * np.log10(np.maximum(power / power.max(), 10 ** (-_RANGE_DB / 10)))
     # A flat array cannot tell front from back.
     angles = np.degrees(np.arcsin([np.sin(azimuths) * np.sign(np.cos(elevations)), np.sin(elevations)]))
     name = "array factor" if geometry.beams is None else "beam pattern"
@@ -61,8 +80,10 @@ def _pattern(episodes: Removals, i: int, n_angles: int) -> _Pattern | None:
 def _radiated(geometry: Geometry, kept: Array, azimuths: Array, elevations: Array) -> Array:
     """The power toward each (elevation, azimuth). Beams and polarizations add in power, and antennas in phase."""
     panel, beams, _ = geometry
-    column, row = Panel(panel.rows, 1, spacing=panel.spacing), Panel(1, panel.columns, spacing=panel.spacing)
-    upward, across = column.steering(0, elevations).conj(), row.steering(azimuths, elevations[:, None]).conj()
+    column = Panel(panel.rows, 1, spacing=panel.spacing)
+    row = Panel(1, panel.columns, spacing=panel.spacing)
+    upward = column.steering(0, elevations).conj()
+    across = row.steering(azimuths, elevations[:, None]).conj()
     if beams is not None:
         upward = np.abs(upward @ column.codebook((beams[0], 1))) ** 2
         across = np.abs(across @ row.codebook((1, beams[1]))) ** 2
@@ -71,11 +92,16 @@ def _radiated(geometry: Geometry, kept: Array, azimuths: Array, elevations: Arra
     return (np.abs(sums) ** 2 if beams is None else sums).sum(axis=0)
 
 
-def _text(title: str, n: int, contributions: dict[int, float], pattern: _Pattern | None) -> str:
-    lines, top = [title, "chain  contribution (bits)"], max(*contributions.values(), 1e-12)
+def _text(title: str, label: str, n: int, contributions: dict[int, float], pattern: _Pattern | None) -> str:
+    lines = [title, f"chain  {label}"]
+    top = max(*map(abs, contributions.values()), 1e-12)
     for j in range(n):
         value = contributions.get(j)
-        lines.append(f"{j:5}  " + ("removed" if value is None else f"{value:7.4f} {'#' * round(40 * value / top)}"))
+        if value is None:
+            lines.append(f"{j:5}  removed")
+        else:
+            bar = ("#" if value > 0 else "-") * round(_BAR_WIDTH * abs(value) / top)
+            lines.append(f"{j:5}  {value:7.4f} {bar}")
     if pattern is not None:
         for axis, name in enumerate(("azimuth", "elevation") if pattern.planar else ("degrees",)):
             lines += _profile(pattern, axis, name)
@@ -84,26 +110,28 @@ def _text(title: str, n: int, contributions: dict[int, float], pattern: _Pattern
 
 def _profile(pattern: _Pattern, axis: int, axis_name: str) -> list[str]:
     """The pattern along the azimuth (0) or the elevation (1), at its strongest over the other."""
-    shades = "".join(" .:-=+*#"[round((x + 30) * 7 / 30)] for x in pattern.decibels.max(axis=axis))
+    levels = (pattern.decibels.max(axis=axis) + _RANGE_DB) * (len(_SHADES) - 1) / _RANGE_DB
+    shades = "".join(_SHADES[round(level)] for level in levels)
     lines = [f"{pattern.name:13}|{shades}|"]
     for name, mark, angles in ("user's paths", "u", pattern.paths), ("targets", "t", pattern.targets):
         places = {np.abs(pattern.degrees - angle).argmin() for angle in angles[axis]}
-        lines.append(f"{name:13}|" + "".join(mark if j in places else " " for j in range(61)) + "|")
+        lines.append(f"{name:13}|" + "".join(mark if j in places else " " for j in range(_TEXT_ANGLES)) + "|")
     return [*lines, f"{axis_name:14}{'-90':30}0{'90':>30}"]
 
 
-def _pixels(title: str, n: int, contributions: dict[int, float], pattern: _Pattern | None) -> Array:
+def _pixels(title: str, label: str, n: int, contributions: dict[int, float], pattern: _Pattern | None) -> Array:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
     figure = Figure((9.6, 3.2), dpi=100, layout="constrained")
-    figure.suptitle(title)
+    figure.suptitle(title, parse_math=False)
     bars, *rest = figure.subplots(1, 1 if pattern is None else 2, squeeze=False)[0]
     bars.bar(list(contributions), list(contributions.values()), color=_BLUE, label="kept")
     removed = [j for j in range(n) if j not in contributions]
     bars.plot(removed, np.zeros(len(removed)), "x", color=_GREY, clip_on=False, label="removed", in_layout=False)
-    bars.set(xlabel="RF chain", ylabel="contribution (bits)", xlim=(-1, n), ylim=(0, None))
+    bars.set(xlabel="RF chain", xlim=(-1, n), ylim=(0 if min(contributions.values()) >= 0 else None, None))
+    bars.set_ylabel(label, parse_math=False)
     bars.xaxis.set_major_locator(MaxNLocator(integer=True))
     if pattern is not None:
         _plot_pattern(rest[0], pattern)
@@ -113,15 +141,19 @@ def _pixels(title: str, n: int, contributions: dict[int, float], pattern: _Patte
     return np.array(canvas.buffer_rgba())[..., :3].copy()
 
 
-def _plot_pattern(axes: Any, pattern: _Pattern) -> None:
-    paths, targets, label = pattern.paths.copy(), pattern.targets.copy(), f"{pattern.name} (dB)"
+def _plot_pattern(axes: "Axes", pattern: _Pattern) -> None:
+    paths = pattern.paths.copy()
+    targets = pattern.targets.copy()
+    label = f"{pattern.name} (dB)"
     if pattern.planar:
-        image = axes.pcolormesh(pattern.degrees, pattern.degrees, pattern.decibels, cmap="Blues", vmin=-30, vmax=0)
+        image = axes.pcolormesh(
+            pattern.degrees, pattern.degrees, pattern.decibels, cmap="Blues", vmin=-_RANGE_DB, vmax=0
+        )
         axes.figure.colorbar(image, label=label)
         axes.set(xlabel="azimuth (degrees)", ylabel="elevation (degrees)", xlim=(-90, 90), ylim=(-90, 90))
     else:
         axes.plot(pattern.degrees, pattern.decibels[0], color=_BLUE)
-        axes.set(xlabel="angle (degrees)", ylabel=label, xlim=(-90, 90), ylim=(-30, 7))
+        axes.set(xlabel="angle (degrees)", ylabel=label, xlim=(-90, 90), ylim=(-_RANGE_DB, 7))
         paths[1], targets[1] = 2, 4.5  # above the curve
     axes.plot(*paths, "v", color=_ORANGE, label="user's paths")
     axes.plot(*targets, "D", color=_GREEN, ms=5, label="targets")

@@ -1,0 +1,138 @@
+"""The selectors for any objective, in plain NumPy. They work in lock-step on flat batches, and check nothing.
+
+Each returns ascending sets (B, k). Of sets that tie, to rounding, each takes the first that it meets.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from isac_gym._kernels.base.sampling import CHOICE, draw_uniforms
+from isac_gym._support.keys import Stream, make_keys
+from isac_gym._support.types import Array
+from isac_gym.baselines.selection.interface import complement, members
+from isac_gym.model.problem import Problem
+from isac_gym.objectives.base import INDICES_AT_ONCE, Objective, exceeds, first_best
+
+_PATIENCE = 3  # tabu search restarts after this many steps for each kept chain without a new best of the walk
+
+
+def all_chains(problems: Problem) -> Array:
+    return np.tile(np.arange(problems.n_chains), (len(problems), 1))
+
+
+def backward(objective: Objective, problems: Problem, k: int) -> Array:
+    return objective.shrink(problems, all_chains(problems), k)
+
+
+def forward(objective: Objective, problems: Problem, k: int) -> Array:
+    kept = np.empty((len(problems), 0), np.int64)
+    for size in range(1, k + 1):
+        kept = np.column_stack([kept, _best_addition(objective, problems, kept, size)])
+    return np.sort(kept)
+
+
+def _best_addition(objective: Objective, problems: Problem, kept: Array, size: int) -> Array:
+    others = members(complement(kept, problems.n_chains))
+
+    def grown(rows: slice, columns: slice) -> Array:
+        added = others[rows, columns, None]
+        return np.sort(np.concatenate([kept[rows, None].repeat(added.shape[1], axis=1), added], axis=2))
+
+    values = objective.values_in_parts(problems, others.shape[1], size, grown)
+    return others[np.arange(len(kept)), first_best(values)]
+
+
+class _Exchanges:
+    """The k (N - k) sets that differ from each of `kept` in one chain, in the order of the chain that leaves."""
+
+    def __init__(self, objective: Objective, problems: Problem, kept: Array) -> None:
+        self.kept = kept
+        others = members(complement(kept, problems.n_chains))
+        self.leaving = kept.repeat(others.shape[1], axis=1)
+        self.entering = np.tile(others, kept.shape[1])
+        self.values = objective.values_in_parts(problems, self.leaving.shape[1], kept.shape[1], self._sets)
+
+    def _sets(self, rows: slice, columns: slice) -> Array:
+        kept = self.kept[rows, None]
+        return np.sort(np.where(kept == self.leaving[rows, columns, None], self.entering[rows, columns, None], kept))
+
+    def make(self, moves: Array) -> tuple[Array, Array]:
+        """The sets after one exchange each, and their values."""
+        chosen = np.arange(len(moves))[:, None], moves[:, None]
+        sets = np.where(self.kept == self.leaving[chosen], self.entering[chosen], self.kept)
+        return np.sort(sets), self.values[chosen][:, 0]
+
+
+def swap(objective: Objective, problems: Problem, k: int) -> Array:
+    kept = backward(objective, problems, k)
+    values = objective.value_of(problems, kept)
+    climbing = np.arange(len(kept) if k < problems.n_chains else 0)
+    while len(climbing):
+        exchanges = _Exchanges(objective, problems[climbing], kept[climbing])
+        sets, reached = exchanges.make(first_best(exchanges.values))
+        gains = exceeds(reached, values[climbing])
+        climbing = climbing[gains]
+        kept[climbing] = sets[gains]
+        values[climbing] = reached[gains]
+    return kept
+
+
+def tabu(objective: Objective, problems: Problem, k: int, effort: int, seed: int) -> Array:
+    """A chain that has moved stays where it is for a random number of steps, unless moving it gives a new best."""
+    count, n = len(problems), problems.n_chains
+    kept = swap(objective, problems, k)
+    best = kept.copy()
+    best_values = objective.value_of(problems, best)
+    walk_values = best_values.copy()  # the best since the last restart
+    idle = np.zeros(count, int)
+    free_from = np.zeros((count, n), np.int64)  # the step at which each chain may move again
+    rows = np.arange(count)[:, None]
+    draws = np.empty((1, n + 2))  # shared by all problems, so that a problem's place in the batch plays no part
+    for step in range(effort if k < n else 0):
+        draw_uniforms(make_keys(seed, Stream.USER, step), CHOICE, draws)
+        exchanges = _Exchanges(objective, problems, kept)
+        is_free = np.maximum(free_from[rows, exchanges.leaving], free_from[rows, exchanges.entering]) <= step
+        allowed = is_free | exceeds(exchanges.values, best_values[:, None])
+        moves = first_best(np.where(allowed, exchanges.values, -np.inf))
+        kept, values = exchanges.make(moves)
+        # Each tenure is short enough to leave most chains on its side free.
+        free_from[rows, exchanges.entering[rows, moves[:, None]]] = step + 1 + int(draws[0, n] * (k + 1) / 2)
+        free_from[rows, exchanges.leaving[rows, moves[:, None]]] = step + 2 + int(draws[0, n + 1] * (n - k) / 2)
+
+        improved = exceeds(values, best_values)
+        best[improved] = kept[improved]
+        best_values[improved] = values[improved]
+        idle = np.where(exceeds(values, walk_values), 0, idle + 1)
+        walk_values = np.maximum(walk_values, values)
+
+        stalled = idle >= _PATIENCE * k
+        kept[stalled] = np.sort(draws[0, :n].argsort()[:k])
+        walk_values[stalled] = -np.inf
+        free_from[stalled] = 0
+    return best
+
+
+def optimum(objective: Objective, problems: Problem, chains: Array, k: int) -> Array:
+    """The best k of each problem's ascending chains (B, m), by scoring every set, in constant memory."""
+    count, m = chains.shape
+    best = np.empty((count, k), np.int64)
+    best_values = np.full(count, -np.inf)
+    entries = itertools.chain.from_iterable(itertools.combinations(range(m), k))
+    at_once = max(1, INDICES_AT_ONCE // max(k, count))
+    for start in range(0, math.comb(m, k), at_once):
+        size = min(at_once, math.comb(m, k) - start)
+        places = np.fromiter(entries, np.int64, size * k).reshape(size, k)
+        values = _values_at(objective, problems, chains, places)
+        winners = first_best(values)
+        reached = values[np.arange(count), winners]
+        improved = exceeds(reached, best_values)
+        best[improved] = np.take_along_axis(chains, places[winners], axis=1)[improved]
+        best_values[improved] = reached[improved]
+    return best
+
+
+def _values_at(objective: Objective, problems: Problem, chains: Array, places: Array) -> Array:
+    m, k = places.shape
+    return objective.values_in_parts(problems, m, k, lambda rows, columns: chains[rows].take(places[columns], axis=1))
