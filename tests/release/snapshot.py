@@ -136,12 +136,20 @@ def choices(suite):
     return arrays
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
+def write_json(path, content):
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def write_interface(folder):
     folder.mkdir(parents=True)
     for title, content in ("names", names()), ("modules", dict.fromkeys(modules())), ("flags", flags()):
-        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
-        (folder / f"{title}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        write_json(folder / f"{title}.json", content)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    write_interface(folder)
     for name in EPISODES:
         np.savez_compressed(folder / f"episode-{name.replace(' ', '-')}.npz", **episode(name))
     for suite in SUITES:

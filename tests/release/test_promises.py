@@ -7,26 +7,28 @@ from pathlib import Path
 import numpy as np
 import pytest
 import snapshot
+import snapshot_65a035c
 
 from isac_gym import baselines
 from isac_gym.benchmark.chunks import home
 
-RECORD = Path(__file__).parent / "886ebc7"
+RECORDS = Path(__file__).parent
 RELEASES = "886ebc7", "65a035c"
 every_release = pytest.mark.parametrize("release", RELEASES)
+TOLERANCES = {"float32": 2e-5, "float64": 1e-8, "int64": 0, "int8": 0, "bool": 0}
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 
 
 def recorded(release, title):
-    return json.loads((RECORD.parent / release / f"{title}.json").read_text())
+    return json.loads((RECORDS / release / f"{title}.json").read_text())
 
 
-def assert_same_arrays(now, file, tolerance):
-    with np.load(RECORD / file) as then:
+def assert_same_arrays(now, file):
+    with np.load(RECORDS / file) as then:
         assert list(now) == list(then)
         for key, value in now.items():
             assert (value.dtype, value.shape) == (then[key].dtype, then[key].shape), key
-            np.testing.assert_allclose(value, then[key], rtol=0, atol=tolerance[value.dtype.name], err_msg=key)
+            np.testing.assert_allclose(value, then[key], rtol=0, atol=TOLERANCES[value.dtype.name], err_msg=key)
 
 
 @every_release
@@ -70,10 +72,28 @@ def test_every_released_flag_is_there_with_its_default(release):
 
 @pytest.mark.parametrize("name", snapshot.EPISODES)
 def test_v0_plays_the_released_episodes_with_keys_in_the_released_order(name):
-    tolerance = {"float32": 2e-5, "float64": 1e-8, "int64": 0, "int8": 0, "bool": 0}
-    assert_same_arrays(snapshot.episode(name), f"episode-{name.replace(' ', '-')}.npz", tolerance)
+    assert_same_arrays(snapshot.episode(name), f"886ebc7/episode-{name.replace(' ', '-')}.npz")
 
 
 @pytest.mark.parametrize("suite", snapshot.SUITES)
 def test_selectors_and_shipped_agents_make_the_released_choices(suite):
-    assert_same_arrays(snapshot.choices(suite), f"choices-{suite}.npz", {"float64": 1e-8, "int64": 0})
+    assert_same_arrays(snapshot.choices(suite), f"886ebc7/choices-{suite}.npz")
+
+
+@pytest.mark.parametrize("name", snapshot_65a035c.EPISODES)
+def test_both_environments_play_the_episodes_of_65a035c(name):
+    assert_same_arrays(snapshot_65a035c.episode(name), f"65a035c/episode-{name}.npz")
+
+
+@pytest.mark.parametrize("name", snapshot_65a035c.SCENARIOS)
+def test_selectors_and_the_general_agent_make_the_choices_of_65a035c(name):
+    assert_same_arrays(snapshot_65a035c.choices(name), f"65a035c/choices-{name}.npz")
+
+
+@pytest.mark.parametrize("suite", snapshot_65a035c.TRACKING_SUITES)
+def test_trackers_and_the_shipped_agent_make_the_choices_of_65a035c(suite):
+    assert_same_arrays(snapshot_65a035c.tracked(suite), f"65a035c/tracked-{suite}.npz")
+
+
+def test_no_released_suite_or_weight_has_changed():
+    assert snapshot_65a035c.shipped_files().items() >= recorded("65a035c", "shipped").items()
