@@ -17,8 +17,6 @@ from isac_gym import Problem
 from isac_gym.benchmark.chunks import _old_releases
 from isac_gym.benchmark.chunks._fingerprint import fingerprint
 
-# Ends the digest of a selector that holds one of our objects whose attributes differ from release to release.
-OPAQUE = " with isac-gym objects"
 _DEPTH = 12
 
 
@@ -27,7 +25,7 @@ def digest(selector: Any) -> str:
     result, ending = hashlib.sha256(), ""
     for part in _parts(selector, ()):
         if part is None:
-            ending = OPAQUE
+            ending = _old_releases.OPAQUE
         else:
             result.update(hashlib.sha256(part.encode(errors="replace") if isinstance(part, str) else part).digest())
     return result.hexdigest()[:16] + ending

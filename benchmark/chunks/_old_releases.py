@@ -1,17 +1,27 @@
-"""Our own functions and objects as the first release knew them.
+"""What it takes to resume the chunk folders of old releases.
 
-Its checkpoints name our functions by module and digest our objects by attribute. Describing them in those same terms,
+They name our functions by module and digest our objects by attribute. Describing them in those same terms,
 wherever they live now and whatever fields they have gained, keeps every such folder valid.
+
+Two hashes cannot always be made again. One is of the private attributes of any problem or environment that a selector
+holds. The other, in folders of the first release, is of the covariances' bytes, which are now built from factors.
 """
 
 import dataclasses
 import functools
 import importlib
+import json
 import re
+from pathlib import Path
 from typing import Any
 
-from isac_gym import Scenario
+from isac_gym import Problem, Scenario
 from isac_gym._old_releases import MOVED
+from isac_gym._version import __version__
+from isac_gym.benchmark.chunks._fingerprint import fingerprint
+
+# Ends the digest of a selector that holds one of our objects whose attributes differ from release to release.
+OPAQUE = " with isac-gym objects"
 
 _NAMES = {
     "arrays": "steering dft_codebook",
@@ -111,3 +121,39 @@ def without_later_fields(settings: Any) -> Any:
 
 def _later_fields() -> dict[str, Any]:
     return {field.name: field.default for field in dataclasses.fields(Scenario) if field.name not in _SCENARIO_FIELDS}
+
+
+class Origin:
+    """The release that began a folder, and so which changes in its settings may be no changes at all."""
+
+    def __init__(self, folder: Path, stored: dict[str, Any], wanted: dict[str, Any], items: Problem | range) -> None:
+        # Only the first release counted its version among the settings.
+        self._is_first = "isac_gym" in stored and "isac_gym" not in wanted
+        self._is_other = json.loads((folder / "run.json").read_bytes()).get("begun_by") != __version__
+        self._items = items
+
+    def explains(self, name: str, old: object, new: object) -> bool:
+        """Whether that release wrote `old` for the very setting that is now `new`."""
+        if not self._is_first:
+            return False
+        if name == "items":
+            return self._hashed_covariances() and old == fingerprint(self._items, dense=True)
+        return name == "isac_gym" or new == f"{old}{OPAQUE}"
+
+    def leaves_open(self, name: str, old: object, new: object) -> bool:
+        """Whether two texts differ only in a last word that is a hash which cannot be made again."""
+        comparable = not (self._hashed_covariances() if name == "items" else self._hashed_other_attributes(new))
+        return not comparable and old is not None and _before_hash(old) == _before_hash(new)
+
+    def _hashed_covariances(self) -> bool:
+        items = self._items
+        if not self._is_first or not isinstance(items, Problem) or items.wideband:
+            return False
+        return items[:1].trm_factors is not None
+
+    def _hashed_other_attributes(self, identity: object) -> bool:
+        return self._is_other and str(identity).endswith(OPAQUE)
+
+
+def _before_hash(text: object) -> str:
+    return str(text).removesuffix(OPAQUE).rpartition(" ")[0]

@@ -1,8 +1,7 @@
 """Whether a checkpoint folder holds this very run.
 
-Equal settings prove it. But a folder of the first release has two hashes that cannot always be made again: one of the
-covariances' bytes, which are now built from factors, and one of the private attributes of any problem or environment
-that a selector holds. Where only these differ, the stored results themselves are checked.
+Equal settings prove it. Where they differ only in a hash that an old release made in another way, the stored results
+themselves are checked.
 """
 
 import json
@@ -16,9 +15,8 @@ import numpy as np
 
 from isac_gym import Problem, baselines
 from isac_gym.benchmark.chunks._checkpoint import Arrays, Checkpoint, stored_settings
-from isac_gym.benchmark.chunks._digest import OPAQUE
 from isac_gym.benchmark.chunks._fingerprint import fingerprint
-from isac_gym.benchmark.chunks._old_releases import without_later_fields
+from isac_gym.benchmark.chunks._old_releases import Origin, without_later_fields
 
 _TOLERANCE = 1e-9
 
@@ -37,8 +35,6 @@ def resume(
 ) -> tuple[Checkpoint, dict[int, Arrays]]:
     """Open or create the folder, and read its chunks by their start. `compute` gives a chunk afresh."""
     store, stored = Checkpoint(folder), stored_settings(folder)
-    # Only the first release counted its version among the settings.
-    is_early = stored is not None and "isac_gym" in stored and "isac_gym" not in settings
     wanted = {**settings, "items": fingerprint(items), "chunk_size": size}
     # Through JSON and back, so that tuples equal the lists that they were stored as.
     wanted = without_later_fields(json.loads(json.dumps(wanted, default=_plain)))
@@ -46,12 +42,9 @@ def resume(
         store.create(wanted)
         return store, {}
 
-    if is_early:
-        del stored["isac_gym"]
-    changes = list(_changes(stored, wanted, ""))
-    if is_early:
-        changes = [change for change in changes if not _is_same_in_old_terms(change, items)]
-    if certain := [change for change in changes if not (is_early and _is_doubtful(change, items))]:
+    origin = Origin(store.folder, stored, wanted, items)
+    changes = [change for change in _changes(stored, wanted, "") if not origin.explains(*change)]
+    if certain := [change for change in changes if not origin.leaves_open(*change)]:
         raise _refusal(store, certain)
     finished = {start: arrays for start in range(0, len(items), size) if (arrays := store.read(start)) is not None}
     if changes and finished:
@@ -78,24 +71,6 @@ def _refusal(store: Checkpoint, changes: list[_Change]) -> ValueError:
         f"{store.folder} holds a run with other settings ({'; '.join(map(str, changes[:4]))}); "
         "repeat the old settings to resume it, or give another checkpoint folder"
     )
-
-
-def _has_factors(items: Any) -> bool:
-    return isinstance(items, Problem) and not items.wideband and items[:1].trm_factors is not None
-
-
-def _is_same_in_old_terms(change: _Change, items: Any) -> bool:
-    if change.name == "items":
-        return _has_factors(items) and change.old == fingerprint(items, dense=True)
-    return change.new == f"{change.old}{OPAQUE}"
-
-
-def _is_doubtful(change: _Change, items: Any) -> bool:
-    """Whether two texts differ only in a last word that is one of those hashes."""
-    old, new = str(change.old), str(change.new)
-    if not (_has_factors(items) if change.name == "items" else new.endswith(OPAQUE)):
-        return False
-    return change.old is not None and old.split(" ")[:-1] == new.removesuffix(OPAQUE).split(" ")[:-1]
 
 
 def _check_results(

@@ -96,7 +96,7 @@ def objectives(done):
     results = json.loads(done.stdout)["results"]
     if isinstance(results, list):
         return {"select": [row["objective"] for row in results]}
-    return {name: result["objective"] for name, result in results.items()}
+    return {name: result["objective" if "objective" in result else "rewards"] for name, result in results.items()}
 
 
 def files_in(folder):
