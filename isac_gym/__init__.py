@@ -43,6 +43,6 @@ gymnasium.register(
 
 def __getattr__(name: str) -> ModuleType:
     # On demand, since agents imports torch.
-    if name in ("agents", "baselines", "benchmark", "objectives") or f"{__name__}.{name}" in MOVED:
+    if name in ("agents", "baselines", "benchmark", "objectives", "roaming") or f"{__name__}.{name}" in MOVED:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -42,6 +42,15 @@ def check_float(name: str, value: Any, low: float = -math.inf, high: float = mat
     return number
 
 
+def check_range(name: str, value: Any, lowest: float, highest: float) -> tuple[float, float]:
+    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
+        raise ValueError(f"{name}={value!r} is not a (low, high) range")
+    low, high = (check_float(name, end, lowest, highest) for end in value)
+    if low > high:
+        raise ValueError(f"{name}={value!r} runs backward; give (low, high)")
+    return low, high
+
+
 def check_choice(name: str, value: Any, choices: Iterable[Any]) -> Any:
     choices = list(choices)
     if isinstance(value, np.ndarray) or value not in choices:

@@ -14,10 +14,9 @@ from isac_gym._support.checks import check_bytes, check_choice, check_float, che
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
 from isac_gym.model.generator import check_size, draw_scenes, problem_of
-from isac_gym.model.mobility import Mobility
-from isac_gym.model.motion import draw_trajectories
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario_fields import ScenarioFields
+from isac_gym.model.trajectories import AnyMobility, draw_moving, read_mobility
 from isac_gym.model.users import redraw_channel
 
 __all__ = ["Scenario"]
@@ -81,17 +80,15 @@ class Scenario(ScenarioFields):
         return draw_keys(self, keys, () if n is None else keys.shape[1:])
 
     def sample_trajectories(
-        self, n: int | None = None, *, seed: int | None = None, start: int = 0, mobility: Mobility | None = None
+        self, n: int | None = None, *, seed: int | None = None, start: int = 0, mobility: AnyMobility | None = None
     ) -> Problem:
         """One trajectory, a batch (slots,), or n of them, a batch (n, slots). By default they move as `Mobility()`.
 
-        Seeds work as for `sample`. A trajectory starts from the paths and targets of the problem with its number, and
-        more slots only continue it.
+        Seeds work as for `sample`. Under a `Mobility`, a trajectory starts from the paths and targets of the problem
+        with its number, and more slots only continue it. `isac_gym.roaming` has other kinds of motion and hardware.
         """
-        mobility = Mobility() if mobility is None else mobility
-        if not isinstance(mobility, Mobility):
-            raise ValueError(f"mobility must be a Mobility, not {type(mobility).__name__}")
-        trajectories = draw_trajectories(self, mobility, self._keys(n, seed, start, mobility.slots))
+        mobility = read_mobility(mobility)
+        trajectories = draw_moving(self, mobility, self._keys(n, seed, start, mobility.slots))
         return trajectories.flatten() if n is None else trajectories
 
     def _keys(self, n: int | None, seed: int | None, start: int, slots: int) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isac_gym._kernels.base.sampling import MAX_REPEATS
-from isac_gym._support.checks import MAX_CHAINS, check_choice, check_float, check_int
+from isac_gym._support.checks import MAX_CHAINS, check_choice, check_float, check_int, check_range
 from isac_gym.model.arrays import check_chains, check_grid, check_spacing
 
 
@@ -57,12 +57,12 @@ class ScenarioFields:
         if self.n_chains is not None:
             checked["n_chains"] = check_int("n_chains", self.n_chains, 1, MAX_CHAINS)
         ranged = isinstance(self.snr_db, tuple | list) or np.ndim(self.snr_db) > 0
-        checked["snr_db"] = (_check_range if ranged else check_float)("snr_db", self.snr_db, -1000, 1000)
+        checked["snr_db"] = (check_range if ranged else check_float)("snr_db", self.snr_db, -1000, 1000)
         checked["n_slots"] = check_int("n_slots", self.n_slots, 1, 2**53)
         checked["comm_weight"] = check_float("comm_weight", self.comm_weight, 0, 1)
         if self.csi_error_db is not None:
             checked["csi_error_db"] = check_float("csi_error_db", self.csi_error_db, -1000, 1000)
-        checked["distance_range"] = _check_range("distance_range", self.distance_range, 1e-6, 1e9)
+        checked["distance_range"] = check_range("distance_range", self.distance_range, 1e-6, 1e9)
         checked["n_subcarriers"] = check_int("n_subcarriers", self.n_subcarriers, 1, MAX_REPEATS)
         checked["bandwidth_hz"] = check_float("bandwidth_hz", self.bandwidth_hz, 1, 1e12)
         checked["delay_spread_s"] = check_float("delay_spread_s", self.delay_spread_s, 0, 1)
@@ -108,12 +108,3 @@ class ScenarioFields:
     def chain_count(self) -> int:
         """N, the RF chains to choose from."""
         return math.prod(self.beams) * self.polarizations if self.beams else self.n_chains or self.n_tx
-
-
-def _check_range(name: str, value: Any, lowest: float, highest: float) -> tuple[float, float]:
-    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
-        raise ValueError(f"{name}={value!r} is not a (low, high) range")
-    low, high = (check_float(name, end, lowest, highest) for end in value)
-    if low > high:
-        raise ValueError(f"{name}={value!r} runs backward; give (low, high)")
-    return low, high

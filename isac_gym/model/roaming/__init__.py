@@ -1,0 +1,1 @@
+"""Models of what measured traces show, and a mixture over them. `isac_gym.roaming` has the public names."""
