@@ -13,7 +13,6 @@ from isac_gym.scripts.flags import LinkFlags, MobilityFlags, ScenarioFlags, give
 from isac_gym.scripts.run_flags import RunFlags, output_diverted
 from isac_gym.scripts.terminal import errors, output, progress_bar
 
-_TUNED = "greedy", "ucb"
 _TASK = "scenario", "mobility", "trajectories", "k", "switch_cost"
 _NOT_FOR_A_FILE = "is for generated problems, not for a file"
 
@@ -52,7 +51,7 @@ def benchmark(
     seed: Annotated[int, _what("Seed of drawn problems and of random selectors (0).")] = 0,
     time_limit: Annotated[float, _what("Seconds for the oracle on each problem (1); inf for no limit.")] = 1.0,
     switch_cost: Annotated[float | None, _when("Bits that a change of the set costs (0.5).")] = None,
-    tune: Annotated[bool, _when("Outside a suite, first tune greedy and ucb.", "--tune")] = False,
+    tune: Annotated[bool, _when("Outside a suite, first tune the trackers that can be tuned.", "--tune")] = False,
     out: Annotated[
         list[Path] | None, _how("Save as .json, .csv, .md, .tex, .png, .pdf or .svg.", metavar="FILE")
     ] = None,
@@ -162,24 +161,26 @@ def _drawn_source(
 
 
 def _entrants(rows: RowFlags, source: _Source, run: RunFlags, seed: int, tune: bool) -> dict[str, Any]:
-    from isac_gym.baselines.tracking import Tracker
+    from isac_gym.baselines.tracking import TUNABLE, Tracker
     from isac_gym.benchmark.chunks import stored_settings
 
     own = rows.own(by_value=run.scheduler is not None)
+    begun = (stored_settings(run.checkpoint) or {}).get("selectors", ())
     if source.tuned_for is None:
         omitted = ["denoised_swap"] * (not source.is_noisy) + ["exact"] * (source.arguments.get("suite") == "large")
-        baselines = rows.selectors(omitted, own, (stored_settings(run.checkpoint) or {}).get("selectors", ()))
+        baselines = rows.selectors(omitted, own, begun)
     else:
-        baselines = rows.trackers(source.tuned_for, seed) | (
-            {"ucb": Tracker("ucb", suite=source.tuned_for)} if tune else {}
-        )
+        suite = None if "trajectories" in source.arguments else source.tuned_for
+        baselines = rows.trackers(suite, seed, own, begun)
+        if tune:
+            baselines["ucb"] = Tracker("ucb", suite=source.tuned_for)
     if clash := sorted(own.keys() & baselines.keys()):
         raise ValueError(f"the label {clash[0]!r} is a baseline's name; choose another")
     if not own and not baselines:
         raise ValueError("--baseline none leaves nothing to score; add --agent, --selector, --policy or --tracker")
     task = {key: source.arguments[key] for key in _TASK if source.arguments.get(key) is not None}
     for name in baselines:
-        if tune and name in _TUNED:
+        if tune and name in TUNABLE:
             errors.print(f"Tuning {name}")
             baselines[name] = baselines[name].tuned(**task)
     return baselines | own

@@ -15,11 +15,12 @@ from isac_gym._support.checks import check_int
 from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
 
 USUAL = ("random", "fixed", "dbs", "ges", "gcs", "forward", "swap", "tabu", "convex", "denoised_swap", "exact")
-_LATER = ("tabu", "convex")  # a command that ran before they were usual must still run, and resume
+# A command that ran before these were usual must still run, and resume.
+_LATER = "tabu", "convex", "rescan", "neighbours", "thompson", "adaptive"
 _SHIPPED = SELECTOR_AGENTS + TRACKING_AGENTS
 _BASELINES = (
     f"With commas: {', '.join(USUAL)} (all by default); exhaustive; or none. "
-    "Over time: hold, random, sweep, greedy, ucb (all by default)."
+    "Over time: hold, random, sweep, greedy, ucb, rescan, neighbours, thompson, adaptive (all by default)."
 )
 
 
@@ -77,30 +78,33 @@ class RowFlags:
         return rows
 
     def selectors(self, omitted: Collection[str], taken: Collection[str], begun: Sequence[str]) -> dict[str, Any]:
-        """The baselines. The usual ones depend on the labels `taken`, and on the rows that a checkpoint has `begun`."""
+        """The baselines for single problems. `taken` and `begun` are as for `_named`."""
         from isac_gym.baselines import SELECTORS
         from isac_gym.baselines.tracking import TRACKERS
 
-        usual = [name for name in USUAL if name not in omitted and not (name in _LATER and name in taken)]
-        earlier = [name for name in usual if name not in _LATER]
-        names = self._named(earlier if list(begun[: len(earlier)]) == earlier else usual)
+        names = self._named([name for name in USUAL if name not in omitted], taken, begun)
         faults = dict.fromkeys(set(TRACKERS) - set(SELECTORS), "is a tracker, for --suite mobile or a file over time")
         _check_names(names, [name for name in SELECTORS if name != "full"], faults | {"full": "keeps every chain"})
         return {name: SELECTORS[name] for name in names}
 
-    def trackers(self, suite: str, seed: int) -> dict[str, Any]:
-        """The baselines over time, as tuned for this suite."""
+    def trackers(self, suite: str | None, seed: int, taken: Collection[str], begun: Sequence[str]) -> dict[str, Any]:
+        """The baselines over time, as tuned for this suite, or with their defaults."""
         from isac_gym.baselines import SELECTORS
         from isac_gym.baselines.tracking import TRACKERS, Tracker
 
-        names = self._named(TRACKERS)
+        names = self._named(TRACKERS, taken, begun)
         _check_names(names, TRACKERS, dict.fromkeys(SELECTORS, "is a selector, which needs every chain's channel"))
         return {name: Tracker(name, seed=seed) if name == "random" else Tracker(name, suite=suite) for name in names}
 
-    def _named(self, usual: Collection[str]) -> list[str]:
-        if not self.baseline:
-            return list(usual)
-        return [name.strip() for text in self.baseline for name in text.split(",") if name.strip() != "none"]
+    def _named(self, usual: Collection[str], taken: Collection[str], begun: Sequence[str]) -> list[str]:
+        """Those asked for, or the usual ones less the labels `taken`, and as a checkpoint has `begun` them."""
+        if self.baseline:
+            return [name.strip() for text in self.baseline for name in text.split(",") if name.strip() != "none"]
+        earlier = [name for name in usual if name not in _LATER]
+        later = [name for name in usual if name in _LATER and name not in taken]
+        if list(begun[: len(earlier)]) == earlier and not set(later) & set(begun):
+            return earlier
+        return [name for name in usual if name in earlier or name in later]
 
     def _agents(self) -> Iterator[tuple[str, Any]]:
         statistics = iter(self.vec_normalize or ())

@@ -30,6 +30,10 @@ _ORACLES = "exact", "exhaustive"
 _MOST_AT_ONCE = {"exact": 16, "exhaustive": 16, "tabu": 128, "convex": 128}
 _MOST_OTHERWISE = 1024
 _INTERRUPTED = 130
+_BETTER_TRACKERS = (
+    "note: ucb is tuned for the suite mobile, not for this file. --method adaptive needs no tuning, and on measured "
+    "channels it and --method general-tracker usually do better"
+)
 
 
 def _option(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -45,8 +49,8 @@ def select(
     method: Annotated[
         str,
         _option(
-            "A baseline such as gcs (the default), swap, tabu or exact; along a time axis, a tracker such as ucb (the "
-            "default there); or an agent's name or path."
+            "A baseline such as gcs (the default), swap, tabu or exact; along a time axis, a tracker such as adaptive or "
+            "ucb (the default there); or an agent's name or path."
         ),
     ] = "gcs",
     time_limit: Annotated[float | None, _option("Seconds for exact on each problem (no limit).")] = None,
@@ -67,7 +71,7 @@ def select(
       isac-gym select h.mat --var H --axes tx,rx,batch --normalize --k 4 --method exact --json
       isac-gym select h.npy --layout sionna --wideband --normalize --array 4x8 --beams 4x8 --k 8 --out chains.mat
       isac-gym select h.npz --var re,im --target-angles=-30,10 --k 4 --method general
-      isac-gym select walk.npy --axes time,rx,tx --normalize --k 4 --method ucb --out slots.csv
+      isac-gym select walk.npy --axes time,rx,tx --normalize --k 4 --method adaptive --out slots.csv
     """
     if out is not None:
         check_results_path(out)
@@ -104,6 +108,8 @@ def select(
         count = len(read.numbers)
         warning = f"warning: time ran out on {n_open} of {count} problems, whose selections may not be optimal"
         errors.print(warning, style="yellow", soft_wrap=True)
+    if method == "ucb":
+        errors.print(_BETTER_TRACKERS, style="yellow", soft_wrap=True)
     if out is not None:
         results.write(out)
         errors.print(f"Saved {out}" + " (indices count from 1)" * (out.suffix.lower() == ".mat"), soft_wrap=True)

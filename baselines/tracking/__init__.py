@@ -1,5 +1,5 @@
 """Classical trackers for ISACRFTrack-v0, and their tuning."""
 
-from isac_gym.baselines.tracking.tracker import TRACKERS, Tracker, late_tracker
+from isac_gym.baselines.tracking.tracker import TRACKERS, TUNABLE, Tracker, late_tracker
 
-__all__ = ["TRACKERS", "Tracker", "late_tracker"]
+__all__ = ["TRACKERS", "TUNABLE", "Tracker", "late_tracker"]

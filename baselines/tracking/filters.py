@@ -6,15 +6,16 @@ averaged. And a stale column keeps its direction for longer than its strength, s
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from isac_gym._support.types import Array
+from isac_gym.baselines.tracking.memory import best_exchange
 from isac_gym.envs.track.exchanges import channel_exchanges
 from isac_gym.envs.track.observation import View
 
-Parameters = Mapping[str, Any]  # each a number, or a column (B, 1) with which to try many at once
+Parameters = Mapping[str, float | Array]  # each a number, or a column (B, 1) with which to try many at once
 TINY = 1e-30  # keeps 0 / 0 from dead chains and exact measurements
 _LEAST_POWER = 0.2  # of the error's variance: what a first measurement of noise alone is taken to hide
 _AGE_UNIT = 30  # slots; the age at which a chain's bonus is the parameter `bonus`
@@ -51,7 +52,8 @@ def begin_filters(view: View, parameters: Parameters) -> Filters:
 
 
 def update_filters(filters: Filters, view: View, parameters: Parameters) -> Filters:
-    measured, error = view.age == 0, view.error[:, None]
+    measured = view.age == 0
+    error = view.error[:, None]
     overlap = (filters.mean.conj() * view.measurements).mean(axis=(1, 2))
     turn = np.where(measured, (overlap + TINY) / np.abs(overlap + TINY), 1)
     gain = measured * (filters.variance + TINY) / (filters.variance + TINY + error)
@@ -64,15 +66,27 @@ def update_filters(filters: Filters, view: View, parameters: Parameters) -> Filt
 
 def believed_gains(filters: Filters, view: View, parameters: Parameters) -> Array:
     """What each exchange adds to the objective of the coming slot, (B, K, N), with HᴴH replaced by its forecast."""
-    horizon, power = view.age + 1, filters.power
+    horizon = view.age + 1
+    power = filters.power
     usual = power + parameters["spread"] * (neighbours(power) - power)
     usual += parameters["floor"] * power.mean(axis=1, keepdims=True)
     expected = usual + np.exp(-parameters["forgetting"] * horizon) * (power - usual)
+    return gains_at(filters, view, expected, parameters["scattering"])
+
+
+def with_directions(filters: Filters) -> Filters:
+    """With a flat column for each that is zero, and so could not be scaled to any forecast."""
+    is_dead = filters.last_power <= TINY
+    return filters._replace(mean=filters.mean + is_dead[:, None, None], last_power=filters.last_power + is_dead)
+
+
+def gains_at(filters: Filters, view: View, expected: Array, scattering: float | Array) -> Array:
+    """The gains (B, K, N) if the columns have the `expected` powers, and lose their directions at the rate given."""
     # Power that has left the mean's direction counts as new to the set only in the dimensions that K - 1 columns
     # leave free. With N_c < K there are none.
     n_comm = filters.mean.shape[2]
     free = max(n_comm - view.selected.shape[1] + 1, 0) / n_comm
-    scattered = free * -np.expm1(-parameters["scattering"] * horizon) * expected
+    scattered = free * -np.expm1(-scattering * (view.age + 1)) * expected
     columns = filters.mean * np.sqrt((expected - scattered) / (filters.last_power + TINY))[:, None, None]
     comm = channel_exchanges(columns, view.selected, n_comm * scattered)[1]
     return weighted(view, comm)
@@ -83,9 +97,9 @@ def weighted(view: View, comm_exchanges: Array) -> Array:
     return weight * comm_exchanges + (1 - weight) * view.sense_exchanges
 
 
-def worth_of_exchanges(filters: Filters, view: View, parameters: Parameters) -> Array:
-    """Each believed gain (B, K, N), with any bonus for the chain's age, less what it must be to repay a switch."""
+def act(filters: Filters, view: View, parameters: Parameters) -> Array:
+    """By each believed gain, with any bonus for the chain's age, less what it must be to repay a switch."""
     extra = -parameters["threshold"] * view.switch_cost[:, None]
     if "bonus" in parameters:
         extra = extra + parameters["bonus"] * view.weight[:, None] * (view.age / _AGE_UNIT) ** parameters["growth"]
-    return believed_gains(filters, view, parameters) + extra[:, None]
+    return best_exchange(view, believed_gains(filters, view, parameters) + extra[:, None])

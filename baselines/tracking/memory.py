@@ -1,18 +1,52 @@
 """What `predict` shares between trackers: carrying a memory from slot to slot, for one episode or a batch."""
 
+import functools
+import hashlib
+import threading
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isac_gym._support.types import Array
 from isac_gym.envs.track.observation import View
 
 Memory = TypeVar("Memory", bound=tuple)  # a NamedTuple of arrays whose first axis is the batch, or of such tuples
+Predict = TypeVar("Predict", bound=Callable[..., tuple[Array, Any]])
+
+
+def keeps_dropped_state(predict: Predict) -> Predict:
+    """Lets a tracker's `predict` keep its memory under sb3-contrib's `evaluate_policy`.
+
+    With masks, that function passes `state=None` at every step, and so would silently score a tracker without memory.
+    A call with masks and `episode_start`, but no state, therefore goes on from the same tracker's last such call.
+    """
+    last = threading.local()  # and not on the tracker, which is a frozen value
+
+    @functools.wraps(predict)
+    def keeping(
+        tracker: object,
+        observation: Mapping[str, ArrayLike],
+        state: object = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+        action_masks: ArrayLike | None = None,
+    ) -> tuple[Array, Any]:
+        is_dropped = state is None and episode_start is not None and action_masks is not None
+        if is_dropped and getattr(last, "tracker", None) is tracker:
+            state = last.state
+        actions, state = predict(tracker, observation, state, episode_start, deterministic, action_masks)
+        if is_dropped:
+            last.tracker = tracker
+            last.state = state
+        return actions, state
+
+    return cast(Predict, keeping)
 
 
 def remember(
-    state: Any,
+    state: object,
     view: View,
     starts: Array,
     kind: type[Memory],
@@ -31,7 +65,7 @@ def remember(
     return _merge(starts, begin(view), updated) if starts.any() else updated
 
 
-def episode_starts(view: View, episode_start: Any, measures_all: bool = False) -> Array:
+def episode_starts(view: View, episode_start: ArrayLike | None, measures_all: bool = False) -> Array:
     """Which episodes start, (B,): those that the caller names, and those that show initial access."""
     count = len(view.age)
     named = np.zeros(count, bool) if episode_start is None else np.asarray(episode_start, bool).ravel()
@@ -40,7 +74,7 @@ def episode_starts(view: View, episode_start: Any, measures_all: bool = False) -
     return np.broadcast_to(named, count) if measures_all else named | ~view.age.any(axis=1)
 
 
-def shaped_like(observation: Mapping[str, Any], actions: Array) -> Array:
+def shaped_like(observation: Mapping[str, ArrayLike], actions: Array) -> Array:
     """Actions (B,) without their batch axis, if the observation has none."""
     return actions.reshape(np.shape(observation["active"])[:-1])
 
@@ -49,6 +83,21 @@ def best_exchange(view: View, worth: Array) -> Array:
     """The actions (B,) with the highest worth (B, K, N), or that keep the set where none is above zero."""
     flat = np.where(view.active[:, None], -np.inf, worth).reshape(len(worth), -1)
     return np.where(flat.max(axis=1) > 0, flat.argmax(axis=1), view.selected[:, 0])
+
+
+def bring_in(view: View, priority: Array, gains: Array) -> Array:
+    """The actions (B,) that activate the idle chain of highest priority (B, N), in the place where it gains most."""
+    chains = np.where(view.active, -np.inf, priority).argmax(axis=1)
+    places = gains[np.arange(len(chains)), :, chains].argmax(axis=1)
+    return places * view.age.shape[1] + chains
+
+
+def fingerprints(view: View, seed: int) -> Array:
+    """A hash (B,) of what is seen: a source of chance with which an episode plays alike alone and in any batch."""
+    salt = seed.to_bytes(8, "little")
+    seen = np.concatenate([view.age, view.comm_gains], axis=1)
+    digests = [hashlib.blake2b(row.tobytes(), digest_size=7, salt=salt).digest() for row in seen]
+    return np.array([int.from_bytes(digest, "little") for digest in digests])
 
 
 def _first_array(memory: Any) -> Array:

@@ -1,6 +1,6 @@
-"""The filtering trackers' parameters: their ranges, and the values tuned for each suite."""
+"""The tunable trackers' parameters: their ranges, and the values tuned for each suite."""
 
-# Each is from 0 to this. docs/trackers.md says what they mean.
+# Each is from 0 to this. The docstring of `Tracker` says what they mean.
 _FILTER = {
     "fading": 100.0,
     "smoothing": 1.0,
@@ -10,18 +10,46 @@ _FILTER = {
     "scattering": 10.0,
     "threshold": 100.0,
 }
-LIMITS = {"greedy": _FILTER, "ucb": _FILTER | {"bonus": 100.0, "growth": 4.0}, "late": _FILTER}
+_TIMETABLE = {"period": 10_000.0, "drop": 100.0, "forgetting": 10.0, "threshold": 100.0}
+LIMITS = {
+    "greedy": _FILTER,
+    "ucb": _FILTER | {"bonus": 100.0, "growth": 4.0},
+    "late": _FILTER,
+    "rescan": _TIMETABLE | {"share": 1.0, "favour": 1000.0},
+    "neighbours": _TIMETABLE | {"probes": 1000.0, "reach": 1000.0, "patience": 1000.0},
+    "thompson": {
+        "forgetting": 10.0,
+        "prior": 100.0,
+        "exploration": 100.0,
+        "fading": 100.0,
+        "scattering": 10.0,
+        "threshold": 100.0,
+    },
+}
 
 # By `Tracker.tuned` on training trajectories, in the order above.
-TUNED = {
+TUNED: dict[str, dict[str, tuple[float, ...]]] = {
     "mobile": {
         "greedy": (0.018, 1.0, 0.0045, 0.568, 0.272, 0.0232, 0.527),
         "ucb": (0.018, 1.0, 0.0045, 0.568, 0.272, 0.0232, 0.527, 0.063, 0.285),
         "late": (0.0202, 1.0, 0.00468, 0.309, 0.0318, 0.00586, 0.206),
+        "rescan": (75.1, 22.1, 0.00125, 0.0637, 0.0237, 8.18),
+        "neighbours": (88.8, 17.5, 0.000545, 0.188, 0.691, 1.66, 31.7),
+        "thompson": (0.11, 0.00269, 0.402, 0.0272, 0.0518, 0.395),
     },
     "mobile-64": {
         "greedy": (0.0439, 1.0, 0.017, 0.957, 0.0544, 0.0421, 0.478),
         "ucb": (0.0439, 1.0, 0.017, 0.957, 0.0544, 0.0421, 0.478, 0.0194, 0.187),
         "late": (0.0468, 1.0, 0.0167, 0.344, 0.0118, 0.0131, 0.216),
+        "rescan": (195.0, 98.2, 0.000353, 0.0611, 0.00795, 7.66),
+        "neighbours": (226.0, 45.7, 0.000171, 0.0898, 0.71, 3.4, 33.3),
+        "thompson": (0.172, 0.0024, 0.269, 0.0171, 0.102, 0.276),
     },
+}
+
+# Where no suite is named. On `mobile`, tuning all but stops the timetables, so their values there suit little else.
+DEFAULTS = TUNED["mobile"] | {
+    "rescan": (20, 10, 0.005, 0.1, 0.1, 5),
+    "neighbours": (8, 3, 0.002, 0.3, 1, 2, 5),
+    "thompson": (0.3, 0.01, 0.5, 0.02, 0.02, 0.1),
 }

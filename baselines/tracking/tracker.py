@@ -1,25 +1,32 @@
 """The classical trackers, behind Stable-Baselines3's `predict`."""
 
 import copy
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice, check_float, check_int, check_seed
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking import filters
-from isac_gym.baselines.tracking.memory import best_exchange, episode_starts, remember, shaped_like
-from isac_gym.baselines.tracking.parameters import LIMITS, TUNED
+from isac_gym.baselines.tracking.filters import weighted
+from isac_gym.baselines.tracking.memory import (
+    bring_in,
+    episode_starts,
+    fingerprints,
+    keeps_dropped_state,
+    remember,
+    shaped_like,
+)
+from isac_gym.baselines.tracking.parameters import DEFAULTS, LIMITS, TUNED
+from isac_gym.baselines.tracking.strategies import STRATEGIES
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.baselines.tracking.tuning import tune
-from isac_gym.envs.track.observation import View, decode
+from isac_gym.envs.track.observation import decode
 from isac_gym.model.presets import tracking_preset
 
-TRACKERS = "hold", "random", "sweep", "greedy", "ucb"
+TRACKERS = "hold", "random", "sweep", "greedy", "ucb", "rescan", "neighbours", "thompson", "adaptive"
+TUNABLE = tuple(name for name in TRACKERS if name in LIMITS)
 
 
 @dataclass(frozen=True, init=False)
@@ -33,8 +40,39 @@ class Tracker:
             "sweep": in every slot, the chain measured longest ago replaces the active one that it best makes up for.
             "greedy": has a Kalman filter for each chain, and makes the best exchange if it is worth its cost.
             "ucb": the same, with a bonus for chains that were not measured for long.
-        suite: "greedy" and "ucb" start from the parameters tuned for this suite.
-        parameters: values that replace those.
+            "rescan": holds for a while, then scans the chains in turn, as the standards do.
+            "neighbours": the same, but it probes the beams beside the strongest active ones.
+            "thompson": Thompson sampling of each chain's level, with discounting.
+            "adaptive": needs no tuning, and has no parameters. It finds out as it plays how fast the channel drifts
+                along the chains and fades, and looks around where its forecast is in doubt. Use it on unknown channels.
+        suite: those with parameters start from the values tuned for this suite. Without one, "greedy" and "ucb" have
+            those of "mobile", and the others have round values for general use. For your own channels, see `tuned`.
+        parameters: values that replace those. None is negative, and rates are for one slot.
+
+    Parameters of "greedy" and "ucb":
+        fading: the process noise, as a share of the chain's power.
+        smoothing: the weight of the newest estimate in the chain's running power.
+        forgetting: the rate at which the forecast of a stale chain's power moves to its usual power.
+        spread: the share of that usual power that is taken from the two neighbouring chains.
+        floor: the share of all chains' mean power that is added to it.
+        scattering: the rate at which a stale column's power leaves its direction.
+        threshold: the share of the switching cost that a gain must pass.
+        bonus, growth: "ucb" gives a chain of age a w · bonus · (a / 30)^growth bits.
+
+    Parameters of "rescan" and "neighbours", beside `threshold`:
+        period: the slots between two rounds of probes, rounded. In them it makes only exchanges that pass `threshold`.
+        drop: the fall of the strongest active chain, in dB, that starts a round early.
+        forgetting: the rate at which the power of a stale measurement is written off.
+        share: of the idle chains, that a round of "rescan" probes, the oldest first. It probes at least one.
+        favour: the slots of age that it adds for each bit of a chain's last MI.
+        probes: in a round of "neighbours", rounded, and at least one.
+        reach: the distance, in chains, over which its interest in a neighbour falls by e.
+        patience: the slots that its interest in a probed chain takes to come back.
+
+    Parameters of "thompson", beside `fading`, `scattering` and `threshold`:
+        forgetting: measurements are discounted by exp(-forgetting) a slot.
+        prior: the weight, in measurements, of the mean level of all chains.
+        exploration: the standard deviation of an unknown chain's draw, over that of all chains' levels.
     """
 
     name: str
@@ -42,7 +80,7 @@ class Tracker:
     observation_mode = "compact"  # the lightest that serves it
     measures_all = False
 
-    def __init__(self, name: str, *, suite: str = "mobile", **parameters: float) -> None:
+    def __init__(self, name: str, *, suite: str | None = None, **parameters: float) -> None:
         check_choice("tracker", name, TRACKERS)
         vars(self).update(name=name, parameters=_read_parameters(name, suite, parameters))
 
@@ -52,25 +90,37 @@ class Tracker:
     def __repr__(self) -> str:
         return f"Tracker({', '.join([repr(self.name), *(f'{k}={v!r}' for k, v in self.parameters.items())])})"
 
+    @keeps_dropped_state
     def predict(
-        self, observation: Mapping[str, Any], state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self,
+        observation: Mapping[str, ArrayLike],
+        state: object = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+        action_masks: ArrayLike | None = None,
     ) -> tuple[Array, Any]:
         """The action, and the memory to pass as `state` with the next observation.
 
         The memory starts anew at initial access, and wherever `episode_start` is true. The same input always gives the
-        same action.
+        same action. `action_masks` is for sb3-contrib, and is ignored: no action of ISACRFTrack-v0 is invalid.
         """
         view = decode(observation)
         starts = episode_starts(view, episode_start, self.measures_all)
-        if self.name in LIMITS:
-            begin = partial(filters.begin_filters, parameters=self.parameters)
-            update = partial(filters.update_filters, parameters=self.parameters)
-            state = remember(state, view, starts, filters.Filters, begin, update)
-            actions = best_exchange(view, filters.worth_of_exchanges(state, view, self.parameters))
+        if self.name in STRATEGIES:
+            strategy = STRATEGIES[self.name]
+            state = remember(
+                state,
+                view,
+                starts,
+                strategy.memory,
+                begin=lambda seen: strategy.begin(seen, self.parameters),
+                update=lambda memory, seen: strategy.update(memory, seen, self.parameters),
+            )
+            actions = strategy.act(state, view, self.parameters)
         elif self.name == "sweep":
-            actions = _sweep(view)
+            actions = bring_in(view, view.age, weighted(view, view.comm_exchanges))
         elif self.name == "random":
-            actions = _random(view, self.parameters["seed"])
+            actions = fingerprints(view, self.parameters["seed"]) % view.comm_exchanges[0].size
         else:
             actions = view.selected[:, 0]
         return shaped_like(observation, actions), state
@@ -85,11 +135,10 @@ class Tracker:
                 used, so judge the result on others.
         """
         if self.name not in LIMITS:
-            raise ValueError(f"the tracker {self.name!r} has nothing to tune; 'greedy' and 'ucb' do")
-        generations, seed = check_int("generations", generations, 1), check_seed(seed)
-        found = tune(
-            TrackingTask.make(**task), self.parameters, LIMITS[self.name], generations, seed, self.measures_all
-        )
+            raise ValueError(f"the tracker {self.name!r} has nothing to tune; {', '.join(map(repr, TUNABLE))} do")
+        generations = check_int("generations", generations, 1)
+        seed = check_seed(seed)
+        found = tune(TrackingTask.make(**task), self.name, self.parameters, generations, seed, self.measures_all)
         tracker = copy.copy(self)
         vars(tracker)["parameters"] = found
         return tracker
@@ -113,28 +162,15 @@ def late_tracker(suite: str = "mobile", **parameters: float) -> Tracker:
     return _Late(suite, parameters)
 
 
-def _read_parameters(name: str, suite: str, given: Mapping[str, float]) -> dict[str, Any]:
-    tracking_preset(suite)
+def _read_parameters(name: str, suite: str | None, given: Mapping[str, float]) -> dict[str, Any]:
+    if suite is not None:
+        tracking_preset(suite)
     known = list(LIMITS.get(name, ["seed"] if name == "random" else []))
     for key in given:
         if key not in known:
             raise ValueError(f"the tracker {name!r} has no parameter {key!r}; it has {', '.join(known) or 'none'}")
     if name not in LIMITS:
         return {key: check_int(key, given.get(key, 0), 0, 2**64 - 1) for key in known}
-    values = dict(zip(known, TUNED[suite][name], strict=True)) | dict(given)
+    starts = DEFAULTS if suite is None else TUNED[suite]
+    values = dict(zip(known, starts[name], strict=True)) | dict(given)
     return {key: check_float(key, value, 0, LIMITS[name][key]) for key, value in values.items()}
-
-
-def _sweep(view: View) -> Array:
-    chains = np.where(view.active, -1, view.age).argmax(axis=1)
-    gains = filters.weighted(view, view.comm_exchanges)[np.arange(len(chains)), :, chains]
-    return gains.argmax(axis=1) * view.age.shape[1] + chains
-
-
-def _random(view: View, seed: int) -> Array:
-    """A hash of what is seen, so that an episode plays alike alone and in any batch."""
-    salt, seen = seed.to_bytes(8, "little"), np.concatenate([view.age, view.comm_gains], axis=1)
-    numbers = [
-        int.from_bytes(hashlib.blake2b(row.tobytes(), digest_size=7, salt=salt).digest(), "little") for row in seen
-    ]
-    return np.array(numbers) % view.comm_exchanges[0].size

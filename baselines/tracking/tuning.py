@@ -1,4 +1,4 @@
-"""Tuning a filtering tracker by an evolution strategy on the logarithms of its parameters.
+"""Tuning a tracker by an evolution strategy on the logarithms of its parameters.
 
 Trajectories differ by bits and candidates by hundredths of a bit. So all candidates of a generation play the same
 trajectories, in one batch, and come in mirrored pairs. Each generation plays new ones.
@@ -9,9 +9,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking.filters import begin_filters, update_filters, worth_of_exchanges
-from isac_gym.baselines.tracking.memory import best_exchange
+from isac_gym.baselines.tracking.filters import Parameters
+from isac_gym.baselines.tracking.parameters import LIMITS
+from isac_gym.baselines.tracking.strategies import STRATEGIES, Strategy
 from isac_gym.baselines.tracking.task import TrackingTask
+from isac_gym.envs.track.tracks import Tracks
 
 _PAIRS = 12
 _EPISODES = 16  # for each candidate in a generation
@@ -21,49 +23,49 @@ _SMALLEST = 1e-4  # where the search starts for a parameter that is 0
 
 
 def tune(
-    task: TrackingTask,
-    start: Mapping[str, float],
-    limits: Mapping[str, float],
-    generations: int,
-    seed: int,
-    measure_all: bool,
+    task: TrackingTask, tracker: str, start: Mapping[str, float], generations: int, seed: int, measure_all: bool
 ) -> dict[str, float]:
-    """Better parameters, or `start` if none are found."""
-    names, highest = list(start), np.log([limits[name] for name in start])
+    """Better parameters for the tracker of this name, or `start` if none are found."""
+    names = list(start)
+    highest = np.log([LIMITS[tracker][name] for name in names])
     given = np.array([start[name] for name in names])
-    centre, random = np.log(np.maximum(given, _SMALLEST)), np.random.default_rng(seed % 2**64)
-    ranks = np.log(_PAIRS + 0.5) - np.log(np.arange(1, _PAIRS + 1))
+    random = np.random.default_rng(seed % 2**64)
+    rank_weights = np.log(_PAIRS + 0.5) - np.log(np.arange(1, _PAIRS + 1))
 
     def score(candidates: Array, generation: int, wanted: int) -> Array:
+        """Each candidate's mean reward a slot, on this generation's training episodes."""
         count = task.distinct(wanted)
-        first = generation * task.distinct(_EPISODES)
-        return _mean_rewards(task, dict(zip(names, candidates.T, strict=True)), seed, first, count, measure_all)
+        who, numbers = np.divmod(np.arange(len(candidates) * count), count)
+        numbers += generation * task.distinct(_EPISODES)
+        totals = np.zeros(len(who))
+        steps = np.zeros(len(who))
+        for first in range(0, len(who), task.widest):
+            rows = slice(first, first + task.widest)
+            parameters = {name: candidates[who[rows], i, None] for i, name in enumerate(names)}
+            tracks = task.episodes(seed, numbers[rows], measure_all)
+            totals[rows] = _total_rewards(STRATEGIES[tracker], parameters, tracks)
+            steps[rows] = tracks.n_steps
+        return totals.reshape(-1, count).mean(axis=1) / steps.reshape(-1, count).mean(axis=1)
 
+    centre = np.log(np.maximum(given, _SMALLEST))
     for generation, spread in enumerate(np.geomspace(*_SPREADS, generations)):
         steps = spread * random.standard_normal((_PAIRS, len(names)))
         steps = np.concatenate([steps, -steps])
         rewards = score(np.exp(np.minimum(centre + steps, highest)), generation, _EPISODES)
         winners = steps[np.argsort(-rewards, kind="stable")[:_PAIRS]]
         pace = min(1, 2 * (1 - generation / generations))  # slowing down averages out the noise
-        centre = np.minimum(centre + pace * ranks @ winners / ranks.sum(), highest)
+        centre = np.minimum(centre + pace * rank_weights @ winners / rank_weights.sum(), highest)
     finalists = np.array([given, [float(f"{value:.3g}") for value in np.exp(centre)]])
     best = finalists[score(finalists, generations, _FINAL_EPISODES).argmax()]
     return dict(zip(names, best.tolist(), strict=True))
 
 
-def _mean_rewards(
-    task: TrackingTask, candidates: Mapping[str, Array], seed: int, first: int, count: int, measure_all: bool
-) -> Array:
-    """Each candidate's mean reward a slot, on the training episodes from `first` on."""
-    n_candidates = len(candidates["threshold"])
-    who, numbers = np.divmod(np.arange(n_candidates * count), count)
-    totals = np.zeros(len(who))
-    for start in range(0, len(who), task.widest):
-        rows = slice(start, start + task.widest)
-        parameters = {name: values[who[rows], None] for name, values in candidates.items()}
-        tracks, filters = task.episodes(seed, first + numbers[rows], measure_all), None
-        while not tracks.done:
-            view = tracks.view()
-            filters = begin_filters(view, parameters) if filters is None else update_filters(filters, view, parameters)
-            totals[rows] += tracks.step(best_exchange(view, worth_of_exchanges(filters, view, parameters)))
-    return totals.reshape(n_candidates, count).mean(axis=1) / (task.slots - 1)
+def _total_rewards(strategy: Strategy, parameters: Parameters, tracks: Tracks) -> Array:
+    view = tracks.view()
+    memory = strategy.begin(view, parameters)
+    totals = tracks.step(strategy.act(memory, view, parameters))
+    while not tracks.done:
+        view = tracks.view()
+        memory = strategy.update(memory, view, parameters)
+        totals += tracks.step(strategy.act(memory, view, parameters))
+    return totals

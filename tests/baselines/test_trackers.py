@@ -53,6 +53,15 @@ def test_episode_start_clears_the_memory_of_those_episodes_alone():
         tracker.predict(seen, state, [True, False])
 
 
+@pytest.mark.parametrize("name", ["hold", "adaptive"])
+def test_sb3_contribs_evaluate_policy_scores_a_tracker(name):
+    from sb3_contrib.common.maskable.evaluation import evaluate_policy
+
+    env = gym.make("ISACRFTrack-v0", k=3, trajectories=TRAJECTORIES[:1])
+    mean, _ = evaluate_policy(Tracker(name), env, n_eval_episodes=2, warn=False)
+    assert mean == pytest.approx(play(Tracker(name), TRAJECTORIES[:1], 3, 0.5).rewards.sum())
+
+
 def test_hold_keeps_what_gcs_chose_at_initial_access():
     sets = play(Tracker("hold"), TRAJECTORIES, 3, 0.5).selected
     assert (sets == baselines.gcs(TRAJECTORIES[:, 0], 3).indices[:, None]).all()

@@ -96,9 +96,19 @@ def test_a_label_that_became_a_baselines_name_is_still_the_users(benchmark):
 
 def test_a_tracking_suite_shows_the_usual_trackers_and_the_users(benchmark):
     report = report_of(benchmark("--suite mobile --n-problems 2 --tracker mine=my_selectors:Still --json"))
-    assert list(report["results"]) == ["hold", "random", "sweep", "greedy", "ucb", "mine"]
+    assert list(report["results"]) == [*baselines.TRACKERS, "mine"]
     assert report["results"]["mine"]["indices"] == report["results"]["hold"]["indices"]
     assert (report["settings"]["suite"], report["summaries"]["ucb"]["ties"]) == ("mobile", 2)
+
+
+def test_a_command_from_before_the_later_trackers_keeps_its_labels_and_resumes(benchmark):
+    earlier, flags = ["hold", "random", "sweep", "greedy", "ucb"], "--slots 3 --n-problems 2 --json"
+    benchmark(f"{flags} --baseline {','.join(earlier)} --checkpoint old")
+    assert list(report_of(benchmark(f"{flags} --checkpoint old"))["results"]) == earlier
+    for _ in range(2):
+        report = report_of(benchmark(f"{flags} --tracker adaptive=my_selectors:Still --checkpoint new"))
+        assert list(report["results"]) == list(baselines.TRACKERS)
+        assert report["results"]["adaptive"]["indices"] == report["results"]["hold"]["indices"]
 
 
 def test_mobility_flags_draw_fresh_trajectories_and_tuning_reaches_the_rival(benchmark, monkeypatch):

@@ -54,6 +54,8 @@ def test_the_default_along_time_is_a_tracker_and_a_selector_says_that_it_is_none
     mean = np.mean([row["reward"] for row in tracked["results"] if not row["initial"]])
     assert (tracked["method"], tracked["switch_cost"], tracked["format_version"]) == ("ucb", 0.5, 2)
     assert f"mean reward {mean:#.6g} bits" in cli("select", path, *FLAGS).stdout
+    assert "--method adaptive" in cli("select", path, *FLAGS).stderr
+    assert "note:" not in cli("select", path, *FLAGS, "--method", "adaptive").stderr
     assert "no tracker can" in cli("select", path, *FLAGS, "--method", "gcs").stdout
     rows = printed(cli("select", path, *FLAGS, "--method", "gcs", "--json"))["results"]
     assert [row["indices"] for row in rows] == baselines.gcs(Problem(H).flatten(), 2).indices.tolist()
