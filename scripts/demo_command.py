@@ -59,7 +59,9 @@ def _track(out: Path, seed: int) -> None:
     from isac_gym import baselines
 
     settings = _TRACKING_RECIPE | {"seed": seed}
-    row = _train_and_compare(out, settings, "mobile", {name: baselines.Tracker(name, suite="mobile") for name in baselines.TRACKERS})
+    row = _train_and_compare(
+        out, settings, "mobile", {name: baselines.Tracker(name, suite="mobile") for name in baselines.TRACKERS}
+    )
     _print_verdict(row, row.beats_ucb, "tuned ucb", "bits a slot")
 
 

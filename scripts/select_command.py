@@ -49,8 +49,8 @@ def select(
     method: Annotated[
         str,
         _option(
-            "A baseline such as gcs (the default), swap, tabu or exact; along a time axis, a tracker such as adaptive or "
-            "ucb (the default there); or an agent's name or path."
+            "A baseline such as gcs (the default), swap, tabu or exact; along a time axis, a tracker such as "
+            "adaptive or ucb (the default there); or an agent's name or path."
         ),
     ] = "gcs",
     time_limit: Annotated[float | None, _option("Seconds for exact on each problem (no limit).")] = None,

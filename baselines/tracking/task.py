@@ -1,6 +1,7 @@
 """The trajectories on which a tracker is tuned or trained."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
 from isac_gym.envs.sources import pass_order
 from isac_gym.envs.track.engine import TrackEngine
-from isac_gym.envs.track.feeds import Drawn, Stored, trajectory_shape
+from isac_gym.envs.track.feeds import Drawn, Stored
+from isac_gym.envs.track.traces import Traces
 from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.problem import Problem
@@ -22,9 +24,9 @@ _ENTRIES_AT_ONCE = 2**20  # of channels in a batch, which bounds its memory
 
 @dataclass(frozen=True, eq=False)
 class TrackingTask:
-    """A scenario with its mobility, or the user's trajectories as a batch (n, T)."""
+    """A scenario with its mobility, or the user's trajectories: a batch (n, T), or `Traces` if they are unequal."""
 
-    origin: Scenario | Problem
+    origin: Scenario | Problem | Traces
     mobility: Mobility | None
     k: int
     switch_cost: float
@@ -34,40 +36,40 @@ class TrackingTask:
         """From the keywords of ISACRFTrack-v0."""
         options["observation"] = "minimal"
         settings = TrackEngine(1, **options).settings
-        task = cls(settings["scenario"], settings["mobility"], settings["k"], settings["switch_cost"])
-        given = settings["trajectories"]
-        if given is None:
-            return task
-        shape = trajectory_shape(given)
-        if given.batch_shape != shape:
-            given = given.flatten()[np.arange(shape[0] * shape[1]).reshape(shape)]
-        return replace(task, origin=given)
+        origin = settings["scenario"]
+        if settings["trajectories"] is not None:
+            traces = Traces.of(settings["trajectories"]).with_steps()
+            origin = traces if traces.is_ragged else traces.given()
+        return cls(origin, settings["mobility"], settings["k"], settings["switch_cost"])
+
+    @cached_property
+    def traces(self) -> Traces:
+        """The user's trajectories, in whichever form `origin` has them."""
+        assert not isinstance(self.origin, Scenario)
+        return Traces.of(self.origin)
 
     @property
     def n_chains(self) -> int:
-        return self.origin.chain_count if isinstance(self.origin, Scenario) else self.origin.n_chains
+        return self.origin.chain_count if isinstance(self.origin, Scenario) else self.traces.slots.n_chains
 
     @property
     def widest(self) -> int:
         """How many episodes may be played at once."""
-        rows = self.origin.n_subcarriers * self.origin.n_comm + self.origin.n_sense
+        sizes = self.origin if isinstance(self.origin, Scenario) else self.traces.slots
+        rows = sizes.n_subcarriers * sizes.n_comm + sizes.n_sense
         return max(1, _ENTRIES_AT_ONCE // (self.n_chains * rows))
 
     @property
     def slots(self) -> int:
-        """The length of an episode."""
+        """The length of an episode. A shorter trace is played whole."""
         if self.mobility is not None:
             return self.mobility.slots
-        assert isinstance(self.origin, Problem)
-        count, length = self.origin.batch_shape
-        return min(_LONGEST_EPISODE, length if count >= _FEW else length // 2 + 1)
+        longest = int(self.traces.lengths.max())
+        return min(_LONGEST_EPISODE, longest if len(self.traces) >= _FEW else longest // 2 + 1)
 
     def distinct(self, wanted: int) -> int:
         """So many episodes, or fewer if the user's trajectories have no more."""
-        if isinstance(self.origin, Scenario):
-            return wanted
-        count, length = self.origin.batch_shape
-        return min(wanted, count * (length - self.slots + 1))
+        return wanted if isinstance(self.origin, Scenario) else min(wanted, len(self._stretches[0]))
 
     def episodes(self, seed: int, numbers: Array, measure_all: bool = False) -> Tracks:
         """The training episodes with these numbers, which may repeat. No seed reaches validation or a suite."""
@@ -75,7 +77,22 @@ class TrackingTask:
         if isinstance(self.origin, Scenario):
             assert self.mobility is not None
             return Tracks(Drawn(self.origin, self.mobility, keys), self.k, self.switch_cost, measure_all)
-        count, length = self.origin.batch_shape
-        places = length - self.slots + 1
-        rows, first = np.divmod(pass_order(keys, count * places), places)
-        return Tracks(Stored(self.origin, rows, first, self.slots), self.k, self.switch_cost, measure_all)
+        rows, firsts = self._stretches
+        chosen = pass_order(keys, len(rows))
+        length = min(self.slots, self.traces.lengths[rows[chosen]].max())
+        return Tracks(Stored(self.traces, rows[chosen], firsts[chosen], length), self.k, self.switch_cost, measure_all)
+
+    @cached_property
+    def _stretches(self) -> tuple[Array, Array]:
+        """The trace and the first slot of each episode in a pass.
+
+        The longest trace starts from every slot that it can. Each other has so many episodes, spread evenly, that
+        traces count by their steps.
+        """
+        steps = self.traces.lengths - 1
+        episode_steps = np.minimum(steps, self.slots - 1)
+        latest = steps - episode_steps
+        shares = steps / episode_steps
+        counts = np.maximum(np.rint(shares / shares.max() * (latest.max() + 1)).astype(int), 1)
+        firsts = [np.linspace(0, last, count).round().astype(int) for last, count in zip(latest, counts, strict=True)]
+        return np.repeat(np.arange(len(counts)), counts), np.concatenate(firsts)

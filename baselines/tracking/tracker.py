@@ -131,8 +131,8 @@ class Tracker:
         Args:
             generations: of the search. Each plays 384 episodes.
             task: the keywords of ISACRFTrack-v0, such as `suite`, `mobility`, `trajectories`, `k` and `switch_cost`.
-                Generated trajectories come from the training stream, which never meets a suite's. Given ones are all
-                used, so judge the result on others.
+                Generated trajectories come from the training stream, which never meets a suite's. Given ones, which
+                may differ in length, are all used, so judge the result on others.
         """
         if self.name not in LIMITS:
             raise ValueError(f"the tracker {self.name!r} has nothing to tune; {', '.join(map(repr, TUNABLE))} do")

@@ -44,7 +44,7 @@ def tune(
             parameters = {name: candidates[who[rows], i, None] for i, name in enumerate(names)}
             tracks = task.episodes(seed, numbers[rows], measure_all)
             totals[rows] = _total_rewards(STRATEGIES[tracker], parameters, tracks)
-            steps[rows] = tracks.n_steps
+            steps[rows] = tracks.feed.lengths - 1
         return totals.reshape(-1, count).mean(axis=1) / steps.reshape(-1, count).mean(axis=1)
 
     centre = np.log(np.maximum(given, _SMALLEST))

@@ -157,6 +157,21 @@ def test_a_long_trace_is_tuned_on_in_stretches_from_every_start():
     assert Tracker("greedy").tuned(generations=1, trajectories=trace, k=1).name == "greedy"
 
 
+def test_unequal_traces_are_all_tuned_on_and_count_by_their_steps():
+    lengths = 41, 1, 5, 30
+    traces = [
+        Problem((100 * i + np.arange(1.0, n + 1))[:, None, None] * np.ones((1, 2))) for i, n in enumerate(lengths)
+    ]
+    task = TrackingTask.make(trajectories=traces, k=1)
+    feed = task.episodes(0, np.arange(task.distinct(1000))).feed
+    played = np.concatenate([feed.at(t).channel[t < feed.lengths, 0, 0].real for t in range(1, feed.length)])
+    assert set(played) == {100 * i + slot for i, n in enumerate(lengths) for slot in range(2, n + 1)}
+    shares = np.bincount(played.astype(int) // 100) / len(played)
+    assert shares == pytest.approx(np.array([40, 0, 4, 29]) / 73, abs=0.01)
+    tuned = Tracker("ucb", bonus=30).tuned(generations=4, trajectories=traces, k=1, switch_cost=2)
+    assert tuned.parameters["bonus"] < 30
+
+
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
