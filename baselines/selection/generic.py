@@ -3,8 +3,8 @@
 Each returns ascending sets (B, k). Of sets that tie, to rounding, each takes the first that it meets.
 """
 
-import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection.interface import complement, members
 from isac_gym.model.problem import Problem
-from isac_gym.objectives.base import INDICES_AT_ONCE, Objective, exceeds, first_best
+from isac_gym.objectives.base import INDICES_AT_ONCE, Objective, exceeds, first_best, slices
 
 _PATIENCE = 3  # tabu search restarts after this many steps for each kept chain without a new best of the walk
+_FIRST_PART = 256  # sets that enumeration scores before it has any to beat; each later part is four times as large
 
 
 def all_chains(problems: Problem) -> Array:
@@ -119,20 +120,32 @@ def optimum(objective: Objective, problems: Problem, chains: Array, k: int) -> A
     count, m = chains.shape
     best = np.empty((count, k), np.int64)
     best_values = np.full(count, -np.inf)
-    entries = itertools.chain.from_iterable(itertools.combinations(range(m), k))
-    at_once = max(1, INDICES_AT_ONCE // max(k, count))
-    for start in range(0, math.comb(m, k), at_once):
-        size = min(at_once, math.comb(m, k) - start)
-        places = np.fromiter(entries, np.int64, size * k).reshape(size, k)
-        values = _values_at(objective, problems, chains, places)
-        winners = first_best(values)
-        reached = values[np.arange(count), winners]
-        improved = exceeds(reached, best_values)
-        best[improved] = np.take_along_axis(chains, places[winners], axis=1)[improved]
-        best_values[improved] = reached[improved]
+    for places in _all_subsets(m, k):
+        for rows in slices(count, INDICES_AT_ONCE // places.size):
+            sets = chains[rows].take(places, axis=1)
+            values = objective.values_above(problems[rows], sets, best_values[rows])
+            winners = np.arange(len(sets)), first_best(values)
+            improved = exceeds(values[winners], best_values[rows])
+            best[rows][improved] = sets[winners][improved]
+            best_values[rows][improved] = values[winners][improved]
     return best
 
 
-def _values_at(objective: Objective, problems: Problem, chains: Array, places: Array) -> Array:
-    m, k = places.shape
-    return objective.values_in_parts(problems, m, k, lambda rows, columns: chains[rows].take(places[columns], axis=1))
+def _all_subsets(m: int, k: int) -> Iterator[Array]:
+    """The sets of k of range(m) in lexicographic order, in growing parts, by the combinatorial number system."""
+    total = math.comb(m, k)
+    # Entry (i, j) counts the later sets that first differ at place i, from a set that holds i + m - k - j there.
+    following = np.array([[math.comb(k - i - 1 + j, k - i) for j in range(m - k + 1)] for i in range(k)])
+    start = 0
+    size = _FIRST_PART
+    while start < total:
+        stop = min(total, start + min(size, max(1, INDICES_AT_ONCE // k)))
+        left = total - 1 - np.arange(start, stop)
+        places = np.empty((stop - start, k), np.int64)
+        for i, counts in enumerate(following):
+            j = counts.searchsorted(left, side="right") - 1
+            places[:, i] = i + m - k - j
+            left -= counts[j]
+        yield places
+        size = 4 * (stop - start)
+        start = stop

@@ -29,7 +29,8 @@ class Objective(ABC):
     every `objective=` takes as it is.
 
     The methods that take `problems` serve selectors and environments, and check nothing: the problems lie on one batch
-    axis, and each set is int64 and ascending.
+    axis, and each set is int64 and ascending. A subclass needs only `values`, and overrides `values_above` or `shrink`
+    where it knows a quicker way.
 
     Attributes:
         name: as `--objective` spells it.
@@ -47,6 +48,10 @@ class Objective(ABC):
     @abstractmethod
     def values(self, problems: Problem, sets: Array) -> Array:
         """The values (B, m) of the sets (B, m, k), on the problems' `channel`."""
+
+    def values_above(self, problems: Problem, sets: Array, cutoffs: Array) -> Array:
+        """`values`, but any that is below its problem's cutoff, (B,), may come back as another number below it."""
+        return self.values(problems, sets)
 
     def check(self, problems: Problem) -> None:  # noqa: B027
         """Refuse problems that lack what the objective needs."""

@@ -126,12 +126,18 @@ class LeastPower(Objective):
         vars(self).update(sinr_db=sinr_db, name=f"{self.kind}:{short(sinr_db)}")
 
     def values(self, problems: Problem, sets: Array) -> Array:
+        return self.values_above(problems, sets, np.full(len(sets), DB_FLOOR))
+
+    def values_above(self, problems: Problem, sets: Array, cutoffs: Array) -> Array:
         n_users, k = problems.n_comm, sets.shape[2]
         target = 10 ** (self.sinr_db / 10)
         if n_users * target >= k * (1 + target):
             return np.full(sets.shape[:2], DB_FLOOR)
         record = record_of(problems)
-        powers = _run(least_powers, record.channel, np.sqrt(record.snr), sets, (target,), power_work_size(n_users, k))
+        limits = problems.n_subcarriers * 10 ** (-np.maximum(cutoffs, DB_FLOOR) / 10)
+        powers = _run(
+            least_powers, record.channel, np.sqrt(record.snr), sets, (target, limits), power_work_size(n_users, k)
+        )
         return _minus_db(powers / problems.n_subcarriers)
 
     @property

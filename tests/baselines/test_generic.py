@@ -104,3 +104,17 @@ def test_what_needs_log_determinants_refuses_and_names_what_works(name):
 def test_too_many_sets_are_refused_without_naming_exact():
     with pytest.raises(ValueError, match="try swap or tabu"):
         baselines.exhaustive(Scenario(n_tx=64).sample(seed=0), 12, objective=rugged)
+
+
+@pytest.mark.parametrize(("m", "k"), [(1, 1), (5, 5), (13, 6), (300, 1), (40, 38)])
+def test_enumeration_lists_every_set_in_order(m, k):
+    assert np.concatenate(list(generic._all_subsets(m, k))).tolist() == list(
+        map(list, itertools.combinations(range(m), k))
+    )
+
+
+def test_stopping_at_a_bound_on_the_power_loses_no_optimum():
+    problems = Scenario(n_tx=13, n_comm=4, n_sense=0, channel_model="users", n_subcarriers=2).sample(12, seed=2)
+    everything = np.array(list(itertools.combinations(range(13), 5)))
+    expected = everything[LeastPower(8)(problems, everything[:, None]).argmax(axis=0)]
+    assert np.array_equal(baselines.exhaustive(problems, 5, objective=LeastPower(8)).indices, expected)

@@ -4,6 +4,8 @@ With G = H Hᴴ, uplink powers 1 / x and A = (G + diag x)⁻¹, user u has the S
 So the powers solve Γ x = s(x), and their sum is the downlink's too. Each s_u is concave and rises with the others' x,
 with the slopes J_uj = |A_uj|² / A_uu². Newton's method, x ← (ΓI - J)⁻¹ (s - J x), therefore falls monotonically to the
 solution from the start that ignores interference. Where Γ is out of reach, some of s - J x fall to zero.
+
+Every step is thus a lower bound on the power, and a search can stop at one that is past its limit.
 """
 
 import math
@@ -57,8 +59,8 @@ def _solve(a: Pointer, b: Pointer, n: int) -> None:
 
 
 @routine
-def _verdict(gram: Pointer, gains: Pointer, x: Pointer, following: Pointer, n: int, lane: int) -> float:
-    """After a step: the total power, NaN if the target is out of reach, or 0 if more steps are needed."""
+def _verdict(gram: Pointer, gains: Pointer, x: Pointer, following: Pointer, n: int, lane: int, limit: float) -> float:
+    """After a step: the power, if it has settled or passed the limit; NaN if Γ is out of reach; or else 0."""
     power = 0.0
     settled = True
     for u in range(n):
@@ -67,14 +69,25 @@ def _verdict(gram: Pointer, gains: Pointer, x: Pointer, following: Pointer, n: i
             return math.nan
         settled &= new > (1 - _LAST_STEP) * real(x[u])[lane]
         power += 1 / new
-    return power if settled else 0.0
+    return power if settled or power > limit else 0.0
 
 
 @kernel
 def least_powers(
-    channel: Array, scales: Array, sets: Array, target: float, start: int, stop: int, work: Array, out: Array
+    channel: Array,
+    scales: Array,
+    sets: Array,
+    target: float,
+    limits: Array,
+    start: int,
+    stop: int,
+    work: Array,
+    out: Array,
 ) -> None:
-    """Add to out (B, m) the least power on each subcarrier; NaN where there is none."""
+    """Add to out (B, m) the least power on each subcarrier; NaN where there is none.
+
+    A sum that passes its problem's entry in `limits` may be only a lower bound.
+    """
     _, n_subcarriers, n, _ = channel.shape
     k = sets.shape[2]
     rows = lanes(work)
@@ -105,9 +118,10 @@ def least_powers(
                 steps += 1
                 for lane in range(WIDTH):
                     if open_lanes >> lane & 1:
-                        power = _verdict(gram, gains, x, following, n, lane) if steps < _MAX_STEPS else math.nan
-                        if power != 0:
-                            out[place_of(sets, group, lane)] += power
+                        b, s = place_of(sets, group, lane)
+                        power = _verdict(gram, gains, x, following, n, lane, limits[b] - out[b, s])
+                        if power != 0 or steps == _MAX_STEPS:
+                            out[b, s] += power if power != 0 else math.nan
                             open_lanes -= 1 << lane
                 for u in range(n):
                     x[u] = following[u]
