@@ -15,7 +15,7 @@ from isac_gym.baselines.selection.simple import fixed, full, random
 from isac_gym.baselines.selection.stages.energy import EfficientSelection, energy_efficiency, most_efficient
 from isac_gym.baselines.selection.stages.pipeline import StagedSelection, staged
 from isac_gym.baselines.selection.stages.receive import ReceiveSelection, select_receive, transmit_side, user_side
-from isac_gym.baselines.selection.stages.tradeoff import ParetoBoundary, pareto
+from isac_gym.baselines.selection.stages.tradeoff import ParetoBoundary, TradeOff, pareto, trade_off
 from isac_gym.baselines.selection.tabu import tabu
 from isac_gym.baselines.tracking import TRACKERS, Tracker, late_tracker
 
@@ -33,6 +33,7 @@ __all__ = [
     "Selection",
     "StagedSelection",
     "Tracker",
+    "TradeOff",
     "batched",
     "convex",
     "dbs",
@@ -54,6 +55,7 @@ __all__ = [
     "staged",
     "swap",
     "tabu",
+    "trade_off",
     "transmit_side",
     "user_side",
 ]

@@ -9,7 +9,14 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from isac_gym import __version__
-from isac_gym.scripts import benchmark_command, demo_command, grid_command, select_command, train_command
+from isac_gym.scripts import (
+    benchmark_command,
+    demo_command,
+    grid_command,
+    select_command,
+    tradeoff_command,
+    train_command,
+)
 from isac_gym.scripts.flags import expand
 from isac_gym.scripts.paper.command import reproduce
 from isac_gym.scripts.speed.command import speed
@@ -44,6 +51,7 @@ for command in (
     benchmark_command.benchmark,
     grid_command.grid,
     select_command.select,
+    tradeoff_command.tradeoff,
     reproduce,
     speed,
     benchmark_command.build_suites,

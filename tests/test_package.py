@@ -53,7 +53,9 @@ def test_an_install_that_cannot_be_written_to_caches_elsewhere_or_not_at_all(tmp
     assert run("home") == ""
 
 
-@pytest.mark.parametrize("command", ["demo", "train", "benchmark", "select", "reproduce", "speed", "build-suites"])
+@pytest.mark.parametrize(
+    "command", ["demo", "train", "benchmark", "select", "reproduce", "speed", "build-suites", "tradeoff"]
+)
 def test_every_command_shows_an_example(cli, command):
     result = cli(command, "--help")
     assert result.returncode == 0
@@ -66,5 +68,5 @@ def test_the_speed_command_reports_every_comparison(cli, tmp_path):
     (tmp_path / "c.txt").write_text("\n".join(" ".join(str(0.5 ** abs(i - j)) for j in range(8)) for i in range(8)))
     result = cli("speed", "--scale", 0.002, "--rounds", 1, "--mesp", tmp_path / "c.txt")
     assert result.returncode == 0, result.stderr
-    assert len(re.findall(r"\d×", result.stdout)) == 18
+    assert len(re.findall(r"\d×", result.stdout)) == 20
     assert "3 optima proven" in result.stdout

@@ -37,11 +37,17 @@ def as_objective(objective: ObjectiveLike, *, by_value: bool = False) -> Objecti
             "mine.py:function". The last imports that file.
         by_value: pickle such a file's code and not its name, for workers on other machines.
     """
-    if isinstance(objective, str):
-        objective = _parse(objective, by_value)
-    if objective is None or isinstance(objective, MutualInformation):
+    if objective is None:
         return None
-    return _wrapped(objective)
+    found = read_objective(objective, by_value=by_value)
+    return None if isinstance(found, MutualInformation) else found
+
+
+def read_objective(objective: ObjectiveLike, *, by_value: bool = False) -> Objective:
+    """`as_objective`, for where mutual information needs no path of its own."""
+    if objective is None:
+        return MutualInformation()
+    return _parse(objective, by_value) if isinstance(objective, str) else _wrapped(objective)
 
 
 def _wrapped(objective: object) -> Objective:

@@ -118,3 +118,13 @@ def test_stopping_at_a_bound_on_the_power_loses_no_optimum():
     everything = np.array(list(itertools.combinations(range(13), 5)))
     expected = everything[LeastPower(8)(problems, everything[:, None]).argmax(axis=0)]
     assert np.array_equal(baselines.exhaustive(problems, 5, objective=LeastPower(8)).indices, expected)
+
+
+def test_the_optimal_trade_off_gives_up_one_objective_for_the_other():
+    rate, bound = SumRate("rzf"), AngleCRB()
+    curve = baselines.trade_off(PROBLEMS, K, rate, bound, weights=[0, 0.3, 0.6, 1], selector=baselines.exhaustive)
+    assert (np.diff(curve.first) >= 0).all()
+    assert (np.diff(curve.second) <= 0).all()
+    assert np.array_equal(curve.first[:, -1], baselines.exhaustive(PROBLEMS, K, objective=rate).objective)
+    assert np.array_equal(curve.second[:, 0], baselines.exhaustive(PROBLEMS, K, objective=bound).objective)
+    assert baselines.trade_off(PROBLEMS[0], K, "mi", rugged).indices.shape == (21, K)
