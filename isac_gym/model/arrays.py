@@ -29,7 +29,8 @@ def steering(n_antennas: int, angles: ArrayLike) -> NDArray[np.complex128]:
 
 def dft_codebook(n_tx: int, n_beams: int) -> NDArray[np.complex128]:
     """U, with entries exp(-j2π n m / M) / √N_t. Shape (n_tx, n_beams). The beam domain is H U and UᴴR U."""
-    n, m = np.arange(check_int("n_tx", n_tx, 1)), np.arange(check_int("n_beams", n_beams, 1, MAX_CHAINS))
+    n = np.arange(check_int("n_tx", n_tx, 1))
+    m = np.arange(check_int("n_beams", n_beams, 1, MAX_CHAINS))
     return dft_weights(n_tx, n_beams)[np.outer(n, m) % n_beams]
 
 
@@ -81,8 +82,10 @@ class Panel:
 
         The element i rows up and j columns along has exp(-j2π (i d_v sin(el) + j d_h cos(el) sin(az))).
         """
-        azimuth, elevation = np.asarray(azimuths, float)[..., None], np.asarray(elevations, float)[..., None]
-        (row, column), (vertical, horizontal) = self._places(), self.spacings
+        azimuth = np.asarray(azimuths, float)[..., None]
+        elevation = np.asarray(elevations, float)[..., None]
+        row, column = self._places()
+        vertical, horizontal = self.spacings
         turns = vertical * np.sin(elevation) * row + horizontal * np.cos(elevation) * np.sin(azimuth) * column
         return np.tile(np.exp(-2j * np.pi * turns), self.polarizations)
 
@@ -102,7 +105,8 @@ class Panel:
         vertical, horizontal = (self.rows, self.columns) if beams is None else check_grid("beams", beams)
         check_chains("beams", (vertical, horizontal), self.polarizations)
         row, column = self._places()
-        upward, across = dft_codebook(self.rows, vertical)[row], dft_codebook(self.columns, horizontal)[column]
+        upward = dft_codebook(self.rows, vertical)[row]
+        across = dft_codebook(self.columns, horizontal)[column]
         return self._for_each_polarization((upward[:, :, None] * across[:, None]).reshape(len(row), -1))
 
     def _places(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

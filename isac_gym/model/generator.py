@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isac_gym._kernels.base.lanes import WIDTH
 from isac_gym._kernels.base.layout import aligned
 from isac_gym._kernels.scenes.drawing import Links, Model, Scenes, draw_problems, work_size
 from isac_gym._kernels.scenes.responses import Line
@@ -16,6 +17,17 @@ from isac_gym.model.arrays import Aperture, Panel, dft_weights
 from isac_gym.model.problem import Problem, from_record
 from isac_gym.model.record import make_record
 from isac_gym.model.scenario_fields import ScenarioFields
+
+_REAL_BYTES = 8
+_COMPLEX_BYTES = 16
+_PATH_BYTES = 5 * _REAL_BYTES + 2 * _COMPLEX_BYTES  # three angles, an amplitude, a delay, and two polarizations' gains
+_TARGET_BYTES = 5 * _REAL_BYTES  # three angles, of which the record copies two
+_SETTINGS_BYTES = 8 * _REAL_BYTES  # a problem's keys, SNR and trace
+
+# In SIMD multiply-adds.
+_STORE_COST = 2  # of an entry of the channel
+_NOISY_STORE_COST = 20  # with its estimate
+_SCENE_COST = 2000  # of drawing the paths and targets
 
 
 class Geometry(NamedTuple):
@@ -56,10 +68,13 @@ def model_of(s: ScenarioFields) -> Model:
 
 def check_size(s: ScenarioFields, count: int, what: str = "problems") -> None:
     """Refuse `count` problems that would not fit, before anything is allocated for them."""
-    n_targets, n = _n_targets(s), s.chain_count
-    rank, n_channels = s.polarizations * n_targets, 1 if s.csi_error_db is None else 2
-    links = 16 * n * (n_channels * s.n_subcarriers * s.n_comm + rank)
-    scene = 16 * s.n_sense * rank + 72 * s.n_paths + 24 * n_targets + 64
+    n = s.chain_count
+    n_targets = _n_targets(s)
+    rank = s.polarizations * n_targets
+    n_channels = 1 if s.csi_error_db is None else 2
+    links = _COMPLEX_BYTES * n * (n_channels * s.n_subcarriers * s.n_comm + rank)
+    distances_and_powers = 2 * _REAL_BYTES * s.n_sense * rank
+    scene = distances_and_powers + _PATH_BYTES * s.n_paths + _TARGET_BYTES * n_targets + _SETTINGS_BYTES
     band = f" and {s.n_subcarriers:,} subcarriers" if s.n_subcarriers > 1 else ""
     check_bytes(f"{count:,} {what} of {n} RF chains{band}", count * (links + scene))
 
@@ -67,8 +82,9 @@ def check_size(s: ScenarioFields, count: int, what: str = "problems") -> None:
 def cost_of(s: ScenarioFields) -> int:
     """About how many SIMD multiply-adds one problem takes."""
     entries = s.n_subcarriers * s.n_comm * s.chain_count
-    beams = (s.n_paths + s.n_targets) * s.n_tx * s.chain_count // 4 if s.domain == "beam" else 0
-    return entries * (s.n_paths // 4 + (2 if s.csi_error_db is None else 20)) + beams + 2000
+    beams = (s.n_paths + s.n_targets) * s.n_tx * s.chain_count // WIDTH if s.domain == "beam" else 0
+    store = _STORE_COST if s.csi_error_db is None else _NOISY_STORE_COST
+    return entries * (s.n_paths // WIDTH + store) + beams + _SCENE_COST
 
 
 def empty_scenes(s: ScenarioFields, count: int) -> Scenes:
@@ -91,9 +107,12 @@ def empty_links(s: ScenarioFields, count: int) -> Links:
     cost as much as drawing it.
     """
     shape = count, s.n_subcarriers, s.n_comm, s.chain_count
-    size, rank = math.prod(shape), s.polarizations * _n_targets(s)
-    memory = (np.empty if s.polarizations == 1 else np.zeros)(size + count * s.chain_count * rank, complex)
-    seen, factors = memory[:size].reshape(shape), memory[size:].reshape(count, 1, s.chain_count, rank)
+    size = math.prod(shape)
+    rank = s.polarizations * _n_targets(s)
+    allocate = np.empty if s.polarizations == 1 else np.zeros  # a target's factor is zero in the other polarization
+    memory = allocate(size + count * s.chain_count * rank, complex)
+    seen = memory[:size].reshape(shape)
+    factors = memory[size:].reshape(count, 1, s.chain_count, rank)
     if s.csi_error_db is None:
         return Links(seen, np.empty((0, *shape[1:]), complex), factors, np.empty(count))
     return Links(np.empty(shape, complex), seen, factors, np.empty(count))
@@ -103,7 +122,9 @@ def draw_scenes(s: ScenarioFields, keys: Array) -> tuple[Scenes, Links]:
     """The scenes that keys (3, B) name, and their channels and factors."""
     count = keys.shape[1]
     check_size(s, count)
-    model, scenes, links = model_of(s), empty_scenes(s, count), empty_links(s, count)
+    model = model_of(s)
+    scenes = empty_scenes(s, count)
+    links = empty_links(s, count)
     run_chunks(
         count,
         cost_of(s),

@@ -129,7 +129,7 @@ def scenario_to_json(scenario: Scenario) -> dict[str, Any]:
     return {name: list(value) if isinstance(value, tuple) else value for name, value in fields.items()}
 
 
-def scenario_from_json(fields: Any) -> Scenario:
+def scenario_from_json(fields: object) -> Scenario:
     """The scenario of `scenario_to_json`. Fields that are left out have their defaults."""
     if not isinstance(fields, Mapping):
         raise ValueError(f"a stored scenario must be a mapping of its fields, not {type(fields).__name__}")

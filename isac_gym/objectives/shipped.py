@@ -51,7 +51,8 @@ class _Rate(Objective):
         vars(self)["name"] = f"{self.kind}:{check_choice('precoder', self.precoder, _PRECODERS)}"
 
     def values(self, problems: Problem, sets: Array) -> Array:
-        n_users, k = problems.n_comm, sets.shape[2]
+        n_users = problems.n_comm
+        k = sets.shape[2]
         if self.precoder == "zf" and k < n_users:
             return np.zeros(sets.shape[:2])
         record = record_of(problems)
@@ -60,7 +61,8 @@ class _Rate(Objective):
         return np.fmax(nats / (problems.n_subcarriers * math.log(2)), 0.0)
 
     def shrink(self, problems: Problem, kept: Array, k: int) -> Array:
-        n_users, m = problems.n_comm, kept.shape[1]
+        n_users = problems.n_comm
+        m = kept.shape[1]
         goal = max(k, n_users)
         if self.precoder != "zf" or m <= goal:
             return super().shrink(problems, kept, k)
@@ -129,7 +131,8 @@ class LeastPower(Objective):
         return self.values_above(problems, sets, np.full(len(sets), DB_FLOOR))
 
     def values_above(self, problems: Problem, sets: Array, cutoffs: Array) -> Array:
-        n_users, k = problems.n_comm, sets.shape[2]
+        n_users = problems.n_comm
+        k = sets.shape[2]
         target = 10 ** (self.sinr_db / 10)
         if n_users * target >= k * (1 + target):
             return np.full(sets.shape[:2], DB_FLOOR)
@@ -203,7 +206,8 @@ class AngleCRB(Objective):
             directions = np.array([[self.angles, np.zeros(len(self.angles))]])
             vectors = Aperture(Panel(1, problems.n_chains), None).responses(directions)
             powers = np.array([self.powers])
-        n_targets, k = powers.shape[1], sets.shape[2]
+        n_targets = powers.shape[1]
+        k = sets.shape[2]
         if k <= n_targets:
             return np.full(sets.shape[:2], DB_FLOOR)
         norms = np.linalg.norm(vectors, axis=3, keepdims=True)
