@@ -29,8 +29,8 @@ class Objective(ABC):
     every `objective=` takes as it is.
 
     The methods that take `problems` serve selectors and environments, and check nothing: the problems lie on one batch
-    axis, and each set is int64 and ascending. A subclass needs only `values`, and overrides `values_above` or `shrink`
-    where it knows a quicker way.
+    axis, and each set is int64 and ascending. A shipped objective defines `values`, and overrides `values_above` or
+    `shrink` where it knows a quicker way.
 
     Attributes:
         name: as `--objective` spells it.
@@ -194,7 +194,14 @@ class Function(Objective):
 def terms_of(objective: Objective | Callable[..., ArrayLike]) -> tuple[tuple[float, Objective], ...]:
     if isinstance(objective, WeightedSum):
         return objective.terms
-    return ((1.0, objective if isinstance(objective, Objective) else Function(objective)),)
+    return ((1.0, adopted(objective)),)
+
+
+def adopted(objective: Callable[..., ArrayLike]) -> Objective:
+    """Ours as it is. Anyone else's, even a subclass, is a `Function`, so that its values are checked."""
+    if isinstance(objective, Objective) and type(objective).__module__.startswith("isac_gym."):
+        return objective
+    return Function(objective)
 
 
 def refuse(objective: Objective | None, what: str) -> None:

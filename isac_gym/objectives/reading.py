@@ -7,7 +7,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from isac_gym._support.user_code import import_named
-from isac_gym.objectives.base import Function, Objective, WeightedSum, terms_of
+from isac_gym.objectives.base import Objective, WeightedSum, adopted, terms_of
 from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, MutualInformation, SumRate
 
 ObjectiveLike = Objective | Callable[..., ArrayLike] | str | None
@@ -51,8 +51,6 @@ def read_objective(objective: ObjectiveLike, *, by_value: bool = False) -> Objec
 
 
 def _wrapped(objective: object) -> Objective:
-    if isinstance(objective, Objective):
-        return objective
     if isinstance(objective, type):
         raise ValueError(f"objective={objective.__name__} is a class; give an instance, {objective.__name__}(...)")
     if not callable(objective):
@@ -60,7 +58,7 @@ def _wrapped(objective: object) -> Objective:
             f"an objective must be one of isac_gym.objectives, its name, or a function (problem, sets), "
             f"not {type(objective).__name__}"
         )
-    return Function(objective)
+    return adopted(objective)
 
 
 def _parse(text: str, by_value: bool) -> Objective:

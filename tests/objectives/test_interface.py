@@ -116,3 +116,12 @@ def test_removals_are_scored_in_parts_of_any_size(at_once, monkeypatch):
     pairs = as_objective(energy).without_pairs(PROBLEMS, kept)
     for b, i, j in np.ndindex(pairs.shape):
         assert pairs[b, i, j] == energy(PROBLEMS[b], np.delete(kept[b], [i, j])[None])
+
+
+def test_a_users_subclass_is_checked_like_a_function():
+    class Hollow(base.Objective):
+        def values(self, problems, sets):
+            return np.full(sets.shape[:2], np.nan)
+
+    with pytest.raises(ValueError, match="'Hollow' returned NaN"):
+        as_objective(Hollow())(PROBLEMS[0], SETS)
