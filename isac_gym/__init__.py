@@ -39,6 +39,16 @@ gymnasium.register(
     entry_point="isac_gym.envs.track.env:ISACRFTrackEnv",
     vector_entry_point="isac_gym.envs.track.vector_env:ISACRFTrackVectorEnv",
 )
+gymnasium.register(
+    "ISACRFSelectRanked-v0",
+    entry_point="isac_gym.envs.ranked.select:ISACRFSelectRankedEnv",
+    vector_entry_point="isac_gym.envs.ranked.select:ISACRFSelectRankedVectorEnv",
+)
+gymnasium.register(
+    "ISACRFTrackRanked-v0",
+    entry_point="isac_gym.envs.ranked.track:ISACRFTrackRankedEnv",
+    vector_entry_point="isac_gym.envs.ranked.track:ISACRFTrackRankedVectorEnv",
+)
 
 
 def __getattr__(name: str) -> ModuleType:

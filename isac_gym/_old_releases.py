@@ -58,6 +58,7 @@ MOVED = {
     "isac_gym.baselines.joint": "isac_gym.baselines.selection.stages.joint",
     "isac_gym.baselines.energy": "isac_gym.baselines.selection.stages.energy",
     "isac_gym.baselines.tradeoff": "isac_gym.baselines.selection.stages.tradeoff",
+    "isac_gym.baselines.tracking.filters": "isac_gym.envs.track.filters",
     "isac_gym.benchmark.plots": "isac_gym.benchmark.common.plots",
     "isac_gym.benchmark.policy": "isac_gym.benchmark.common.policy",
     "isac_gym.benchmark.results": "isac_gym.benchmark.common.results",

@@ -13,7 +13,7 @@ from isac_gym._support.checks import check_int
 from isac_gym._support.keys import Stream
 from isac_gym._support.types import Array
 from isac_gym.envs.attributes import Copy, ShowsEngine
-from isac_gym.envs.engine import Engine, Observation
+from isac_gym.envs.engine import AnyObservation, Engine, row_of
 from isac_gym.envs.single import SingleEnv
 from isac_gym.model.problem import Problem
 
@@ -61,7 +61,7 @@ class NativeVecEnv(ShowsEngine, VecEnv):
         """Let a reset that follows `seed` begin with each copy's episode of this number, as a resumed run must."""
         self._start = check_int("number", number, 0, 2**62)
 
-    def reset(self) -> Observation:
+    def reset(self) -> AnyObservation:
         given = self._take_options()
         if self._seeds[0] is not None:
             self._engine.seed(self._seeds, self._stream, self._start)
@@ -82,7 +82,7 @@ class NativeVecEnv(ShowsEngine, VecEnv):
             return engine.read_options({engine.option: Problem.stack(given)})
         raise ValueError("options must give a Problem to every copy, or to none")
 
-    def _begin(self, given: Problem | None = None) -> Observation:
+    def _begin(self, given: Problem | None = None) -> AnyObservation:
         self._engine.begin(given)
         self.reset_infos = [self._engine.single_info(i) for i in range(self.num_envs)]
         return self._engine.observe()
@@ -103,11 +103,11 @@ class NativeVecEnv(ShowsEngine, VecEnv):
             info["TimeLimit.truncated"] = is_over and engine.truncates
         if ended.any():
             for i in np.flatnonzero(ended):
-                infos[i]["terminal_observation"] = {key: value[i] for key, value in observation.items()}
+                infos[i]["terminal_observation"] = row_of(observation, i)
             observation = self._begin() if engine.done else self._restart(ended)
         return observation, rewards.astype(np.float32), ended, infos
 
-    def _restart(self, places: Array) -> Observation:
+    def _restart(self, places: Array) -> AnyObservation:
         self._engine.restart(places)
         for i in np.flatnonzero(places).tolist():
             self.reset_infos[i] = self._engine.single_info(i)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking import filters
-from isac_gym.baselines.tracking.filters import TINY, Filters, Parameters, power_of
 from isac_gym.baselines.tracking.memory import best_exchange
 from isac_gym.baselines.tracking.motion_bank import Bank, begin_bank, outlook, update_bank
+from isac_gym.envs.track import filters
+from isac_gym.envs.track.filters import TINY, Filters, Parameters, power_of
 from isac_gym.envs.track.observation import View
 
 _OPTIMISM = 0.8  # standard deviations

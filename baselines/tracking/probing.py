@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking.filters import TINY, Parameters, power_of, weighted
 from isac_gym.baselines.tracking.memory import best_exchange, bring_in
 from isac_gym.envs.track.exchanges import channel_exchanges
+from isac_gym.envs.track.filters import TINY, Parameters, power_of, weighted
 from isac_gym.envs.track.observation import View
 
 

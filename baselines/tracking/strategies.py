@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Generic, NamedTuple
 
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking import adaptive, filters, probing, thompson
-from isac_gym.baselines.tracking.filters import Parameters
-from isac_gym.baselines.tracking.memory import Memory
+from isac_gym.baselines.tracking import adaptive, probing, thompson
+from isac_gym.baselines.tracking.memory import Memory, best_exchange
+from isac_gym.envs.track import filters
+from isac_gym.envs.track.filters import Parameters
 from isac_gym.envs.track.observation import View
 
 
@@ -17,7 +18,11 @@ class Strategy(NamedTuple, Generic[Memory]):
     act: Callable[[Memory, View, Parameters], Array]
 
 
-_FILTERING = Strategy(filters.Filters, filters.begin_filters, filters.update_filters, filters.act)
+def _act_on_filters(memory: filters.Filters, view: View, parameters: Parameters) -> Array:
+    return best_exchange(view, filters.worth_of_exchanges(memory, view, parameters))
+
+
+_FILTERING = Strategy(filters.Filters, filters.begin_filters, filters.update_filters, _act_on_filters)
 
 STRATEGIES: dict[str, Strategy] = {
     "greedy": _FILTERING,

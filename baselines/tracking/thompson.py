@@ -15,9 +15,9 @@ import numpy as np
 from isac_gym._kernels.base.sampling import CHOICE, draw_uniforms
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking import filters
-from isac_gym.baselines.tracking.filters import TINY, Filters, Parameters, power_of
 from isac_gym.baselines.tracking.memory import best_exchange, fingerprints
+from isac_gym.envs.track import filters
+from isac_gym.envs.track.filters import TINY, Filters, Parameters, power_of
 from isac_gym.envs.track.observation import View
 
 _HIGHEST_LEVEL = 45.0  # bits: just past the highest SNR that a Problem may have

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice, check_float, check_int, check_seed
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking.filters import weighted
 from isac_gym.baselines.tracking.memory import (
     bring_in,
     episode_starts,
@@ -22,6 +21,7 @@ from isac_gym.baselines.tracking.parameters import DEFAULTS, LIMITS, TUNED
 from isac_gym.baselines.tracking.strategies import STRATEGIES
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.baselines.tracking.tuning import tune
+from isac_gym.envs.track.filters import weighted
 from isac_gym.envs.track.observation import decode
 from isac_gym.model.presets import tracking_preset
 

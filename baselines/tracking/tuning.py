@@ -9,10 +9,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking.filters import Parameters
 from isac_gym.baselines.tracking.parameters import LIMITS
 from isac_gym.baselines.tracking.strategies import STRATEGIES, Strategy
 from isac_gym.baselines.tracking.task import TrackingTask
+from isac_gym.envs.track.filters import Parameters
 from isac_gym.envs.track.tracks import Tracks
 
 _PAIRS = 12

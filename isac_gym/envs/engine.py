@@ -16,6 +16,7 @@ from isac_gym.model.problem import Problem
 
 RENDER_MODES = "ansi", "rgb_array"
 Observation = dict[str, Array]
+AnyObservation = Observation | Array  # the ranked environments show one array
 
 
 class EpisodeOverError(ResetNeeded, ValueError):
@@ -38,6 +39,11 @@ def read_actions(actions: Any, count: int, n_actions: int) -> Array:
     return array.reshape(count).astype(np.int64, copy=False)
 
 
+def row_of(observation: AnyObservation, i: int) -> AnyObservation:
+    """Episode i's part of a batch's observation, in the same memory."""
+    return {key: value[i] for key, value in observation.items()} if isinstance(observation, dict) else observation[i]
+
+
 class Engine(ABC):
     """`count` episodes in lock-step: they begin together, and end on the same step unless they are `staggered`.
 
@@ -55,7 +61,7 @@ class Engine(ABC):
 
     option: ClassVar[str] = "problem"
     truncates: ClassVar[bool] = False
-    observation_space: spaces.Dict
+    observation_space: spaces.Space
     action_space: spaces.Discrete
     settings: dict[str, Any]
     staggered = False
@@ -84,7 +90,7 @@ class Engine(ABC):
         return self.advance(np.array([action])).item()
 
     @abstractmethod
-    def observe(self, single: bool = False) -> Observation:
+    def observe(self, single: bool = False) -> AnyObservation:
         """Each array (count, size), or (size,) for a `single` environment."""
 
     @abstractmethod

@@ -6,7 +6,7 @@ import gymnasium
 
 from isac_gym._support.types import Array
 from isac_gym.envs.attributes import SeedsEngine
-from isac_gym.envs.engine import RENDER_MODES, Engine, Observation
+from isac_gym.envs.engine import RENDER_MODES, AnyObservation, Engine
 from isac_gym.model.problem import Problem
 
 
@@ -27,7 +27,7 @@ class SingleEnv(SeedsEngine, gymnasium.Env[Any, Any]):
         """True for each action that is worth taking."""
         return self._engine.masks()[0]
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, dict]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[AnyObservation, dict]:
         engine = self._engine
         given = engine.read_options(options)
         if seed is not None:
@@ -36,7 +36,7 @@ class SingleEnv(SeedsEngine, gymnasium.Env[Any, Any]):
         engine.begin(given)
         return engine.observe(single=True), engine.single_info(0)
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict]:
+    def step(self, action: Any) -> tuple[AnyObservation, float, bool, bool, dict]:
         engine = self._engine
         reward = engine.step_one(action)
         truncated = engine.done and engine.truncates

@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from isac_gym._support.checks import check_choice, check_int
 from isac_gym._support.types import Array
 from isac_gym.envs.attributes import Copy, SeedsEngine
-from isac_gym.envs.engine import Engine, EpisodeOverError, Observation
+from isac_gym.envs.engine import AnyObservation, Engine, EpisodeOverError, row_of
 from isac_gym.envs.single import SingleEnv
 from isac_gym.model.problem import Problem
 
@@ -63,7 +63,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[AnyObservation, dict[str, Any]]:
         places = np.ones(self.num_envs, bool)
         if isinstance(options, dict) and "reset_mask" in options:
             options = dict(options)
@@ -99,7 +99,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         self._n_steps = np.where(places, 0, self._n_steps)
         self._is_over = self._is_over & ~places
 
-    def step(self, actions: Any) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[AnyObservation, Array, Array, Array, dict[str, Any]]:
         engine = self._engine
         waiting = self._is_over
         n_waiting = np.count_nonzero(waiting)
@@ -131,12 +131,12 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
             return np.zeros(self.num_envs, bool), ended | cut_short
         return ended, cut_short
 
-    def _ending(self, observation: Observation) -> dict[str, Any]:
+    def _ending(self, observation: AnyObservation) -> dict[str, Any]:
         """The part of an info that holds the last observation and info of the episodes that are over."""
         places = self._is_over
         final = np.full(self.num_envs, None)
         for i in np.flatnonzero(places):
-            final[i] = {key: value[i] for key, value in observation.items()}
+            final[i] = row_of(observation, i)
         info = _marked(self._engine.info(), places)
         return {"final_obs": final, "final_info": info, "_final_obs": places.copy(), "_final_info": places.copy()}
 

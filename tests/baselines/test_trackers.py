@@ -8,8 +8,8 @@ import pytest
 from isac_gym import Mobility, Problem, Scenario, baselines
 from isac_gym._support.keys import Stream
 from isac_gym.baselines import TRACKERS, Tracker, late_tracker
-from isac_gym.baselines.tracking import filters
 from isac_gym.baselines.tracking.task import TrackingTask
+from isac_gym.envs.track import filters
 from isac_gym.envs.track.feeds import Drawn, Stored
 from isac_gym.envs.track.play import play
 from isac_gym.envs.track.tracks import Tracks

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking.memory import best_exchange
 from isac_gym.envs.track.exchanges import channel_exchanges
 from isac_gym.envs.track.observation import View
 
@@ -97,9 +96,9 @@ def weighted(view: View, comm_exchanges: Array) -> Array:
     return weight * comm_exchanges + (1 - weight) * view.sense_exchanges
 
 
-def act(filters: Filters, view: View, parameters: Parameters) -> Array:
-    """By each believed gain, with any bonus for the chain's age, less what it must be to repay a switch."""
+def worth_of_exchanges(filters: Filters, view: View, parameters: Parameters) -> Array:
+    """Each believed gain (B, K, N), with any bonus for the chain's age, less what it must be to repay a switch."""
     extra = -parameters["threshold"] * view.switch_cost[:, None]
     if "bonus" in parameters:
         extra = extra + parameters["bonus"] * view.weight[:, None] * (view.age / _AGE_UNIT) ** parameters["growth"]
-    return best_exchange(view, believed_gains(filters, view, parameters) + extra[:, None])
+    return believed_gains(filters, view, parameters) + extra[:, None]

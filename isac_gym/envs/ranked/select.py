@@ -1,0 +1,91 @@
+"""ISACRFSelectRanked-v0."""
+
+from typing import Any
+
+from isac_gym._support.checks import check_choice
+from isac_gym._support.types import Array
+from isac_gym.envs.ranked.engine import RankedEngine
+from isac_gym.envs.ranked.removals import LAYOUT, list_removals
+from isac_gym.envs.select.engine import SelectEngine
+from isac_gym.envs.select.observation import MODES
+from isac_gym.envs.single import SingleEnv
+from isac_gym.envs.vector import NativeVectorEnv
+
+
+class SelectRankedEngine(RankedEngine[SelectEngine]):
+    """`count` episodes at a time. The keywords are those of `ISACRFSelectRankedEnv`."""
+
+    layout = LAYOUT
+
+    def __init__(
+        self,
+        count: int,
+        /,
+        k: int | None = None,
+        *,
+        n_candidates: int = 6,
+        shaping: bool = True,
+        observation: str = "graph",
+        **options: Any,
+    ) -> None:
+        check_choice("observation", observation, MODES)
+        super().__init__(SelectEngine(count, k, observation="graph", **options), n_candidates, shaping)
+
+    def _begun(self) -> None:
+        episodes = self.inner.episodes
+        ending = episodes.greedy_ending()
+        self._candidates, self._observation = list_removals(episodes, self.inner.observe(), ending, self.n_candidates)
+        if self.shaping:
+            objective = self.inner.objective
+            problem = episodes.problem
+            self._outlook = problem.objective(ending) if objective is None else objective.value_of(problem, ending)
+
+    def _stepped(self, rewards: Array) -> Array:
+        before = self._outlook if self.shaping else None
+        self._begun()
+        return rewards if before is None else self._outlook - before
+
+
+class ISACRFSelectRankedEnv(SingleEnv):
+    """`ISACRFSelect-v0` for any stock algorithm: every action is valid, and no size depends on N.
+
+    ## Actions
+    `Discrete(n_candidates)`: a place on the list of the chains with the least contributions, in order. That chain is
+    removed, so always taking 0 is GCS. If fewer chains are left than places, the last is repeated.
+
+    ## Observations
+    One flat `Box` within ±2, which needs no normalization: each feature x is shown as 2 tanh(x / 2). With imperfect CSI
+    they describe the estimate. There are ten for each place in turn:
+
+    - its contribution less the least, in standard deviations of the contributions, minus 1;
+    - 1 if GCS would keep it from here, and otherwise -1;
+    - as standard scores over the remaining chains: its gain alone; that gain less its overlaps with the chains that GCS
+      would keep; the mean and the largest of its overlaps, and their mean over those chains; and the same three of its
+      couplings. These are the `graph` mode's, weighted. With an `objective`, its pairs stand for the couplings.
+
+    Then come four for the episode: log10 of the standard deviations of the contributions and of the gains, ln(steps
+    left) - 1, and 2K / (chains left) - 1.
+
+    ## Rewards
+    The change in the true objective that GCS would reach from the state. So an episode's return is its margin over
+    GCS, and episodes on one problem rank as in `ISACRFSelect-v0`. With `shaping=False`, the rewards are that one's.
+
+    ## Info
+    That of `ISACRFSelect-v0`, with the true `objective`. `candidates` has the chain at each place, and `action_mask` is
+    all ones.
+
+    ## Arguments
+    - n_candidates: the length of the list; 6. It limits the sets that can be reached; with K + 1 or more, none is out.
+    - shaping: True.
+    - All those of `ISACRFSelect-v0`, such as k, suite, problems and objective. `observation` has no effect. Episodes
+      end and are reset as there.
+    """
+
+    def __init__(self, k: int | None = None, **options: Any) -> None:
+        super().__init__(SelectRankedEngine(1, k, **options))
+
+
+class ISACRFSelectRankedVectorEnv(NativeVectorEnv):
+    """`num_envs` copies of `ISACRFSelectRankedEnv`, with the same arguments, seeded as `ISACRFSelectVectorEnv` is."""
+
+    engine = SelectRankedEngine
