@@ -27,14 +27,16 @@ LIMITS = {
     },
 }
 
-# By `Tracker.tuned` on training trajectories, in the order above.
+# By `Tracker.tuned` on training trajectories, in the order above. On "mobile", tuning all but stops the probes of
+# "rescan" and "neighbours". As those values are also the defaults, their timetables are round ones that do probe, at a
+# cost there of at most 0.05 bits a slot.
 TUNED: dict[str, dict[str, tuple[float, ...]]] = {
     "mobile": {
         "greedy": (0.018, 1.0, 0.0045, 0.568, 0.272, 0.0232, 0.527),
         "ucb": (0.018, 1.0, 0.0045, 0.568, 0.272, 0.0232, 0.527, 0.063, 0.285),
         "late": (0.0202, 1.0, 0.00468, 0.309, 0.0318, 0.00586, 0.206),
-        "rescan": (75.1, 22.1, 0.00125, 0.0637, 0.0237, 8.18),
-        "neighbours": (88.8, 17.5, 0.000545, 0.188, 0.691, 1.66, 31.7),
+        "rescan": (30, 10, 0.00125, 0.0637, 0.08, 8),
+        "neighbours": (20, 3, 0.000545, 0.188, 1, 2, 10),
         "thompson": (0.11, 0.00269, 0.402, 0.0272, 0.0518, 0.395),
     },
     "mobile-64": {
@@ -45,11 +47,4 @@ TUNED: dict[str, dict[str, tuple[float, ...]]] = {
         "neighbours": (226.0, 45.7, 0.000171, 0.0898, 0.71, 3.4, 33.3),
         "thompson": (0.172, 0.0024, 0.269, 0.0171, 0.102, 0.276),
     },
-}
-
-# Where no suite is named. On `mobile`, tuning all but stops the timetables, so their values there suit little else.
-DEFAULTS = TUNED["mobile"] | {
-    "rescan": (20, 10, 0.005, 0.1, 0.1, 5),
-    "neighbours": (8, 3, 0.002, 0.3, 1, 2, 5),
-    "thompson": (0.3, 0.01, 0.5, 0.02, 0.02, 0.1),
 }

@@ -17,7 +17,7 @@ from isac_gym.baselines.tracking.memory import (
     remember,
     shaped_like,
 )
-from isac_gym.baselines.tracking.parameters import DEFAULTS, LIMITS, TUNED
+from isac_gym.baselines.tracking.parameters import LIMITS, TUNED
 from isac_gym.baselines.tracking.strategies import STRATEGIES
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.baselines.tracking.tuning import tune
@@ -45,8 +45,7 @@ class Tracker:
             "thompson": Thompson sampling of each chain's level, with discounting.
             "adaptive": needs no tuning, and has no parameters. It finds out as it plays how fast the channel drifts
                 along the chains and fades, and looks around where its forecast is in doubt. Use it on unknown channels.
-        suite: those with parameters start from the values tuned for this suite. Without one, "greedy" and "ucb" have
-            those of "mobile", and the others have round values for general use. For your own channels, see `tuned`.
+        suite: those with parameters start from the values tuned for this suite. For other channels, see `tuned`.
         parameters: values that replace those. None is negative, and rates are for one slot.
 
     Parameters of "greedy" and "ucb":
@@ -80,7 +79,7 @@ class Tracker:
     observation_mode = "compact"  # the lightest that serves it
     measures_all = False
 
-    def __init__(self, name: str, *, suite: str | None = None, **parameters: float) -> None:
+    def __init__(self, name: str, *, suite: str = "mobile", **parameters: float) -> None:
         check_choice("tracker", name, TRACKERS)
         vars(self).update(name=name, parameters=_read_parameters(name, suite, parameters))
 
@@ -162,15 +161,14 @@ def late_tracker(suite: str = "mobile", **parameters: float) -> Tracker:
     return _Late(suite, parameters)
 
 
-def _read_parameters(name: str, suite: str | None, given: Mapping[str, float]) -> dict[str, Any]:
-    if suite is not None:
-        tracking_preset(suite)
+def _read_parameters(name: str, suite: str, given: Mapping[str, float]) -> dict[str, Any]:
+    suite = suite or "mobile"
+    tracking_preset(suite)
     known = list(LIMITS.get(name, ["seed"] if name == "random" else []))
     for key in given:
         if key not in known:
             raise ValueError(f"the tracker {name!r} has no parameter {key!r}; it has {', '.join(known) or 'none'}")
     if name not in LIMITS:
         return {key: check_int(key, given.get(key, 0), 0, 2**64 - 1) for key in known}
-    starts = DEFAULTS if suite is None else TUNED[suite]
-    values = dict(zip(known, starts[name], strict=True)) | dict(given)
+    values = dict(zip(known, TUNED[suite][name], strict=True)) | dict(given)
     return {key: check_float(key, value, 0, LIMITS[name][key]) for key, value in values.items()}
