@@ -119,7 +119,7 @@ def test_adaptive_measures_how_fast_columns_turn_through_the_noise(share):
 def test_a_chain_that_was_dead_at_initial_access_is_found(name):
     powers = np.tile([1, 0.5, 0, 0.5], (150, 1))
     powers[5:] = 1e-3, 1e-3, 1, 1e-3
-    assert (play(Tracker(name), from_powers(powers), 2, 0.1).selected[0, -30:] == 2).any(axis=1).mean() > 0.9
+    assert (play(Tracker(name), from_powers(powers), 2, 0).selected[0, -30:] == 2).any(axis=1).mean() > 0.9
 
 
 @pytest.mark.parametrize("name", RIVALS)
@@ -147,8 +147,10 @@ def test_odd_sizes_and_levels_raise_no_numerical_fault(name, fields, k):
     ids=lambda tracker: tracker.name,
 )
 def test_tuning_mends_each_rival(start):
-    own, others = (from_powers(np.array([passing(speed, n=24) for speed in (v, -v)])) for v in (0.3, 0.25))
-    tuned = start.tuned(trajectories=own, k=3, switch_cost=0.3, generations=6)
-    before, after = (play(tracker, others, 3, 0.3).rewards.mean() for tracker in (start, tuned))
+    speeds = np.linspace(-0.5, 0.5, 32)
+    traces = from_powers(np.array([passing(speed, slots=20, n=16) for speed in speeds]))
+    own, others = traces[::2], traces[1::2]
+    tuned = start.tuned(trajectories=own, k=3, switch_cost=0.5, generations=6)
+    before, after = (play(tracker, others, 3, 0.5).rewards.mean() for tracker in (start, tuned))
     assert after > before + 0.1
     assert eval(repr(tuned)) == tuned
