@@ -40,6 +40,8 @@ def save_learning_curve(agent: StoredAgent, path: str | os.PathLike[str]) -> Non
     axes = figure.subplots()
     if "gap_percent" in log[0]:
         _draw_gaps(axes, log, reference, 100 / (reference["oracle"] or 1), "%")
+    elif "gap" in log[0]:
+        _draw_gaps(axes, log, reference, 1, agent.provenance["task"]["objective"]["unit"] or "the objective's unit")
     else:
         _draw_margins(axes, log)
     axes.xaxis.set_major_formatter(EngFormatter(sep=" "))

@@ -14,6 +14,10 @@ from isac_gym.agents.common.storage import StoredAgent
 from isac_gym.agents.common.training_loop import Progress, Row
 from isac_gym.agents.kinds import KINDS
 from isac_gym.agents.loading import load
+from isac_gym.model.presets import PRESETS
+from isac_gym.objectives import Objective, as_objective
+from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import ObjectiveLike
 
 
 def train(
@@ -24,6 +28,7 @@ def train(
     scenario: Scenario | None = None,
     problems: Problem | None = None,
     k: int | None = None,
+    objective: ObjectiveLike = None,
     trajectories: Problem | None = None,
     mobility: Mobility | None = None,
     switch_cost: float | None = None,
@@ -44,6 +49,8 @@ def train(
             fields, which takes its other values from whichever agent is trained.
         suite, scenario, problems, k: as for the environment. Generated problems come from streams that never reach a
             suite's problems. Of given ones, the last fifth (at most `n_validation`) is held out.
+        objective: what a selector is to maximize, as for the environment. By default it is the suite's, or else that
+            of the agent to start from, or else mutual information. The agent records it.
         trajectories, mobility, switch_cost: as for ISACRFTrack-v0. Any of them, a suite of trajectories or
             `TrackingSettings` trains a `TrackingAgent`. Of a single trajectory, the end is held out.
         mixture: train a general network on problems of every size and kind, in place of all those.
@@ -55,7 +62,7 @@ def train(
         progress: called with (steps done, steps in all).
         log: called with each new row of log.csv.
     """
-    task = {
+    task: dict[str, object] = {
         "suite": suite,
         "scenario": scenario,
         "problems": problems,
@@ -65,10 +72,13 @@ def train(
         "switch_cost": switch_cost,
         "mixture": mixture or None,
     }
-    options = {name: value for name, value in task.items() if value is not None}
     parent = start if start is None or isinstance(start, StoredAgent) else load(start)
+    task["objective"] = _objective_of(objective, suite, parent)
+    options: dict[str, Any] = {name: value for name, value in task.items() if value is not None}
     request = Request(settings, options, parent, choose_device(device))
     kind = next(kind for kind in KINDS if kind.trains(request))
+    if not kind.takes_objectives:
+        refuse(options.get("objective"), "tracking")
     with repeatable():
         return kind.run(request).complete(
             Path(out).expanduser(),
@@ -79,3 +89,11 @@ def train(
             progress=progress,
             log=log,
         )
+
+
+def _objective_of(given: ObjectiveLike, suite: str | None, parent: StoredAgent | None) -> Objective | None:
+    if given is not None:
+        return as_objective(given)
+    if suite is not None:
+        return as_objective(PRESETS[suite].objective) if suite in tuple(PRESETS) else None
+    return getattr(parent, "objective", None)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from isac_gym.model.presets import PRESETS, TRACKING_PRESETS, preset, tracking_preset
+from isac_gym.objectives.reading import SPELLINGS
 from isac_gym.scripts.file_flags import FileFlags
 from isac_gym.scripts.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
 from isac_gym.scripts.terminal import errors, output, progress_bar
@@ -49,6 +50,8 @@ def print_row(row: Mapping[str, Any]) -> None:
     parts = [f"{row['phase']:11} {row['steps']:>9,} steps {row['seconds']:5.0f} s"]
     if "gap_percent" in row:
         parts.append(f"gap {row['gap_percent']:6.3f} %   over GCS {row['margin_over_gcs']:+.4f} bits")
+    elif "gap" in row:
+        parts.append(f"gap {row['gap']:#9.4g}   over GCS {row['margin_over_gcs']:+#.4g}")
     else:
         column = next(name for name in row if name.startswith("margin_over_"))
         if "switches" in row:
@@ -67,6 +70,9 @@ def train(
         str | None, typer.Option(help=f"Fresh problems of this kind: {', '.join([*PRESETS, *TRACKING_PRESETS])}.")
     ] = None,
     k: Annotated[int | None, typer.Option(help="Chains to keep (the suite's; otherwise 8, or 4 over time).")] = None,
+    objective: Annotated[
+        str | None, typer.Option(help=f"What to select for (the suite's, or mi): {SPELLINGS}.", show_default=False)
+    ] = None,
     mixture: Annotated[
         bool, typer.Option("--mixture", help="Problems of every size and kind, for the general network.")
     ] = False,
@@ -82,7 +88,9 @@ def train(
     device: Annotated[str, typer.Option(help="auto (a GPU if there is one), cpu or cuda.")] = "auto",
     tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Log to OUT/tensorboard too.")] = False,
     switch_cost: Annotated[float | None, _over_time("Bits that a change of the set costs (0.5).")] = None,
-    vary: Annotated[bool, _over_time("Also train at other drifts, costs and sizes.", "--vary")] = False,
+    vary: Annotated[
+        bool, _over_time("Also train at other drifts, costs and sizes; for an objective, sizes.", "--vary")
+    ] = False,
     recipe: RecipeFlags,
     motion: MobilityFlags,
     scenario: ScenarioFlags,
@@ -94,6 +102,8 @@ def train(
     The suites mobile and mobile-64, and a file with a time axis, train a tracker. Its recipe has other defaults:
     500,000 slots of supervision (--imitation-steps), 2,000,000 steps of PPO, width 32 and 3 layers.
 
+    An agent for an objective imitates 30,000 states, and has no PPO unless --steps asks for it.
+
     Examples:
 
       isac-gym train --suite antenna --out runs/antenna
@@ -101,6 +111,7 @@ def train(
       isac-gym train --suite antenna --algorithm ppo --out runs/stock
       isac-gym train channels.mat --axes tx,rx,batch --normalize --k 4 --out runs/mine
       isac-gym train channels.mat --axes tx,rx,batch --normalize --k 4 --from general --out runs/tuned
+      isac-gym train --n-tx 12 --k 4 --objective mine.py:function --out runs/own
       isac-gym train --mixture --out runs/general
       isac-gym train --suite mobile --out runs/mobile
       isac-gym train trace.npy --axes time,rx,tx --normalize --k 4 --from mobile --out runs/trace
@@ -112,7 +123,8 @@ def train(
     over_time = list(given_fields(motion))
     if switch_cost is not None:
         over_time.append("switch_cost")
-    if vary:
+    has_objective = objective is not None or (suite in PRESETS and preset(suite).objective is not None)
+    if vary and not has_objective:
         over_time.append("vary")
     if file is None:
         _refuse(given_fields(reading), "{} applies to a channel file, and none was given")
@@ -133,6 +145,7 @@ def train(
         task = _generated(suite, k, scenario, link, motion, is_moving=bool(over_time))
     if "trajectories" not in task and "mobility" not in task and (suite is None or suite in PRESETS):
         _refuse(over_time, "{} is for trajectories; use --suite mobile, or a file with the axis time")
+    task |= _given(objective=objective)
     settings = given_fields(recipe) | _given(vary=vary or None)
     command = shlex.join(["isac-gym", *sys.argv[1:]])
     try:
@@ -183,4 +196,5 @@ def _generated(
         task = {"scenario": scenario.scenario(link, moving.scenario), "mobility": motion.mobility(moving.mobility)}
         return task | {"k": moving.k if k is None else k}
     base = preset(suite)
-    return {"scenario": scenario.scenario(link, base.scenario), "k": base.k if k is None else k}
+    task = {"scenario": scenario.scenario(link, base.scenario), "objective": base.objective or "mi"}
+    return task | {"k": base.k if k is None else k}

@@ -59,12 +59,14 @@ class Kind:
         read: the agent that a description stands for.
         trains: whether a request is for this kind. The first kind that says so gets it.
         run: the run for such a request. It checks all that it can, and writes nothing.
+        takes_objectives: whether it can be trained for an objective other than mutual information.
     """
 
     networks: Collection[str]
     read: Callable[[Description], StoredAgent]
     trains: Callable[[Request], bool]
     run: Callable[[Request], Run]
+    takes_objectives: bool = False
 
 
 def make_settings(cls: type[Settings], fields: Mapping[str, Any], refusal: str) -> Settings:

@@ -2,11 +2,13 @@
 
 import contextlib
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import torch
 from stable_baselines3.common.utils import get_device
+
+from isac_gym._support.types import Array
 
 
 def choose_device(device: str | torch.device) -> torch.device:
@@ -19,6 +21,12 @@ def choose_device(device: str | torch.device) -> torch.device:
     except (RuntimeError, AssertionError, ImportError) as error:
         raise ValueError(f"device={name!r} cannot be used: {str(error).splitlines()[0][:200]}") from None
     return chosen
+
+
+def to_tensors(arrays: Mapping[str, Array], network: torch.nn.Module) -> dict[str, torch.Tensor]:
+    """In single precision, where the network is."""
+    device = next(network.parameters()).device
+    return {key: torch.as_tensor(value, dtype=torch.float32, device=device) for key, value in arrays.items()}
 
 
 @contextlib.contextmanager

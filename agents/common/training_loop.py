@@ -106,6 +106,9 @@ class Run(ABC, Generic[Module]):
     def adapt(self, checkpoint: Checkpoint) -> None:
         """Bring the checkpoint of an old release into today's form, before it is compared with this run."""
 
+    def check_resumable(self, checkpoint: Checkpoint) -> None:
+        """Refuse a checkpoint for a reason that its settings and task, which are the same, do not show."""
+
     def complete(
         self,
         folder: Path,
@@ -204,6 +207,7 @@ class Run(ABC, Generic[Module]):
         if changed:
             details = ", ".join(f"{name} was {then.get(name)!r} and is now {now.get(name)!r}" for name in changed[:4])
             raise ValueError(f"cannot resume {folder} with other settings: {details}; repeat the first command")
+        self.check_resumable(checkpoint)
         self.record |= {name: value for name, value in checkpoint.record.items() if name not in ("format", "version")}
         self.policy.load_state_dict(checkpoint.tensors["policy"])
         self.best.load_state_dict(checkpoint.tensors["best"])

@@ -102,7 +102,7 @@ class NativeVecEnv(ShowsEngine, VecEnv):
         for info, is_over in zip(infos, ended.tolist(), strict=True):
             info["TimeLimit.truncated"] = is_over and engine.truncates
         if ended.any():
-            for i in np.flatnonzero(ended):
+            for i in np.flatnonzero(ended).tolist():
                 infos[i]["terminal_observation"] = row_of(observation, i)
             observation = self._begin() if engine.done else self._restart(ended)
         return observation, rewards.astype(np.float32), ended, infos

@@ -9,10 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
-from torch import Tensor
-from torch.nn import functional
 
 from isac_gym._support.types import Array
+from isac_gym.agents.common.margins import margin_loss
 from isac_gym.agents.common.muon import MuonAndAdam, trapezoid
 from isac_gym.agents.general.features import to_inputs
 from isac_gym.agents.general.network import GeneralNetwork
@@ -28,8 +27,6 @@ _NODES_PER_PASS = 1200  # of several settings, since the time of a smaller pass 
 _SMALL = 16  # chains. Larger problems need less company, and seldom find one of their own size
 _NODES_PER_UPDATE = 3000
 _DESCENTS = 10
-_TEMPERATURES = 0.15, 0.6, 2.5  # of the heads, in units of the usual margin of a close call
-_REGRET_WEIGHT = 5.0
 _LOSS_UNIT = 256  # about the states of an update, which makes the summed loss a mean
 _CLOSE_CALLS = 4  # a problem's smallest margins, whose mean is the unit of the labels
 _EXPLORATION = 0.3  # the temperature of the decisions taken
@@ -50,15 +47,6 @@ class _Episodes:
         self.seen.decide(logits, wary)
         if self.true is not self.seen:
             self.true.decide(logits, wary)
-
-
-def _loss(logits: Tensor, margins: Tensor) -> Tensor:
-    """Each head's error on each chain, and the regret to expect from keeping the best or dropping the worst."""
-    targets = torch.sigmoid(margins[..., None] / margins.new_tensor(_TEMPERATURES))
-    errors = functional.binary_cross_entropy_with_logits(logits, targets, reduction="sum") / len(_TEMPERATURES)
-    signs = margins.new_tensor([1, -1])[:, None, None]
-    regrets = (2 * signs * logits.mean(2)).softmax(2) * (-signs * margins).clamp(min=0).log1p()
-    return errors + _REGRET_WEIGHT * regrets.sum()
 
 
 class Imitation:
@@ -107,7 +95,7 @@ class Imitation:
     def _learn(self, group: list[_Episodes], rng: np.random.Generator) -> None:
         logits = self.network(to_inputs([episodes.seen for episodes in group], self.network.logit.weight.device))
         margins = np.concatenate([episodes.labels(rng) for episodes in group])
-        (_loss(logits, torch.as_tensor(margins).to(logits)) / _LOSS_UNIT).backward()
+        (margin_loss(logits, torch.as_tensor(margins).to(logits), sides=(1, -1)) / _LOSS_UNIT).backward()
         noisy = logits.detach().mean(2).cpu().numpy() + _EXPLORATION * rng.gumbel(size=margins.shape)
         ends = np.cumsum([len(episodes.seen) for episodes in group])
         for episodes, part in zip(group, np.split(noisy, ends[:-1]), strict=True):

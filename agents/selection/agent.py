@@ -1,5 +1,6 @@
 """A trained network as a selector."""
 
+import functools
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,21 +11,27 @@ import torch
 from isac_gym._support.checks import check_choice, check_int, check_seed
 from isac_gym._support.types import Array
 from isac_gym.agents.common.coverage import Coverage, needs_check, warn_if_outside
+from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.common.sizes import check_sizes
 from isac_gym.agents.common.storage import Description, Json, save_agent
 from isac_gym.agents.general.acting import unwanted
 from isac_gym.agents.general.network import GeneralNetwork
+from isac_gym.agents.objective.network import ObjectiveNetwork
 from isac_gym.agents.selection import _old_releases
 from isac_gym.agents.selection.coverage import coverage_of, observation_coverage
 from isac_gym.agents.selection.networks import NETWORKS, Network, PlainNetwork, kind_of
 from isac_gym.agents.selection.rollouts import Rollouts, best_of
 from isac_gym.baselines.selection.interface import Selection, check_task, scored
+from isac_gym.envs.select.objective_removals import begin_episodes
 from isac_gym.envs.select.observation import MODES, PAIR_KEYS, Observation, constants, observe
-from isac_gym.envs.select.removals import Removals
 from isac_gym.model.problem import Problem
+from isac_gym.objectives import MutualInformation, Objective, as_objective
+from isac_gym.objectives.reading import ObjectiveLike
+from isac_gym.objectives.stored import objective_from_json, objective_to_json
 
 ENVIRONMENT = "ISACRFSelect-v0"
-MOST_SAMPLES = 2**16
+_MOST_SAMPLES = 2**16
+OBJECTIVE_VERSION = 3  # of the formats; earlier ones know only mutual information
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +39,6 @@ class AgentSelection(Selection):
     """Also how often the rollout chose a removed chain, which only an agent trained without masks does."""
 
     invalid_actions: Array | np.integer
-
-
-def to_tensors(observation: Observation, network: torch.nn.Module) -> dict[str, torch.Tensor]:
-    device = next(network.parameters()).device
-    return {key: torch.as_tensor(value, dtype=torch.float32, device=device) for key, value in observation.items()}
 
 
 def as_batch(observation: Observation, mode: str) -> Observation:
@@ -61,12 +63,22 @@ class Agent:
         network: the torch module.
         masked: whether removed chains are hidden from its choice, as they were in training.
         provenance: how it was trained: the settings, the seed, the budget and the versions.
+        objective: what it selects for. None is mutual information.
     """
 
     network: Network = field(repr=False)
     masked: bool = True
     provenance: Json = field(default_factory=dict, repr=False)
+    objective: Objective | None = None
     batched = True
+
+    def __post_init__(self) -> None:
+        objective = as_objective(self.objective)
+        vars(self)["objective"] = objective
+        if objective is None and isinstance(self.network, ObjectiveNetwork):
+            raise ValueError("this network was made for an objective; give it too, as Agent(network, objective=...)")
+        if objective is not None and not isinstance(self.network, ObjectiveNetwork | PlainNetwork):
+            raise ValueError(f"the {kind_of(self.network)} network is for mutual information; leave out the objective")
 
     @property
     def seed(self) -> int | None:
@@ -78,36 +90,46 @@ class Agent:
         """The observation mode that `predict` takes."""
         return self.network.observation
 
-    def __call__(self, problem: Problem, k: int, samples: int = 1, seed: int = 0) -> AgentSelection:
+    def __call__(
+        self, problem: Problem, k: int, samples: int = 1, seed: int = 0, *, objective: ObjectiveLike = None
+    ) -> AgentSelection:
         """The best of `samples` rollouts, judged on the channel that the agent sees.
 
         The first takes the most likely action at each step. The others sample, with random numbers that depend on
         the seed alone, so a problem gets the same answer alone and in any batch.
+
+        Args:
+            objective: in place of the agent's own. An agent that was loaded needs a user's function here again, since
+                files hold no code. An agent for mutual information still plays for that, and is only judged by this.
         """
         k = check_task(problem, k)
-        samples = check_int("samples", samples, 1, MOST_SAMPLES)
+        samples = check_int("samples", samples, 1, _MOST_SAMPLES)
         check_seed(seed)
+        judge = self.objective if objective is None else as_objective(objective)
+        if judge is not None:
+            judge.check(problem)
         if needs_check(self):
-            self._warn_if_outside(coverage_of(problem, k))
+            self._warn_if_outside(coverage_of(problem, k) | {"objective": (judge or MutualInformation).name})
         n_draws = 1 if isinstance(self.network, GeneralNetwork) else problem.n_chains - k
-        best = best_of(self._play, problem.observed.flatten(), k, samples, seed, n_draws)
-        selection = scored(problem, best.kept)
+        play = functools.partial(self._play, judge or MutualInformation())
+        best = best_of(play, problem.observed.flatten(), k, samples, seed, n_draws)
+        selection = scored(problem, best.kept, judge)
         return AgentSelection(selection.indices, selection.objective, best.invalid.reshape(problem.batch_shape)[()])
 
-    def _play(self, problems: Problem, k: int, noise: Array) -> Rollouts:
+    def _play(self, judge: Objective, problems: Problem, k: int, noise: Array) -> Rollouts:
         invalid = np.zeros(len(problems), int)
         if isinstance(self.network, GeneralNetwork):
             kept = self.network.choose(problems, k, noise[0])
-            return Rollouts(kept, problems.objective(kept), invalid)
+            return Rollouts(kept, judge.value_of(problems, kept), invalid)
         mode = self.observation
-        episodes = Removals(problems, k, with_pairs=mode == "graph")
+        episodes = begin_episodes(problems, k, mode == "graph", None if self.objective is None else judge)
         fixed = constants(mode, problems, k)
         for gumbel in noise:
             actions = (self.logits(observe(mode, episodes, fixed)) + gumbel).argmax(axis=1)
             _, removed = episodes.step(actions)
             invalid += removed != actions
         kept = episodes.chains()
-        return Rollouts(kept, problems.objective(kept), invalid)
+        return Rollouts(kept, judge.value_of(problems, kept), invalid)
 
     def logits(self, observation: Observation, n_subcarriers: int | None = None) -> Array:
         """One logit for each chain, (B, N), from a batch of observations; -inf for chains that are masked."""
@@ -134,27 +156,39 @@ class Agent:
         """
         batch = as_batch(observation, self.observation)
         if needs_check(self):
-            self._warn_if_outside(observation_coverage(batch))
+            used = observation_coverage(batch)
+            if self.objective is None and "pairs" in batch:
+                used["objective"] = "the environment's"
+            self._warn_if_outside(used)
         actions = self.logits(batch, n_subcarriers).argmax(axis=1)
         return actions.reshape(np.shape(observation["remaining"])[:-1]), None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `path`, a .json file, and the weights beside it. Any other path is a folder for agent.json."""
         name = kind_of(self.network)
-        version = 2 if name == "general" else 1
-        save_agent(path, self, version=version, environment=ENVIRONMENT, network=name, masked=self.masked)
+        fields: Json = {"version": 2 if name == "general" else 1, "masked": self.masked}
+        if self.objective is not None:
+            fields |= {"version": OBJECTIVE_VERSION, "objective": objective_to_json(self.objective)}
+        save_agent(path, self, environment=ENVIRONMENT, network=name, **fields)
 
     def _warn_if_outside(self, used: Coverage) -> None:
-        advice = 'agents.load("general") is trained for any size with known channels'
-        if isinstance(self.network, GeneralNetwork) or used.get("channels") == "estimated":
+        if self.objective is not None or used.get("objective", MutualInformation.name) != MutualInformation.name:
+            advice = "measure it against swap, or train one with `isac-gym train --objective`"
+        elif isinstance(self.network, GeneralNetwork) or used.get("channels") == "estimated":
             advice = "measure it, or fine-tune with `isac-gym train --from general`"
-        warn_if_outside(self, used, advice, _old_releases.trained_on, depth=2)
+        else:
+            advice = 'agents.load("general") is trained for any size with known channels'
+        warn_if_outside(self, used, advice, self._trained_on, depth=2)
+
+    def _trained_on(self, provenance: Json) -> Coverage:
+        return _old_releases.trained_on(provenance) | {"objective": (self.objective or MutualInformation).name}
 
 
 def read_agent(description: Description) -> Agent:
     cls: Callable[..., Network] = NETWORKS[description.header["network"]]
     network = description.network(cls, _check_plain_sizes if cls is PlainNetwork else check_sizes)
-    return Agent(network, bool(description.header["masked"]), description.provenance)
+    objective = objective_from_json(description.header.get("objective"))
+    return Agent(network, bool(description.header["masked"]), description.provenance, objective)
 
 
 def _check_plain_sizes(observation: str, n_inputs: int, n_chains: int) -> None:

@@ -11,7 +11,8 @@ from torch.nn import functional
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
 from isac_gym.agents.common.muon import MuonAndAdam, trapezoid
-from isac_gym.agents.selection.agent import to_tensors
+from isac_gym.agents.common.runtime import to_tensors
+from isac_gym.agents.common.sizes import NODES_PER_PASS, labelled_sizes
 from isac_gym.agents.selection.policy import EquivariantPolicy
 from isac_gym.agents.selection.settings import TrainSettings
 from isac_gym.agents.selection.task import Task, oracle_sets
@@ -20,21 +21,7 @@ from isac_gym.envs.select.observation import constants, observe
 from isac_gym.envs.select.removals import Removals
 
 _STATES_PER_UPDATE = 256
-_NODES_PER_PASS = 2048  # chains, summed over the episodes of a round
 _EXPLORATION = 0.5  # the temperature of the actions taken
-
-
-def labelled_sizes(n_chains: int, k: int) -> list[int]:
-    """The numbers of remaining chains at which states are labelled, descending.
-
-    States with many chains left cost the most and teach the least, so there the list skips a sixth of the steps left.
-    """
-    sizes = []
-    steps_left = n_chains - k
-    while steps_left > 0:
-        sizes.append(k + steps_left)
-        steps_left -= max(1, round(steps_left / 6 - 0.5))
-    return sizes
 
 
 class Imitation:
@@ -47,7 +34,7 @@ class Imitation:
         self.task = task
         self.settings = settings
         self.labelled = labelled_sizes(task.n_chains, task.k)
-        self.n_episodes = int(np.clip(_NODES_PER_PASS // task.n_chains, 8, 128))
+        self.n_episodes = int(np.clip(NODES_PER_PASS // task.n_chains, 8, 128))
         self.round_steps = self.n_episodes * len(self.labelled)
         self.n_rounds = -(-(settings.imitation_steps or 0) // self.round_steps)
         self.descent = MuonAndAdam(self.network, trained)

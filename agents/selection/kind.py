@@ -1,4 +1,4 @@
-"""Selectors for mutual information, as a kind of agent."""
+"""Selectors, as a kind of agent."""
 
 import dataclasses
 
@@ -6,15 +6,21 @@ from isac_gym.agents.common.kind import Kind, Request, inherit, make_settings
 from isac_gym.agents.common.storage import StoredAgent
 from isac_gym.agents.selection.agent import Agent, read_agent
 from isac_gym.agents.selection.networks import NETWORKS, kind_of
+from isac_gym.agents.selection.objective_run import ObjectiveRun
 from isac_gym.agents.selection.settings import TrainSettings
 from isac_gym.agents.selection.task import MixtureTask, Task
 from isac_gym.agents.selection.training_run import SelectorRun
 
 _FINE_TUNING_STEPS = 100_000
+_OBJECTIVE_STEPS = 30_000
 
 
-def _run(request: Request) -> SelectorRun:
+def _run(request: Request) -> SelectorRun | ObjectiveRun:
     settings = make_settings(TrainSettings, request.fields, "does not apply to a selector")
+    if "objective" in request.options:
+        return _objective_run(request, settings)
+    if settings.vary:
+        raise ValueError("vary applies to a tracker, or to a selector for an objective; for any size, use the mixture")
     if request.parent is not None:
         settings = _continuing(settings, request.parent)
     options = dict(request.options)
@@ -29,8 +35,31 @@ def _run(request: Request) -> SelectorRun:
     return SelectorRun(MixtureTask(settings.n_validation), settings, request.parent, request.device)
 
 
+def _objective_run(request: Request, settings: TrainSettings) -> ObjectiveRun:
+    if settings.network == "general" or "mixture" in request.options:
+        raise ValueError("the general network and its mixture are for mutual information; leave them out")
+    if settings.expert != "oracle":
+        raise ValueError("an agent for an objective imitates its own search; leave out expert")
+    parent = request.parent
+    if parent is not None:
+        if not isinstance(parent, Agent) or kind_of(parent.network) != "objective":
+            raise ValueError("training for an objective can start only from an agent for one, such as users")
+        settings = inherit(settings, {"network": "equivariant", **parent.network.sizes})
+    if settings.imitation_steps is None and settings.resolved().network == "equivariant":
+        settings = dataclasses.replace(settings, imitation_steps=_OBJECTIVE_STEPS)
+    if settings.imitation_steps and settings.steps is None:
+        settings = dataclasses.replace(settings, steps=0)
+    task = Task.make(settings.n_validation, **request.options)
+    return ObjectiveRun(task, settings.resolved(), parent, request.device)
+
+
 def _continuing(settings: TrainSettings, parent: StoredAgent) -> TrainSettings:
     """The settings with this agent's network."""
+    if isinstance(parent, Agent) and parent.objective is not None:
+        raise ValueError(
+            f"the agent to start from is for the objective {parent.objective.name}, and this run is for mutual "
+            "information; start from general"
+        )
     if not isinstance(parent, Agent) or kind_of(parent.network) == "mlp":
         raise ValueError("training can start only from a selector with the general or the equivariant network")
     settings = inherit(settings, {"network": kind_of(parent.network), **parent.network.sizes})
@@ -39,4 +68,4 @@ def _continuing(settings: TrainSettings, parent: StoredAgent) -> TrainSettings:
     return settings
 
 
-SELECTOR = Kind(networks=NETWORKS, read=read_agent, trains=lambda request: True, run=_run)
+SELECTOR = Kind(networks=NETWORKS, read=read_agent, trains=lambda request: True, run=_run, takes_objectives=True)

@@ -4,32 +4,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from isac_gym.agents.common.layers import PickingLayer
 from isac_gym.agents.general.network import GeneralNetwork
+from isac_gym.agents.objective.network import ObjectiveNetwork
 from isac_gym.agents.selection.features import N_EDGE_FEATURES, N_NODE_FEATURES, to_graph
 
 _GROUPS = 4  # learned mixtures of the pair features
-
-
-class _Layer(nn.Module):
-    """Each channel picks chains by a softmax, and tells every chain how it pairs with them.
-
-    That is one step of greedy addition, for many guesses at once, and the only work on pairs is a matrix product.
-    """
-
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.pick = nn.Linear(width, width, bias=False)
-        self.own = nn.Linear(width + width // 2, width + width // 2)
-        self.shared = nn.Linear(width, width + width // 2, bias=False)
-        self.out = nn.Linear(width + width // 2, width)
-
-    def forward(self, state: Tensor, edges: Tensor, average: Tensor, absent: Tensor) -> Tensor:
-        count, m, width = state.shape
-        x = functional.layer_norm(state, (width,))
-        scores, values = self.pick(x).chunk(2, -1)
-        picked = torch.add(absent, scores, alpha=2).softmax(1) * (1 + values)
-        messages = (edges @ picked.view(count, m, _GROUPS, -1).transpose(1, 2)).transpose(1, 2).reshape(count, m, -1)
-        return state + self.out(functional.silu(self.own(torch.cat([x, messages], -1)) + self.shared(average @ x)))
 
 
 class EquivariantNetwork(nn.Module):
@@ -44,7 +24,7 @@ class EquivariantNetwork(nn.Module):
         # The groups start as the total overlap (twice), the communication overlap and the total coupling.
         start = torch.tensor([[1.0, 1, 0, 0], [1, 1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 1]]).repeat(1, 2)
         self.mix = nn.Parameter(start / 2 + 0.1 * torch.randn(_GROUPS, N_EDGE_FEATURES))
-        self.layers = nn.ModuleList(_Layer(width) for _ in range(n_layers))
+        self.layers = nn.ModuleList(PickingLayer(width) for _ in range(n_layers))
         self.logit = nn.Linear(width, 1)
         self.value = nn.Linear(width, 1)
         nn.init.zeros_(self.value.weight)
@@ -86,8 +66,13 @@ class PlainNetwork(nn.Module):
         return self.logit(self.hidden(inputs)), None
 
 
-Network = EquivariantNetwork | PlainNetwork | GeneralNetwork
-NETWORKS: dict[str, type[Network]] = {"equivariant": EquivariantNetwork, "mlp": PlainNetwork, "general": GeneralNetwork}
+Network = EquivariantNetwork | PlainNetwork | GeneralNetwork | ObjectiveNetwork
+NETWORKS: dict[str, type[Network]] = {
+    "equivariant": EquivariantNetwork,
+    "mlp": PlainNetwork,
+    "general": GeneralNetwork,
+    "objective": ObjectiveNetwork,  # what the setting "equivariant" means for an objective
+}
 
 
 def kind_of(network: Network) -> str:

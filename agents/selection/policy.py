@@ -7,9 +7,11 @@ import torch
 from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from isac_gym.agents.common.sizes import check_sizes
+from isac_gym.agents.objective.network import ObjectiveNetwork
 from isac_gym.agents.selection.networks import EquivariantNetwork, Network, PlainNetwork
 from isac_gym.envs.select.observation import mode_of
 
@@ -19,7 +21,8 @@ class _Extractor(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: spaces.Dict, width: int, n_layers: int) -> None:
         super().__init__(observation_space, spaces.flatdim(observation_space["remaining"]) + 1)
-        self.network = EquivariantNetwork(width, n_layers)
+        cls = ObjectiveNetwork if "pairs" in observation_space.spaces else EquivariantNetwork
+        self.network = cls(width, n_layers)
 
     def forward(self, observation: dict[str, Tensor]) -> Tensor:
         return torch.cat(self.network(observation), 1)
@@ -39,14 +42,15 @@ class _Split(nn.Module):
 class EquivariantPolicy(MaskableActorCriticPolicy):
     """For `MaskablePPO(EquivariantPolicy, env)` with "graph" observations. `policy_kwargs`: `width`, `n_layers`.
 
-    No weight depends on N or K, so a `state_dict` from one size loads at any other.
+    No weight depends on N or K, so a `state_dict` from one size loads at any other. In an environment with
+    `objective=`, its network reads that objective's contributions and pairs.
     """
 
     def __init__(
         self,
-        observation_space: Any,
-        action_space: Any,
-        lr_schedule: Any,
+        observation_space: spaces.Dict,
+        action_space: spaces.Discrete,
+        lr_schedule: Schedule,
         width: int = 64,
         n_layers: int = 4,
         **rest: Any,
@@ -55,16 +59,16 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
             raise ValueError("EquivariantPolicy needs masks; use it with sb3_contrib's MaskablePPO")
         if mode_of(observation_space) != "graph":
             raise ValueError('EquivariantPolicy needs an environment made with observation="graph"')
-        sizes = dict(zip(("width", "n_layers"), check_sizes(width, n_layers), strict=True))
+        width, n_layers = check_sizes(width, n_layers)
         rest.setdefault("features_extractor_class", _Extractor)  # both come back in when SB3 loads a saved policy
-        rest.setdefault("features_extractor_kwargs", sizes)
+        rest.setdefault("features_extractor_kwargs", {"width": width, "n_layers": n_layers})
         super().__init__(observation_space, action_space, lr_schedule, **rest)
 
     @property
-    def network(self) -> EquivariantNetwork:
+    def network(self) -> EquivariantNetwork | ObjectiveNetwork:
         return self.features_extractor.network  # type: ignore[return-value]
 
-    def _build(self, lr_schedule: Any) -> None:
+    def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Split()  # type: ignore[assignment]
         self.action_net = nn.Identity()
         self.value_net = nn.Identity()  # type: ignore[assignment]

@@ -9,33 +9,45 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from isac_gym._support.keys import Stream
+from isac_gym.agents.common.sizes import NODES_PER_PASS, check_training_memory
+from isac_gym.agents.common.storage import StoredAgent
+from isac_gym.agents.selection.networks import EquivariantNetwork
 from isac_gym.agents.selection.policy import EquivariantPolicy
 from isac_gym.agents.selection.settings import TrainSettings
 from isac_gym.agents.selection.task import Task
 from isac_gym.agents.selection.vec_env import ISACVecEnv
 
+_ROUND_STEPS = 2048  # about
+_BATCHES = 8  # in an epoch
+
 
 class Reinforcement:
-    """One round is one episode in each environment, so nothing but the optimizer carries over between rounds."""
+    """One round is one episode in each environment, so nothing but the optimizer carries over between rounds.
+
+    It makes the policy, with the parent's weights if there is one.
+    """
 
     name = "ppo"
 
-    def __init__(self, task: Task, settings: TrainSettings, device: torch.device) -> None:
-        length = task.n_chains - task.k
+    def __init__(self, task: Task, settings: TrainSettings, parent: StoredAgent | None, device: torch.device) -> None:
         graph = settings.network == "equivariant"
-        n_envs = int(np.clip(2048 // length, 8, 256)) // 8 * 8
+        if graph:
+            n_nodes = _ROUND_STEPS // _BATCHES * task.n_chains if settings.steps else NODES_PER_PASS
+            check_training_memory(EquivariantNetwork, settings.width, settings.n_layers, n_nodes)
+        length = task.n_chains - task.k
+        n_envs = int(np.clip(_ROUND_STEPS // length, _BATCHES, 256)) // _BATCHES * _BATCHES
         options = task.environment_options()
         self.env = ISACVecEnv(
             n_envs, shaping=bool(settings.shaping), stream=Stream.TRAINING, observation=settings.observation, **options
         )
-        self.round_steps = n_envs * length
         self.settings = settings
+        self.round_steps = n_envs * length
         self.n_rounds = -(-(settings.steps or 0) // self.round_steps)
         self.model: Any = (PPO if settings.algorithm == "ppo" else MaskablePPO)(
             EquivariantPolicy if graph else "MultiInputPolicy",  # type: ignore[arg-type]
             self.env,
             n_steps=length,
-            batch_size=self.round_steps // 8,
+            batch_size=self.round_steps // _BATCHES,
             n_epochs=2 if graph else 4,
             gamma=1.0,
             gae_lambda=0.9,
@@ -43,6 +55,9 @@ class Reinforcement:
             seed=settings.seed,
             device=device,
         )
+        if parent is not None:
+            assert isinstance(self.model.policy, EquivariantPolicy)
+            self.model.policy.network.load_state_dict(parent.network.state_dict())
         self.model.set_logger(Logger(None, []))
         self.optimizers = [self.model.policy.optimizer]
 

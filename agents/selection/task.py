@@ -1,6 +1,7 @@
 """The problems of a training run: those to learn from, and those to validate on."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from isac_gym._support.checks import check_bytes
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
 from isac_gym.agents.common.coverage import Coverage
+from isac_gym.agents.common.storage import Json
 from isac_gym.agents.general import mixture
 from isac_gym.agents.selection.coverage import coverage_of, scenario_coverage
 from isac_gym.baselines.selection.interface import Selector
@@ -20,6 +22,8 @@ from isac_gym.envs.sources import Generated, Given
 from isac_gym.model.generator import check_size
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.scenario import draw, scenario_to_json
+from isac_gym.objectives import MutualInformation, Objective
+from isac_gym.objectives.stored import objective_to_json
 
 RIVALS = "gcs", "forward", "swap", "dbs", "random"
 _EFFORT = 100  # slices of branch and bound, about 0.1 s. A limit in seconds would make runs differ.
@@ -49,27 +53,32 @@ class Task:
     source: Generated | Given
     k: int
     validation: Problem
-    description: dict[str, Any]  # tells this task from any other, in JSON's types
+    description: Json  # tells this task from any other, in JSON's types
     coverage: Coverage
+    objective: Objective | None = None
 
     @classmethod
-    def make(cls, n_validation: int, **options: Any) -> "Task":
-        """From the environment's `suite`, `scenario`, `problems` and `k`."""
-        rules = SelectEngine(1, **options, observation="compact")
-        source = rules.source
-        k = rules.k
+    def make(cls, n_validation: int, objective: Objective | None = None, **options: Any) -> "Task":
+        """From the environment's `suite`, `scenario`, `problems` and `k`. The objective replaces a suite's."""
+        engine = SelectEngine(1, **options, objective=objective or MutualInformation(), observation="compact")
+        source = engine.source
+        k = engine.k
+        description: Json = {"k": k}
+        if objective is not None:
+            description["objective"] = objective_to_json(objective)
         if isinstance(source, Generated):
             check_size(source.scenario, n_validation, "validation problems")
             validation = draw(source.scenario, 0, np.arange(n_validation), Stream.VALIDATION)
-            description = {"k": k, "scenario": scenario_to_json(source.scenario)}
-            return cls(source, k, validation, description, scenario_coverage(source.scenario, k))
+            description["scenario"] = scenario_to_json(source.scenario)
+            return cls(source, k, validation, description, scenario_coverage(source.scenario, k), objective)
         problems = source.problems
         if len(problems) < 2:
             raise ValueError("training needs at least two problems, since some are held out for validation")
         # The tail, since neighbours in a file are often one user's subcarriers, which a random split would share.
-        cut = len(problems) - min(n_validation, -(-len(problems) // 5))
-        description = {"k": k, "problems": _digest(problems), "n_held_out": len(problems) - cut}
-        return cls(Given(problems[:cut]), k, problems[cut:], description, coverage_of(problems, k))
+        n_held_out = min(n_validation, math.ceil(len(problems) / 5))
+        description |= {"problems": _digest(problems), "n_held_out": n_held_out}
+        training = Given(problems[:-n_held_out])
+        return cls(training, k, problems[-n_held_out:], description, coverage_of(problems, k), objective)
 
     @property
     def n_chains(self) -> int:
@@ -80,7 +89,7 @@ class Task:
         return [(self.validation, self.k)]
 
     def environment_options(self) -> dict[str, Any]:
-        return {"k": self.k, **vars(self.source)}
+        return {"k": self.k, "objective": self.objective, **vars(self.source)}
 
     def training_batch(self, seed: int, number: int, n_nodes: int) -> tuple[Problem, int]:
         """The batch with this number, of about `n_nodes` chains in all."""

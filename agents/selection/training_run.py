@@ -7,7 +7,7 @@ import torch
 
 from isac_gym import baselines
 from isac_gym.agents.common.run_folder import Checkpoint
-from isac_gym.agents.common.sizes import check_training_memory
+from isac_gym.agents.common.sizes import NODES_PER_PASS, check_training_memory
 from isac_gym.agents.common.storage import Json, StoredAgent
 from isac_gym.agents.common.training_loop import Phase, Row, Run
 from isac_gym.agents.general.imitation import Imitation as GeneralImitation
@@ -15,14 +15,11 @@ from isac_gym.agents.general.network import GeneralNetwork
 from isac_gym.agents.selection import _old_releases
 from isac_gym.agents.selection.agent import Agent
 from isac_gym.agents.selection.imitation import Imitation
-from isac_gym.agents.selection.networks import EquivariantNetwork, Network
+from isac_gym.agents.selection.networks import Network
 from isac_gym.agents.selection.policy import actor_of
 from isac_gym.agents.selection.reinforcement import Reinforcement
 from isac_gym.agents.selection.settings import TrainSettings
 from isac_gym.agents.selection.task import RIVALS, MixtureTask, Task, oracle, searched, validation_mean
-
-_PPO_STATES = 256  # in an update
-_IMITATION_NODES = 2048  # chains in a pass
 
 
 class SelectorRun(Run[Network]):
@@ -77,7 +74,7 @@ class SelectorRun(Run[Network]):
 def _general_training(
     task: Task | MixtureTask, settings: TrainSettings, parent: StoredAgent | None, device: torch.device
 ) -> tuple[torch.nn.Module, list[Phase]]:
-    check_training_memory(GeneralNetwork, settings.width, settings.n_layers, _IMITATION_NODES)
+    check_training_memory(GeneralNetwork, settings.width, settings.n_layers, NODES_PER_PASS)
     torch.manual_seed(settings.seed)
     network = GeneralNetwork(settings.width, settings.n_layers).to(device)
     if parent is not None:
@@ -89,13 +86,8 @@ def _general_training(
 def _ppo_training(
     task: Task, settings: TrainSettings, parent: StoredAgent | None, device: torch.device
 ) -> tuple[torch.nn.Module, list[Phase]]:
-    if settings.network == "equivariant":
-        n_nodes = _PPO_STATES * task.n_chains if settings.steps else _IMITATION_NODES
-        check_training_memory(EquivariantNetwork, settings.width, settings.n_layers, n_nodes)
-    ppo = Reinforcement(task, settings, device)
+    ppo = Reinforcement(task, settings, parent, device)
     policy = ppo.model.policy
-    if parent is not None:
-        policy.network.load_state_dict(parent.network.state_dict())
     if not settings.imitation_steps:
         return policy, [ppo]
     return policy, [Imitation(policy, task, settings, trained=parent is not None), ppo]

@@ -4,7 +4,7 @@ from typing import Any
 
 from isac_gym._support.types import Array
 from isac_gym.agents.common.vec_env import NativeVecEnv
-from isac_gym.envs.engine import Observation
+from isac_gym.envs.engine import AnyObservation
 from isac_gym.envs.select.engine import SelectEngine
 from isac_gym.model.problem import Problem
 
@@ -28,9 +28,11 @@ class ISACVecEnv(NativeVecEnv):
         self._shaping = shaping
 
     def _greedy_objective(self) -> Array:
-        return self.problem.objective(self._engine.episodes.greedy_ending())
+        kept = self._engine.episodes.greedy_ending()
+        objective = self._engine.objective
+        return self.problem.objective(kept) if objective is None else objective.value_of(self.problem, kept)
 
-    def _begin(self, given: Problem | None = None) -> Observation:
+    def _begin(self, given: Problem | None = None) -> AnyObservation:
         observation = super()._begin(given)
         if self._shaping:
             self._outlook = self._greedy_objective()

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from isac_gym._support.types import Array
 from isac_gym.agents.common.coverage import needs_check, tracking_coverage, warn_if_outside
+from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.common.storage import Description, Json, save_agent
 from isac_gym.agents.tracking.features import Memory, begin_memory, network_input, update_memory
-from isac_gym.agents.tracking.network import TrackingNetwork, to_tensors
+from isac_gym.agents.tracking.network import TrackingNetwork
 from isac_gym.baselines.tracking.memory import best_exchange, episode_starts, remember, shaped_like
 from isac_gym.envs.track.observation import decode
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.baselines.tracking.filters import TINY, Filters, begin_filters, believed_gains, update_filters, weighted
+from isac_gym.envs.track.filters import TINY, Filters, begin_filters, believed_gains, update_filters, weighted
 from isac_gym.envs.track.observation import View
 
 N_CHAIN_FEATURES = 24

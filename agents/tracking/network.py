@@ -1,13 +1,11 @@
 """From the features of a batch to the worth of each exchange, in bits. No weight depends on N or K."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from isac_gym._support.types import Array
 from isac_gym.agents.tracking.features import N_CHAIN_FEATURES, N_CONTEXT_FEATURES, N_EXCHANGE_FEATURES
 
 # The share of the switching cost that a predicted gain must pass, until PPO corrects it. It is far below 1 because a
@@ -96,7 +94,3 @@ class TrackingNetwork(nn.Module):
             + for_age * weight * log_age
             + for_upside * 2 * (upside - _USUAL_UPSIDE)
         )
-
-
-def to_tensors(features: Mapping[str, Array], network: TrackingNetwork) -> dict[str, Tensor]:
-    return {key: torch.as_tensor(value, device=network.head.weight.device) for key, value in features.items()}

@@ -5,8 +5,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from isac_gym.agents.common.muon import MuonAndAdam
+from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.tracking.lessons import Lessons
-from isac_gym.agents.tracking.network import to_tensors
 from isac_gym.agents.tracking.policy import GAMMA, Learner, TrackingPolicy, log_probabilities, prediction_loss, sample
 from isac_gym.agents.tracking.practice import Practice
 from isac_gym.agents.tracking.settings import TrackingSettings

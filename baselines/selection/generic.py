@@ -45,12 +45,17 @@ def _best_addition(objective: Objective, problems: Problem, kept: Array, size: i
     return others[np.arange(len(kept)), first_best(values)]
 
 
-class _Exchanges:
-    """The k (N - k) sets that differ from each of `kept` in one chain, in the order of the chain that leaves."""
+class Exchanges:
+    """The k (N - k) sets that differ from each of `kept` in one chain, in the order of the chain that leaves.
 
-    def __init__(self, objective: Objective, problems: Problem, kept: Array) -> None:
+    Args:
+        others: the chains (B, ·) that may enter; by default all that are not kept.
+    """
+
+    def __init__(self, objective: Objective, problems: Problem, kept: Array, others: Array | None = None) -> None:
         self.kept = kept
-        others = members(complement(kept, problems.n_chains))
+        if others is None:
+            others = members(complement(kept, problems.n_chains))
         self.leaving = kept.repeat(others.shape[1], axis=1)
         self.entering = np.tile(others, kept.shape[1])
         self.values = objective.values_in_parts(problems, self.leaving.shape[1], kept.shape[1], self._sets)
@@ -71,7 +76,7 @@ def swap(objective: Objective, problems: Problem, k: int) -> Array:
     values = objective.value_of(problems, kept)
     climbing = np.arange(len(kept) if k < problems.n_chains else 0)
     while len(climbing):
-        exchanges = _Exchanges(objective, problems[climbing], kept[climbing])
+        exchanges = Exchanges(objective, problems[climbing], kept[climbing])
         sets, reached = exchanges.make(first_best(exchanges.values))
         gains = exceeds(reached, values[climbing])
         climbing = climbing[gains]
@@ -93,7 +98,7 @@ def tabu(objective: Objective, problems: Problem, k: int, effort: int, seed: int
     draws = np.empty((1, n + 2))  # shared by all problems, so that a problem's place in the batch plays no part
     for step in range(effort if k < n else 0):
         draw_uniforms(make_keys(seed, Stream.USER, step), CHOICE, draws)
-        exchanges = _Exchanges(objective, problems, kept)
+        exchanges = Exchanges(objective, problems, kept)
         is_free = np.maximum(free_from[rows, exchanges.leaving], free_from[rows, exchanges.entering]) <= step
         allowed = is_free | exceeds(exchanges.values, best_values[:, None])
         moves = first_best(np.where(allowed, exchanges.values, -np.inf))

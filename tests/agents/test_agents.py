@@ -14,8 +14,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from isac_gym import Problem, Scenario, agents, baselines, benchmark
 from isac_gym._support.shipped import SELECTOR_AGENTS
+from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.loading import SHIPPED
-from isac_gym.agents.selection.agent import to_tensors
 from isac_gym.agents.selection.networks import EquivariantNetwork
 from isac_gym.agents.selection.policy import actor_of
 

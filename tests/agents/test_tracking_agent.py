@@ -12,8 +12,8 @@ from isac_gym import Mobility, Problem, Scenario, agents, benchmark
 from isac_gym._support.keys import Stream
 from isac_gym.agents.common.coverage import tracking_coverage
 from isac_gym.agents.common.run_folder import read_checkpoint
+from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.tracking.lessons import Lessons
-from isac_gym.agents.tracking.network import to_tensors
 from isac_gym.agents.tracking.practice import Practice
 from isac_gym.baselines import Tracker
 from isac_gym.baselines.tracking.task import TrackingTask
