@@ -9,11 +9,12 @@ benchmark.evaluate({"mine": my_tracker}, suite="mobile")["mine"].regret
 
 from isac_gym._old_releases import keep_old_paths
 from isac_gym.benchmark.chunks import map_chunks
-from isac_gym.benchmark.common.policy import Policy
-from isac_gym.benchmark.common.results import Comparison, Failure, Summary
-from isac_gym.benchmark.selection.evaluation import evaluate
-from isac_gym.benchmark.selection.report import Report, load_report
-from isac_gym.benchmark.selection.suites import SUITES, Suite, build_suite, load_suite
+from isac_gym.benchmark.common.results import Comparison, Failure
+from isac_gym.benchmark.evaluation import evaluate
+from isac_gym.benchmark.report import Report, load_report
+from isac_gym.benchmark.selection.policy import Policy
+from isac_gym.benchmark.selection.results import Summary
+from isac_gym.benchmark.suites import SUITES, Suite, build_suite, load_suite
 from isac_gym.benchmark.tracking.report import TrackingReport
 from isac_gym.benchmark.tracking.results import TrackingSummary
 from isac_gym.benchmark.tracking.suites import TRACKING_SUITES, TrackingSuite

@@ -60,13 +60,10 @@ MOVED = {
     "isac_gym.baselines.tradeoff": "isac_gym.baselines.selection.stages.tradeoff",
     "isac_gym.baselines.tracking.filters": "isac_gym.envs.track.filters",
     "isac_gym.benchmark.plots": "isac_gym.benchmark.common.plots",
-    "isac_gym.benchmark.policy": "isac_gym.benchmark.common.policy",
-    "isac_gym.benchmark.results": "isac_gym.benchmark.common.results",
+    "isac_gym.benchmark.policy": "isac_gym.benchmark.selection.policy",
+    "isac_gym.benchmark.results": "isac_gym.benchmark.selection.results",
     "isac_gym.benchmark.statistics": "isac_gym.benchmark.common.statistics",
     "isac_gym.benchmark.tables": "isac_gym.benchmark.common.tables",
-    "isac_gym.benchmark.evaluation": "isac_gym.benchmark.selection.evaluation",
-    "isac_gym.benchmark.report": "isac_gym.benchmark.selection.report",
-    "isac_gym.benchmark.suites": "isac_gym.benchmark.selection.suites",
     "isac_gym.envs.select.rules": "isac_gym.envs.select.engine",
     "isac_gym.envs.track.rules": "isac_gym.envs.track.engine",
     "isac_gym.io._file": "isac_gym.io.channels.problem_file",
@@ -74,6 +71,10 @@ MOVED = {
 }
 # Names that such a module held, and no longer does.
 _LEFT = {
+    "isac_gym.benchmark.results": {
+        "Comparison": "isac_gym.benchmark.common.results:Comparison",
+        "compare": "isac_gym.benchmark.common.results:compare",
+    },
     "isac_gym.envs.select.rules": {"Rules": "isac_gym.envs.select.engine:SelectEngine"},
     "isac_gym.envs.track.rules": {"TrackRules": "isac_gym.envs.track.engine:TrackEngine"},
 }

@@ -1,8 +1,6 @@
 """The rows of `isac-gym benchmark`: baselines, agents and the user's own code, from their flags."""
 
 import functools
-import importlib
-import sys
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +11,7 @@ import typer
 
 from isac_gym._support.checks import check_int
 from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
+from isac_gym._support.user_code import import_named
 
 USUAL = ("random", "fixed", "dbs", "ges", "gcs", "forward", "swap", "tabu", "convex", "denoised_swap", "exact")
 # A command that ran before these were usual must still run, and resume.
@@ -72,7 +71,7 @@ class RowFlags:
         for texts, wrap in (self.selector, None), (self.policy, as_policy), (self.tracker, _as_tracker):
             for text in texts or ():
                 label, _, target = text.rpartition("=")
-                found = _import(target, by_value=by_value)
+                found = import_named(target, by_value=by_value)
                 entry = wrap(found) if wrap else found
                 rows.setdefault(label or target, []).extend(entry if isinstance(entry, list) else [entry])
         return rows
@@ -144,30 +143,3 @@ def _as_tracker(found: Any) -> Any:
         return found() if isinstance(found, type) else found
     except Exception as error:
         raise ValueError(f"{found.__name__}() raised {type(error).__name__}: {error}; name an instance") from error
-
-
-def _import(target: str, *, by_value: bool) -> Any:
-    """The object that MODULE:NAME or path/to/file.py:NAME stands for. The working folder is searched first."""
-    module_name, _, name = target.rpartition(":")
-    if not module_name or not name:
-        raise ValueError(f"{target!r} is not MODULE:NAME, as in mine:select for the function select of mine.py")
-    folder = Path.cwd()
-    if module_name.endswith(".py"):
-        folder, module_name = Path(module_name).resolve().parent, Path(module_name).stem
-    if sys.path[:1] != [str(folder)]:
-        sys.path.insert(0, str(folder))  # and it stays, for worker processes and for the module's own late imports
-    try:
-        module = importlib.import_module(module_name)
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"cannot import {module_name} from {folder}: {type(error).__name__}: {error}") from error
-    own, loaded = folder / f"{module_name}.py", getattr(module, "__file__", None)
-    if own.is_file() and not (loaded and own.samefile(loaded)):
-        raise ValueError(f"the module name {module_name!r} is taken by {loaded or 'Python'}; rename {own}")
-    if by_value and own.is_file():  # a cluster's workers do not have this file
-        import cloudpickle  # type: ignore[import-untyped, unused-ignore]
-
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return functools.reduce(getattr, name.split("."), module)
-    except AttributeError:
-        raise ValueError(f"{loaded or module_name} has nothing named {name!r}") from None

@@ -20,7 +20,7 @@ from isac_gym.scripts import (
 from isac_gym.scripts.flags import expand
 from isac_gym.scripts.paper.command import reproduce
 from isac_gym.scripts.speed.command import speed
-from isac_gym.scripts.terminal import errors
+from isac_gym.scripts.terminal import errors, spell_out_what_streams_lack
 
 
 class _BareSwitches:
@@ -87,6 +87,7 @@ def _cause(error: Exception) -> str:
 def main() -> None:
     """Run the command line. ISAC_GYM_DEBUG=1 shows tracebacks."""
     warnings.showwarning = _show_warning
+    spell_out_what_streams_lack()
     try:
         app()
     except Exception as error:

@@ -10,6 +10,8 @@ from rich.text import Text
 
 from isac_gym._support.atomic import check_writable
 from isac_gym._support.checks import check_choice
+from isac_gym.objectives import as_objective
+from isac_gym.objectives.base import refuse
 from isac_gym.scripts.terminal import output, progress_bar
 
 _PARTS = {"in all": None, "inside the mixture": False, "outside it": True}
@@ -23,6 +25,7 @@ def grid(
         list[str] | None, typer.Option(help="A baseline to add to GCS, such as swap; repeatable.", metavar="NAME")
     ] = None,
     scale: Annotated[float, typer.Option(help="Multiplies the numbers of problems.")] = 1.0,
+    objective: Annotated[str | None, typer.Option(hidden=True)] = None,  # only to say where it works
     out: Annotated[Path | None, typer.Option(help="Save the figure: .png, .pdf or .svg.")] = None,
 ) -> None:
     """Set agents beside GCS on 41 settings, from 6 to 512 chains. Takes about three minutes.
@@ -35,6 +38,7 @@ def grid(
     from isac_gym import agents, baselines
     from isac_gym.benchmark.grid import evaluate_grid
 
+    refuse(as_objective(objective), "the grid")
     if out is not None:
         check_choice("the suffix of --out", out.suffix, (".png", ".pdf", ".svg"))
         check_writable(out)
@@ -58,7 +62,7 @@ def _print(result: Any) -> None:
     columns = (Column(Text(printable(name)), justify="right") for name in ("Problems", "Proven", *names))
     table = Table("Mean gap (%)", *columns, box=box.SIMPLE_HEAD)
     for cell in result.cells:
-        label = cell.setting.name + " (outside)" * cell.setting.outside
+        label = f"{cell.setting.name} (outside)" if cell.setting.outside else cell.setting.name
         table.add_row(
             label, str(len(cell.proven)), str(cell.proven.sum()), *(f"{cell.gap(name):.4f}" for name in names)
         )

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import numpy as np
 import typer
@@ -22,6 +22,7 @@ from isac_gym.scripts.terminal import errors, progress_bar
 
 if TYPE_CHECKING:
     from isac_gym.benchmark.common.entrants import Entrant
+    from isac_gym.benchmark.selection.entrants import SelectorEntrant
 
 Columns = dict[str, np.ndarray]
 
@@ -148,7 +149,8 @@ def _method(method: str, has_time: bool, seed: int, allow_pickle: bool, statisti
 
 def _entrant(method: str, selector: Any, is_tracker: bool, time_limit: float | None, samples: int) -> "Entrant":
     from isac_gym.baselines import SELECTORS
-    from isac_gym.benchmark.common.entrants import enter, model_entrant
+    from isac_gym.benchmark.common.entrants import model_entrant
+    from isac_gym.benchmark.selection.entrants import enter
 
     if time_limit is not None and method != "exact":
         raise ValueError(f"--time-limit applies to --method exact, not to {method}")
@@ -157,7 +159,7 @@ def _entrant(method: str, selector: Any, is_tracker: bool, time_limit: float | N
             raise ValueError(f"--samples applies to isac-gym's agents for known channels, not to {method}")
         selector = partial(selector, samples=samples)
     if is_tracker:
-        return model_entrant(method, 0, selector, "tracker")
+        return model_entrant(method, 0, selector)
     limit = None if time_limit is None or time_limit == np.inf else check_float("--time-limit", time_limit, 0)
     return enter({method: selector}, limit)[0]
 
@@ -178,7 +180,7 @@ def _run(
         if is_tracker:
             return track(entrant.selector, read, settings, run, progress)
         return map_chunks(
-            partial(_select_chunk, entrant, settings["k"], settings["seed"], findings),
+            partial(_select_chunk, cast("SelectorEntrant", entrant), settings["k"], settings["seed"], findings),
             read.problems,
             chunk_size=chunk_size(read.problems, _MOST_AT_ONCE.get(entrant.name, _MOST_OTHERWISE)),
             settings=settings,
@@ -188,7 +190,7 @@ def _run(
 
 
 def _select_chunk(
-    entrant: "Entrant", k: int, seed: int, findings: Findings | None, problems: Problem, start: int
+    entrant: "SelectorEntrant", k: int, seed: int, findings: Findings | None, problems: Problem, start: int
 ) -> Columns:
     if findings is not None:
         answer = entrant.selector(problems, k, progress=partial(findings.report, start))

@@ -1,13 +1,24 @@
 """Consoles and progress bars. Markup is off, so users' text stays text."""
 
+import io
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from isac_gym._support.spelling import SPELL_OUT
+
 output = Console(markup=False, highlight=False, emoji=False)
 errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def spell_out_what_streams_lack() -> None:
+    """Let every command print where a stream's encoding is narrow, as when piped on Windows."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
 
 
 @contextmanager

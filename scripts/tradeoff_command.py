@@ -116,7 +116,7 @@ def tradeoff(
     if n_floored:
         output.print(f"On {n_floored:,} of the chosen sets an objective has no value, and the means count its floor.")
     if out is not None:
-        save(curves, out)
+        save(curves.figure, out)
 
 
 def _label(objective: "Objective") -> str:

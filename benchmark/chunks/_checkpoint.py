@@ -17,7 +17,7 @@ from isac_gym._version import __version__
 Arrays = dict[str, np.ndarray]
 
 FORMAT = "isac-gym checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # knows its problems by sums, in place of a hash; a tracker's chunks hold the measures by power
 # Rises with a release that computes other results from the same settings. No other release stops a run from resuming.
 RESULTS_VERSION = 1
 

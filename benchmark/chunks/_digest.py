@@ -6,9 +6,10 @@ A hash of its pickle would not do: that names a function without its code, and d
 import functools
 import hashlib
 import sys
+import sysconfig
 import types
 from collections.abc import Iterator, Mapping
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,13 @@ from isac_gym.benchmark.chunks import _old_releases
 from isac_gym.benchmark.chunks._fingerprint import fingerprint
 
 _DEPTH = 12
+_DECIMALS = 5  # of a problem's fingerprint: so few that another CPU's rounding all but never shows
 
 
 def digest(selector: Any) -> str:
     """Covers a function's code and the values that it names, and an object's attributes. Libraries count by name."""
-    result, ending = hashlib.sha256(), ""
+    result = hashlib.sha256()
+    ending = ""
     for part in _parts(selector, ()):
         if part is None:
             ending = _old_releases.OPAQUE
@@ -73,7 +76,7 @@ def _children(value: Any) -> list[Any]:
     if hasattr(value, "__wrapped__"):  # compiled or cached
         return [value.__wrapped__]
     if isinstance(value, Problem):
-        return [value.batch_shape, fingerprint(value.flatten())]
+        return [value.batch_shape, fingerprint(value.flatten(), _DECIMALS)]
     if (attributes := _old_releases.attributes(value)) is not None:
         return [type(value), attributes]
     ours = type(value).__module__.startswith("isac_gym")
@@ -103,9 +106,31 @@ def _names(code: types.CodeType) -> list[str]:
     return [*code.co_names, *(name for inner in nested for name in _names(inner))]
 
 
-def _in_library(value: Any) -> bool:
+def _in_library(value: types.ModuleType | types.FunctionType | type) -> bool:
     name = value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
-    if name.partition(".")[0] in (sys.stdlib_module_names | {"isac_gym"}):
+    package = name.partition(".")[0]
+    if package == "isac_gym":
         return True
-    folders = PurePath(getattr(sys.modules.get(name), "__file__", None) or "").parts
-    return "site-packages" in folders or "dist-packages" in folders
+    if package not in sys.stdlib_module_names:
+        return _is_installed(getattr(sys.modules.get(name), "__file__", None) or "")
+    # A user's file may bear the name of a standard module, such as code.py, so its place decides.
+    file = _file_of(value)
+    standard = (Path(sysconfig.get_path(key)).resolve() for key in ("stdlib", "platstdlib"))
+    if file is None or not file.endswith((".py", ".pyc")):  # built in, or compiled
+        return True
+    return _is_installed(file) or any(Path(file).resolve().is_relative_to(folder) for folder in standard)
+
+
+def _is_installed(file: str) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(PurePath(file).parts)
+
+
+def _file_of(value: types.ModuleType | types.FunctionType | type) -> str | None:
+    """Where it was written. `sys.modules` may hold another module under that name, so that comes last."""
+    if isinstance(value, types.ModuleType):
+        return getattr(value, "__file__", None)
+    functions = vars(value).values() if isinstance(value, type) else [value]
+    for function in functions:
+        if isinstance(function, types.FunctionType) and function.__globals__.get("__name__") == value.__module__:
+            return function.__globals__.get("__file__")
+    return getattr(sys.modules.get(value.__module__), "__file__", None)

@@ -4,21 +4,27 @@ They name our functions by module and digest our objects by attribute. Describin
 wherever they live now and whatever fields they have gained, keeps every such folder valid.
 
 Two hashes cannot always be made again. One is of the private attributes of any problem or environment that a selector
-holds. The other, in folders of the first release, is of the covariances' bytes, which are now built from factors.
+holds. The other is of the problems' bytes, whose last bits differ between CPUs. In folders of the first release, it
+covers the covariances, which are now built from factors.
 """
 
 import dataclasses
 import functools
+import hashlib
 import importlib
 import json
+import os
 import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from isac_gym import Problem, Scenario
 from isac_gym._old_releases import MOVED
 from isac_gym._version import __version__
-from isac_gym.benchmark.chunks._fingerprint import fingerprint
+from isac_gym.benchmark.chunks._checkpoint import stored_settings
+from isac_gym.benchmark.chunks._fingerprint import Items, parts
 
 # Ends the digest of a selector that holds one of our objects whose attributes differ from release to release.
 OPAQUE = " with isac-gym objects"
@@ -47,6 +53,7 @@ _NAMES = {
     "baselines.tradeoff": "ParetoBoundary pareto",
     "benchmark.chunks": "map_chunks",
     "benchmark.policy": "Policy",
+    "benchmark.results": "Comparison Failure",
     "benchmark.suites": "Suite load_suite",
     "agents.agent": "Agent",
     "agents.loading": "load",
@@ -123,36 +130,54 @@ def _later_fields() -> dict[str, Any]:
     return {field.name: field.default for field in dataclasses.fields(Scenario) if field.name not in _SCENARIO_FIELDS}
 
 
+def is_from_old_release(folder: str | os.PathLike[str] | None) -> bool:
+    """Whether a folder holds a run of format version 1."""
+    return stored_settings(folder) is not None and _manifest(Path(folder or ""))["version"] == 1
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    return json.loads((folder / "run.json").read_bytes())
+
+
 class Origin:
     """The release that began a folder, and so which changes in its settings may be no changes at all."""
 
-    def __init__(self, folder: Path, stored: dict[str, Any], wanted: dict[str, Any], items: Problem | range) -> None:
+    def __init__(self, folder: Path, stored: dict[str, Any], wanted: dict[str, Any], items: Items) -> None:
         # Only the first release counted its version among the settings.
         self._is_first = "isac_gym" in stored and "isac_gym" not in wanted
-        self._is_other = json.loads((folder / "run.json").read_bytes()).get("begun_by") != __version__
-        self._items = items
+        self._is_other = _manifest(folder).get("begun_by") != __version__
+        self._hashed = items if is_from_old_release(folder) and isinstance(items, Problem) else None
 
     def explains(self, name: str, old: object, new: object) -> bool:
         """Whether that release wrote `old` for the very setting that is now `new`."""
-        if not self._is_first:
-            return False
         if name == "items":
-            return self._hashed_covariances() and old == fingerprint(self._items, dense=True)
-        return name == "isac_gym" or new == f"{old}{OPAQUE}"
+            return self._hashed is not None and old == _byte_hash(self._hashed, dense=self._is_first)
+        return self._is_first and (name == "isac_gym" or new == f"{old}{OPAQUE}")
 
     def leaves_open(self, name: str, old: object, new: object) -> bool:
-        """Whether two texts differ only in a last word that is a hash which cannot be made again."""
-        comparable = not (self._hashed_covariances() if name == "items" else self._hashed_other_attributes(new))
-        return not comparable and old is not None and _before_hash(old) == _before_hash(new)
+        """Whether two texts differ only in a hash that cannot be made again."""
+        if name == "items":
+            return self._hashed is not None and str(old).startswith(f"{len(self._hashed)} problems,")
+        is_opaque = self._is_other and str(new).endswith(OPAQUE)
+        return is_opaque and old is not None and _before_hash(old) == _before_hash(new)
 
-    def _hashed_covariances(self) -> bool:
-        items = self._items
-        if not self._is_first or not isinstance(items, Problem) or items.wideband:
-            return False
-        return items[:1].trm_factors is not None
+    @property
+    def hashed_covariances(self) -> bool:
+        """Then the hash of the problems differs on any CPU, and is no sign that they have changed."""
+        items = self._hashed
+        return self._is_first and items is not None and not items.wideband and items[:1].trm_factors is not None
 
-    def _hashed_other_attributes(self, identity: object) -> bool:
-        return self._is_other and str(identity).endswith(OPAQUE)
+
+def _byte_hash(problems: Problem, dense: bool) -> str:
+    """The fingerprint of format version 1. `dense` hashes covariances even for factors."""
+    digest = hashlib.sha256()
+    for part in parts(problems):
+        digest.update(repr((part.n_slots, part.comm_weight, part.csi_error_db, part.channel.shape)).encode())
+        factors = None if dense else part.trm_factors
+        sensing = part.trm_covariance if factors is None else factors
+        for array in (part.channel, part.channel_estimate, sensing, part.snr_db):
+            digest.update(b"none" if array is None else np.asarray(array).tobytes())
+    return f"{len(problems)} problems, sha256 {digest.hexdigest()[:16]}"
 
 
 def _before_hash(text: object) -> str:

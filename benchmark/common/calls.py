@@ -13,7 +13,7 @@ from isac_gym.benchmark.common.tables import plural, printable
 
 PATIENCE_SECONDS = 5.0
 _OUR_PATIENCE = 12  # times as long for our own code, which does not hang but may have to compile
-MESSAGE_LENGTH = 300
+MESSAGE_LENGTH = 500
 
 # By job and entrant, within one process.
 _warm: set[tuple[str, str, int]] = set()
@@ -65,7 +65,8 @@ class Watch:
         while not self._finished.wait(PATIENCE_SECONDS / 5):
             if call := self._call:
                 name, place, began, factor = call
-                told, seconds = _notices.get((self._token, name), 0), time.monotonic() - began
+                told = _notices.get((self._token, name), 0)
+                seconds = time.monotonic() - began
                 if seconds >= factor * PATIENCE_SECONDS * 2**told:
                     _notices[self._token, name] = told + 1
                     self._say(f"still running after {seconds:.0f} s: {name}, on {place}")

@@ -1,72 +1,85 @@
 """Stable-Baselines3 models as entrants: what travels to a worker, and the observations that they were trained on."""
 
-import inspect
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
+from gymnasium import spaces
 
-_WHOLE = ""  # the key of the moments of an observation that is one array
+from isac_gym.benchmark.common.steps import Batch, Step
+from isac_gym.benchmark.common.wrappers import frozen_vec_normalize, frozen_wrappers
+from isac_gym.envs.models import WRAPPER_ADVICE, takes_masks
+
+_LIBRARIES = "stable_baselines3", "sb3_contrib"
 
 
 @dataclass(frozen=True, eq=False)
-class Normalized:
-    """A policy behind a frozen copy of the statistics of the VecNormalize that it was trained under."""
+class Wrapped:
+    """A policy behind frozen copies of the wrappers that it was trained with. All its episodes start together."""
 
     policy: Any
-    moments: dict[str, tuple[np.ndarray, np.ndarray]]  # key -> mean and standard deviation
-    clip: float
+    steps: list[Step]  # from the environment outwards
+    observation_space: spaces.Space  # of what the first step takes
 
     @property
-    def observation_space(self) -> gym.Space[Any]:
-        return self.policy.observation_space
-
-    @property
-    def action_space(self) -> gym.Space[Any] | None:
+    def action_space(self) -> spaces.Space | None:
         return getattr(self.policy, "action_space", None)
 
-    def predict(self, observation: Any, action_masks: np.ndarray | None = None, **options: Any) -> Any:
-        if isinstance(observation, dict):
-            observation = {key: self._scaled(key, values) for key, values in observation.items()}
-        else:
-            observation = self._scaled(_WHOLE, observation)
-        if takes_masks(self.policy):
+    def predict(
+        self, observation: Batch, state: Any = None, action_masks: np.ndarray | None = None, **options: Any
+    ) -> tuple[np.ndarray, Any]:
+        """The state holds each step's memory, and the policy's own."""
+        memories, own = ([None] * len(self.steps), None) if state is None else state
+        kept = []
+        for step, memory in zip(self.steps, memories, strict=True):
+            observation, memory = step.apply(observation, memory)
+            kept.append(memory)
+        if takes_masks(self.policy.predict):
             options["action_masks"] = action_masks
-        return self.policy.predict(observation, **options)
-
-    def _scaled(self, key: str, values: np.ndarray) -> np.ndarray:
-        if key not in self.moments:
-            return values
-        mean, deviation = self.moments[key]
-        return np.clip((values - mean) / deviation, -self.clip, self.clip).astype(np.float32)
-
-
-def takes_masks(model: Any) -> bool:
-    return "action_masks" in inspect.signature(model.predict).parameters
+        actions, own = self.policy.predict(observation, state=own, **options)
+        return actions, (kept, own)
 
 
 def portable(name: str, model: Any) -> Any:
-    """What predicts as the model does in its own environment, and can be sent to a worker."""
-    policy = model
+    """What acts on the observations of ISACRFSelect-v0 or ISACRFTrack-v0 as the model does in its own environment.
+
+    Every model passes through here, from `evaluate` and from the commands. The result can be sent to a worker.
+    """
+    return _behind_its_wrappers(name, model)
+
+
+def _behind_its_wrappers(name: str, model: Any) -> Any:
+    is_sb3 = getattr(model.predict, "__module__", "").startswith(_LIBRARIES)
     # An algorithm holds its environment and log files, which cannot travel. Its policy can.
-    if getattr(model.predict, "__module__", "").startswith(("stable_baselines3", "sb3_contrib")):
-        policy = getattr(model, "policy", model)
+    policy = getattr(model, "policy", model) if is_sb3 else model
+    env = model.get_env() if hasattr(model, "get_env") else None
     normalizer = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
     if normalizer is None:
-        _check_trained_on_raw_observations(name, model)
-    if normalizer is None or not normalizer.norm_obs:
-        return policy
-    running = normalizer.obs_rms if isinstance(normalizer.obs_rms, dict) else {_WHOLE: normalizer.obs_rms}
-    moments = {key: (np.array(each.mean), np.sqrt(each.var + normalizer.epsilon)) for key, each in running.items()}
-    return Normalized(policy, moments, float(normalizer.clip_obs))
+        _check_not_normalized(name, model)
+    steps: list[Step] = []
+    space = getattr(model, "observation_space", None)
+    if env is not None:
+        steps, space = frozen_wrappers(name, env)
+    elif normalizer is not None:
+        steps = frozen_vec_normalize(normalizer)
+    if is_sb3 and _is_unbounded(space) and not (env is not None and steps):
+        raise ValueError(
+            f"{name!r} has an unbounded observation space, as behind Gymnasium's NormalizeObservation, whose "
+            f"statistics are not saved with a model; {WRAPPER_ADVICE}. Restore that wrapper's obs_rms first. On the "
+            "command line, name such a model with --selector or --tracker"
+        )
+    return Wrapped(policy, steps, space) if steps and space is not None else policy
 
 
-def _check_trained_on_raw_observations(name: str, model: Any) -> None:
+def _is_unbounded(space: spaces.Space | None) -> bool:
+    return isinstance(space, spaces.Box) and bool(np.isinf(space.low).all() and np.isinf(space.high).all())
+
+
+def _check_not_normalized(name: str, model: Any) -> None:
     """A saved model does not say that it was normalized, but it keeps its last observation in both forms."""
-    seen, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    seen = getattr(model, "_last_obs", None)
+    raw = getattr(model, "_last_original_obs", None)
     if seen is None or raw is None:
         return
     advice = (
@@ -84,26 +97,8 @@ def _check_trained_on_raw_observations(name: str, model: Any) -> None:
 
 
 def _is_within(observation: Any, space: Any) -> bool:
-    if isinstance(space, gym.spaces.Dict):
+    if isinstance(space, spaces.Dict):
         return all(_is_within(observation[key], part) for key, part in space.items())
-    return not isinstance(space, gym.spaces.Box) or bool(
-        np.all((space.low <= observation) & (observation <= space.high))
-    )
-
-
-def matching_mode(space: gym.Space[Any], offered: Mapping[str, gym.spaces.Dict]) -> str | None:
-    """The first mode that feeds a model, also behind Gymnasium's FilterObservation or FlattenObservation."""
-    for mode, whole in offered.items():
-        if isinstance(space, gym.spaces.Dict):
-            if all(key in whole.spaces and part.shape == whole[key].shape for key, part in space.items()):
-                return mode
-        elif space.shape == (gym.spaces.flatdim(whole),):
-            return mode
-    return None
-
-
-def fitted(observations: Mapping[str, np.ndarray], space: gym.Space[Any], whole: gym.spaces.Dict) -> Any:
-    """A batch of observations from the space `whole`, filtered or flattened into `space`."""
-    if isinstance(space, gym.spaces.Dict):
-        return {key: observations[key] for key in space}
-    return np.concatenate([observations[key] for key in whole], axis=1)
+    if not isinstance(space, spaces.Box):
+        return True
+    return bool(np.all((space.low <= observation) & (observation <= space.high)))

@@ -5,7 +5,7 @@ import json
 import math
 import os
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -96,7 +96,7 @@ class BaseReport(Mapping[str, Row], Generic[Row, Reference, Result]):
         if suffix in PICTURES:
             from isac_gym.benchmark.common.plots import save
 
-            save(self, path)
+            save(self.figure, path)
         elif suffix == ".json":
             write_text(path, to_json(self))
         else:
@@ -108,11 +108,11 @@ class BaseReport(Mapping[str, Row], Generic[Row, Reference, Result]):
         return self.results[name]
 
 
-def check_output(path: str | os.PathLike[str]) -> str:
+def check_output(path: str | os.PathLike[str], suffixes: Sequence[str] = SUFFIXES) -> str:
     """The suffix of a path that a report can be saved to. Call it before a long run."""
     target = Path(path)
-    if target.suffix.lower() not in SUFFIXES:
-        raise ValueError(f"cannot tell a format from the name {target}; end it in one of {', '.join(SUFFIXES)}")
+    if target.suffix.lower() not in suffixes:
+        raise ValueError(f"cannot tell a format from the name {target}; end it in one of {', '.join(suffixes)}")
     check_writable(target)
     return target.suffix.lower()
 
@@ -136,7 +136,7 @@ def to_json(report: BaseReport[Any, Any, Any]) -> str:
 
 def _jsonable(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        value = vars(value)
+        value = {name: item for name, item in vars(value).items() if item is not None}
     if isinstance(value, dict):
         return {key: _jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -146,10 +146,15 @@ def _jsonable(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def read_arrays(stored: Mapping[str, Any], types: Mapping[str, type]) -> dict[str, Any]:
+    """Those of these arrays that a JSON form holds, given the type of each. Among floats, null is NaN."""
+    return {name: np.array(stored[name], dtype=dtype) for name, dtype in types.items() if name in stored}
+
+
 def read_result(stored: Mapping[str, Any], types: Mapping[str, type]) -> dict[str, Any]:
     """The fields of a result from its JSON form, given the type of each array."""
     return {
-        **{name: np.array(stored[name], dtype=dtype) for name, dtype in types.items()},
+        **read_arrays(stored, types),
         "runs": tuple(stored["runs"]),
         "failures": tuple(Failure(**failure) for failure in stored["failures"]),
     }

@@ -2,15 +2,20 @@
 
 import dataclasses
 import platform
+import secrets
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from isac_gym import Problem, Scenario, __version__
 from isac_gym._support.checks import check_int
+from isac_gym._support.threads import using_threads
 from isac_gym.benchmark.chunks import digest, map_chunks
+from isac_gym.benchmark.common.calls import Watch
 from isac_gym.benchmark.common.entrants import Entrant
 from isac_gym.benchmark.common.results import Failure
 from isac_gym.model.scenario import scenario_to_json
@@ -20,21 +25,78 @@ Arrays = dict[str, np.ndarray]
 _LIBRARIES = ("numpy", "numba", "gymnasium", "torch", "stable_baselines3", "sb3_contrib")
 
 
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `evaluate` that mean the same for problems and for trajectories."""
+
+    k: int | None
+    n_problems: int | None
+    seed: int
+    time_limit: float | None
+    numbers: Sequence[int] | np.ndarray | None
+    description: str | None
+    options: Mapping[str, Any]  # of `map_chunks`
+
+    def own_k(self) -> int:
+        if self.k is None:
+            raise ValueError("give k, the number of RF chains to keep; only a suite has its own")
+        return self.k
+
+    def check_no_numbers(self, noun: str) -> None:
+        """Drawn items are called by their numbers in their seed's sequence."""
+        if self.numbers is not None:
+            raise _bad_numbers(noun)
+
+    def labels(self, n_items: int, noun: str) -> np.ndarray:
+        """What the report calls each of the user's own items."""
+        labels = np.arange(n_items) if self.numbers is None else np.array(self.numbers)
+        if labels.shape != (n_items,) or labels.dtype.kind not in "iu":
+            raise _bad_numbers(noun)
+        return labels
+
+    def how_many(self, usual: int, is_endless: bool) -> int:
+        """Of a source's items. A scenario `is_endless`, and any other source has only its `usual` ones."""
+        if self.n_problems is None:
+            return usual
+        return check_int("n_problems", self.n_problems, 1, None if is_endless else usual)
+
+
+def _bad_numbers(noun: str) -> ValueError:
+    return ValueError(f"numbers goes with problems= or trajectories=, and must hold one integer for each {noun}")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a worker needs. A subclass is called as `map_chunks` calls its work."""
+
+    entrants: Sequence[Entrant]
+    # It tells this job from earlier ones in a process that is used again.
+    token: str = field(default_factory=lambda: secrets.token_hex(8), kw_only=True)
+
+    def __call__(self, items: Any, start: int) -> Arrays:
+        raise NotImplementedError
+
+    @contextmanager
+    def watched(self) -> Iterator[Watch]:
+        # On one thread, times compare between entrants, and between numbers of workers.
+        with using_threads(1), Watch(self.token) as watch:
+            yield watch
+
+
 def run_job(
-    job: Callable[[Any, int], Arrays],
-    entrants: list[Entrant],
-    items: Any,
-    size: int,
-    settings: Mapping[str, Any],
-    options: Mapping[str, Any],
-) -> Arrays:
-    """`map_chunks` with its `options`, so that a checkpoint knows the settings and every entrant's code."""
-    identities = {}
-    if options["checkpoint"] is not None:
-        identities = {f"{e.name!r}, run {e.run}": f"{e.about['source']} {digest(e.selector)}" for e in entrants}
-    names = list(dict.fromkeys(entrant.name for entrant in entrants))
-    known = {**settings, "description": None, "selectors": names, "selector": identities}
-    return map_chunks(job, items, chunk_size=size, settings=known, **options)
+    job: Job, request: Request, items: Any, size: int, settings: Mapping[str, Any], code: Mapping[str, object]
+) -> tuple[Arrays, dict[str, Any]]:
+    """The joined chunks, and the report's settings. A checkpoint knows those, every entrant's code, and this `code`."""
+    settings = {**settings, "seed": request.seed, "time_limit": request.time_limit}
+    names = list(dict.fromkeys(entrant.name for entrant in job.entrants))
+    known = {**settings, "description": None, "selectors": names}
+    if request.options["checkpoint"] is not None:
+        known["selector"] = {
+            f"{e.name!r}, run {e.run}": f"{e.about['source']} {digest(e.selector)}" for e in job.entrants
+        }
+        known |= {name: digest(value) for name, value in code.items()}
+    arrays = map_chunks(job, items, chunk_size=size, settings=known, **request.options)
+    return arrays, settings | {"description": request.description or settings["description"], "versions": _versions()}
 
 
 def failure_arrays(messages: Sequence[Mapping[int, str]], start: int) -> Arrays:
@@ -47,7 +109,7 @@ def failure_arrays(messages: Sequence[Mapping[int, str]], start: int) -> Arrays:
 
 
 def gather(
-    name: str, entrants: list[Entrant], arrays: Arrays, keys: Sequence[str], labels: np.ndarray
+    name: str, entrants: Sequence[Entrant], arrays: Arrays, keys: Iterable[str], labels: np.ndarray
 ) -> dict[str, Any]:
     """The fields of one row's result: these arrays with its training seeds first, its runs and its failures."""
     columns = [i for i, entrant in enumerate(entrants) if entrant.name == name]
@@ -57,24 +119,10 @@ def gather(
         if column in columns
     )
     return {
-        **{key: np.ascontiguousarray(arrays[key][:, columns].swapaxes(0, 1)) for key in keys},
+        **{key: np.ascontiguousarray(arrays[key][:, columns].swapaxes(0, 1)) for key in keys if key in arrays},
         "runs": tuple(entrants[column].about for column in columns),
         "failures": tuple(failures),
     }
-
-
-def first_of(
-    items: Any, n: int | None, numbers: Sequence[int] | np.ndarray | None, noun: str, is_endless: bool
-) -> tuple[Any, np.ndarray | None]:
-    """The first n items, and the user's numbers for those of their own batch. A scenario's range `is_endless`."""
-    labels = None if numbers is None else np.array(numbers)
-    is_own = isinstance(items, Problem)
-    if labels is not None and (not is_own or labels.shape != (len(items),) or labels.dtype.kind not in "iu"):
-        raise ValueError(f"numbers goes with problems= or trajectories=, and must hold one integer for each {noun}")
-    if n is None:
-        return items, labels
-    n = check_int("n_problems", n, 1, None if is_endless else len(items))
-    return range(n) if is_endless else items[:n], None if labels is None else labels[:n]
 
 
 def suite_settings(name: str, version: int, scenario: Scenario) -> dict[str, Any]:
@@ -91,18 +139,20 @@ def check_scenario(scenario: Any) -> Scenario:
 def brief(value: Any) -> str:
     """A dataclass as the call that makes it, without the defaults."""
     default = type(value)()
-    names = [field.name for field in dataclasses.fields(value)]
+    names = [each.name for each in dataclasses.fields(value)]
     changed = [name for name in names if getattr(value, name) != getattr(default, name)]
     return f"{type(value).__name__}({', '.join(f'{name}={getattr(value, name)!r}' for name in changed)})"
 
 
 def shared_settings(batch: Problem) -> dict[str, Any]:
     """What a report says about the user's own problems."""
-    names = ["n_chains", "n_comm", "n_sense", "n_slots", "comm_weight", *["n_subcarriers"] * batch.wideband]
+    names = ["n_chains", "n_comm", "n_sense", "n_slots", "comm_weight"]
+    if batch.wideband:
+        names.append("n_subcarriers")
     snr_db = batch.snr_db if np.isscalar(batch.snr_db) else [float(batch.snr_db.min()), float(batch.snr_db.max())]
     return {**{name: getattr(batch, name) for name in names}, "snr_db": snr_db}
 
 
-def versions() -> dict[str, str]:
+def _versions() -> dict[str, str]:
     loaded = {name: str(sys.modules[name].__version__) for name in _LIBRARIES if name in sys.modules}
     return {"isac_gym": __version__, "python": platform.python_version(), **loaded, "platform": platform.platform()}

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym import Problem
+from isac_gym import Problem, Scenario
 from isac_gym._support.atomic import write_text
 from isac_gym._support.versioned import read_versioned
+from isac_gym.benchmark.chunks import checksums
+from isac_gym.model.scenario import scenario_to_json
 
 FORMAT = "isac-gym suite"
 FORMAT_VERSION = 1
@@ -30,6 +32,12 @@ class Recipe:
 
 def path_of(name: str, recipe: Recipe, folder: Path) -> Path:
     return folder / f"{name}-v{recipe.version}.json"
+
+
+def header_of(name: str, recipe: Recipe, k: int, scenario: Scenario) -> dict[str, Any]:
+    """What a suite's file, and the checkpoint of building it, say of it."""
+    header = {"name": name, "suite_version": recipe.version, "seed": recipe.seed, "k": k}
+    return header | {"scenario": scenario_to_json(scenario)}
 
 
 def read_arrays(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[np.ndarray]:
@@ -72,32 +80,11 @@ def differs(what: str, name: str, recipe: Recipe) -> ValueError:
 
 def matches(problems: Problem, recipe: Recipe, sums: np.ndarray, found: np.ndarray, stored: np.ndarray) -> np.ndarray:
     """For each row of a batch: whether it has these checksums, and the objective found is the one stored."""
-    fresh, norms = checksums(problems, recipe)
-    return (np.abs(found - stored) <= TOLERANCE * stored) & (np.abs(fresh - sums) <= TOLERANCE * norms).all(axis=1)
+    fresh, norms = checksums(problems, recipe.probed)
+    has_objective = np.abs(found - stored) <= TOLERANCE * np.maximum(np.abs(stored), 1)
+    return has_objective & (np.abs(fresh - sums) <= TOLERANCE * norms).all(axis=1)
 
 
-def checksums(problems: Problem, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    """For each row of a batch, a weighted sum and the norm of its channel, covariances and estimate.
-
-    A hash would change with the last bit. These sums move only as far as the entries do, and every entry has its own
-    weight, so a transpose, a conjugate or a swap shows too.
-    """
-    sums, norms = [], []
-    sensing = _probe(problems) if recipe.probed else problems.trm_covariance
-    for array in (problems.channel, sensing, problems.observed.channel):
-        values = np.ascontiguousarray(array, dtype=complex).reshape(len(problems), -1).view(float)
-        sums.append((values * _weights(values.shape[1])).sum(axis=1))
-        norms.append(np.linalg.norm(values, axis=1))
-    return np.stack(sums, axis=1), np.stack(norms, axis=1)
-
-
-def _probe(problems: Problem) -> np.ndarray:
-    """R_n v for a fixed v, which is the same for any choice of factors."""
-    vector, factors = _weights(problems.n_chains), problems.trm_factors
-    if factors is None:
-        return problems.trm_covariance @ vector
-    return factors @ (vector @ factors).conj()[..., None]
-
-
-def _weights(size: int) -> np.ndarray:
-    return 0.5 + np.arange(1.0, size + 1) ** 2 * 0.6180339887498949 % 1.0
+def sums_of(problems: Problem, recipe: Recipe) -> np.ndarray:
+    """The checksums that a suite's file holds for these problems."""
+    return checksums(problems, recipe.probed)[0]

@@ -6,10 +6,12 @@ import io
 import math
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape as escape_html
 from typing import TYPE_CHECKING, Any, Protocol
 
+from isac_gym._support.spelling import SPELL_OUT, encodable
 from isac_gym.benchmark.common.results import Outcome
 from isac_gym.benchmark.common.statistics import Interval
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 Columns = dict[str, list[str]]  # heading -> cells; a line break in a heading comes before its unit
 
+_LONG_NUMBER = 1e7
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -72,7 +75,8 @@ def shared_notes(results: Mapping[str, Outcome], noun: str) -> list[str]:
     lines = [f"Brackets are 95 % intervals from a paired bootstrap over {plural(noun)}{seeds}."]
     for name, result in results.items():
         if result.failures:
-            first, answered = result.failures[0], result.answered
+            first = result.failures[0]
+            answered = result.answered
             lines.append(
                 f"{name} failed on {(~answered).sum():,} of {count(len(answered), noun)}, which its means leave out. "
                 f"First on {noun} {first.problem}: {first.message}"
@@ -92,6 +96,16 @@ def label(name: str, n_seeds: int) -> str:
     return printable(name) + (f" ({n_seeds} seeds)" if n_seeds > 1 else "")
 
 
+def with_unit(text: str, unit: str, between: str = " ") -> str:
+    return f"{text}{between}({printable(unit)})" if unit else text
+
+
+def fitting_style(values: Iterable[float], decimals: int) -> str:
+    """So many decimals, unless that would print the largest of these values as zero, or at great length."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    return f".{decimals}f" if largest == 0 or 10.0 ** (1 - decimals) <= largest < _LONG_NUMBER else f".{decimals + 1}g"
+
+
 def number(value: float, style: str, prefix: str = "", interval: Interval | None = None) -> str:
     if math.isnan(value):
         return "n/a"
@@ -103,17 +117,18 @@ def number(value: float, style: str, prefix: str = "", interval: Interval | None
 def duration(seconds: float) -> str:
     if math.isnan(seconds):
         return "n/a"
-    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{seconds * scale:.{0 if seconds * scale >= 10 else 1}f} {unit}"
+    unit, size = next((each for each in (("s", 1.0), ("ms", 1e-3)) if seconds >= each[1]), ("µs", 1e-6))
+    decimals = 0 if seconds >= 10 * size else 1
+    return f"{seconds / size:.{decimals}f} {unit}"
 
 
-def flat(summary: Any) -> dict[str, Any]:
+def flat(summary: object) -> dict[str, Any]:
     """A summary's single figures, with each interval as its two ends."""
     record: dict[str, Any] = {}
     for name, value in vars(summary).items():
         if name.endswith("_interval"):
             record[name.replace("interval", "low")], record[name.replace("interval", "high")] = value
-        elif not isinstance(value, tuple):
+        elif not isinstance(value, tuple | dict):
             record[name] = value
     return record
 
@@ -135,10 +150,7 @@ class TerminalTable:
         from rich.text import Text
 
         def text(content: str, style: str = "") -> Text:
-            if options.ascii_only:
-                content = content.replace("≤", "<=").replace("≥", ">=").replace("µ", "u").replace("†", "*")
-                content = content.encode(options.encoding, "backslashreplace").decode(options.encoding)
-            return Text(content, style=style)
+            return Text(encodable(content, options.encoding), style=style)
 
         columns = self.report._sheet().columns
         widths = {
@@ -165,18 +177,23 @@ class TerminalTable:
 
 
 def plain_text(report: Tabular) -> str:
-    """The terminal table without colours."""
+    """The terminal table without colours, in characters that standard output can carry."""
     from rich.console import Console
 
-    buffer = io.StringIO()
+    # A stream, so that Rich knows the encoding when it measures the columns.
+    stream = io.TextIOWrapper(io.BytesIO(), getattr(sys.stdout, "encoding", None) or "utf-8", SPELL_OUT)
     width = shutil.get_terminal_size((160, 0)).columns
-    Console(file=buffer, width=width, color_system=None, force_jupyter=False).print(TerminalTable(report))
-    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+    console = Console(file=stream, width=width, color_system=None, force_jupyter=False)
+    with console.capture() as captured:
+        console.print(TerminalTable(report))
+    # A rule of hyphens also goes into a text file, whatever its encoding.
+    return "\n".join(line.rstrip() for line in captured.get().replace("─", "-").splitlines())
 
 
 def csv_text(report: Tabular) -> str:
     """One row for each entrant, with every figure of its summary at full precision."""
-    records, buffer = report._sheet().records, io.StringIO()
+    records = report._sheet().records
+    buffer = io.StringIO()
     writer = csv.DictWriter(buffer, list(records[0]), lineterminator="\n")
     writer.writeheader()
     for record in records:
@@ -184,7 +201,8 @@ def csv_text(report: Tabular) -> str:
             name: "" if isinstance(value, float) and math.isnan(value) else value for name, value in record.items()
         }
         # A spreadsheet runs a cell that begins like a formula, unless an apostrophe comes first.
-        writer.writerow(cells | {"name": re.sub(r"^(?=\s*[=+\-@])", "'", printable(record["name"]))})
+        texts = {name: printable(value) for name, value in record.items() if isinstance(value, str)}
+        writer.writerow(cells | {name: re.sub(r"^(?=\s*[=+\-@])", "'", text) for name, text in texts.items()})
     return buffer.getvalue()
 
 
@@ -219,7 +237,11 @@ def markdown(report: Tabular) -> str:
         return re.sub(r"([\\`*_\[\]<>|$~&#!]|^[-+=])", r"\\\1", text)
 
     headings, *rows = _rows(report._sheet().columns)
-    lines = [headings, [":--", *["--:"] * (len(headings) - 1)], *([escape(name), *cells] for name, *cells in rows)]
+    lines = [
+        list(map(escape, headings)),
+        [":--", *["--:"] * (len(headings) - 1)],
+        *([escape(name), *cells] for name, *cells in rows),
+    ]
     table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
     return "\n\n".join([escape(title(report)), table, "\n".join(map(escape, notes(report)))]) + "\n"
 

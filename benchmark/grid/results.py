@@ -58,14 +58,17 @@ class Grid:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the figure, in the format that the suffix names."""
-        plots.save(self, path)
+        plots.save(self.figure, path)
 
 
 @rc_context(plots.NO_TEX)
 def _draw(grid: Grid) -> Figure:
     figure = Figure(figsize=(9, 1.4 + 0.21 * len(grid.cells)), layout="constrained")
-    axes, rows, names = figure.subplots(), range(len(grid.cells)), (*grid.names, "gcs")
-    handles, labels = [], []
+    axes = figure.subplots()
+    rows = range(len(grid.cells))
+    names = *grid.names, "gcs"
+    handles = []
+    labels = []
     for i, name in enumerate(names):
         colour, marker = ("#555555", "x") if name == "gcs" else plots.style(i)[:2]
         places = [row + 0.5 * ((i + 0.5) / len(names) - 0.5) for row in rows]
@@ -78,7 +81,8 @@ def _draw(grid: Grid) -> Figure:
             axes.axhspan(row - 0.5, row + 0.5, color="#EEEEEE", linewidth=0, zorder=0)
     axes.set_xscale("symlog", linthresh=_LINEAR, linscale=0.4)
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.set_yticks(rows, [cell.setting.name + " *" * (not cell.proven.all()) for cell in grid.cells], fontsize=8)
+    ticks = [cell.setting.name if cell.proven.all() else f"{cell.setting.name} *" for cell in grid.cells]
+    axes.set_yticks(rows, ticks, fontsize=8)
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.grid(color="#DDDDDD", linewidth=0.5)
     axes.set_xlabel(

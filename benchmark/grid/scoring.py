@@ -14,6 +14,9 @@ from isac_gym.benchmark.common.statistics import gap_percent, resampled_means
 from isac_gym.benchmark.grid.results import Cell, Grid
 from isac_gym.benchmark.grid.settings import SETTINGS, Setting
 from isac_gym.model.problem import Problem
+from isac_gym.objectives import as_objective
+from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import ObjectiveLike
 
 _PROOF_EFFORT = 20  # slices of branch and bound. Counted, not timed, so the grid is the same on any machine
 _TABU_EFFORT = 1000
@@ -23,15 +26,22 @@ def evaluate_grid(
     selectors: Mapping[str, Selector],
     *,
     scale: float = 1.0,
+    objective: ObjectiveLike = None,
     settings: Sequence[Setting] = SETTINGS,
     progress: Callable[[int, int], None] | None = None,
 ) -> Grid:
-    """Score selectors, by name, beside GCS. `scale` multiplies the numbers of problems."""
-    scale, cells = check_float("scale", scale, 1e-6, 100), []
+    """Score selectors, by name, beside GCS. `scale` multiplies the numbers of problems.
+
+    The grid is for mutual information, and refuses another `objective`.
+    """
+    refuse(as_objective(objective), "the grid")
+    scale = check_float("scale", scale, 1e-6, 100)
+    cells = []
     if selectors.get("gcs", baselines.gcs) is not baselines.gcs:
         raise ValueError('the name "gcs" stands for the baseline; give your selector another')
     for setting in settings:
-        problems, k = setting.problems(math.ceil(scale * setting.n_problems)), setting.k
+        problems = setting.problems(math.ceil(scale * setting.n_problems))
+        k = setting.k
         best, proven = _best_found(problems, k)
         gaps = {
             name: gap_percent(problems.objective(_choices(name, selector, problems, k)), best)
@@ -57,7 +67,8 @@ def _choices(name: str, selector: Selector, problems: Problem, k: int) -> Array:
 
 def _best_found(problems: Problem, k: int) -> tuple[Array, Array]:
     answers = solve(problems, k, np.ones((len(problems), problems.n_chains), bool), effort=_PROOF_EFFORT)
-    best, proven = problems.objective(answers.indices), answers.bounds < 0
+    best = problems.objective(answers.indices)
+    proven = answers.bounds < 0
     if not proven.all():
         searched = baselines.tabu(problems[~proven], k, effort=_TABU_EFFORT).objective
         best[~proven] = np.maximum(best[~proven], searched)

@@ -29,7 +29,9 @@ class Setting:
     def n_problems(self) -> int:
         """Fewer where each takes long."""
         work = self.scenario.chain_count * (1 + self.scenario.n_subcarriers // 16)
-        return 300 if work <= 32 else 100 if work <= 128 else 30
+        if work <= 32:
+            return 300
+        return 100 if work <= 128 else 30
 
     def problems(self, count: int) -> Problem:
         """From the users' stream of problems, which training and validation never reach."""
@@ -74,16 +76,20 @@ def _clutter(problems: Problem, rng: np.random.Generator) -> Problem:
     return Problem(problems.channel, trm_factors=_white(rng, len(problems), problems.n_sense, n, n) / np.sqrt(n))
 
 
+def _noted(name: str, note: str) -> str:
+    return f"{name}, {note}" if note else name
+
+
 def _antennas(k: int, n: int, note: str = "", change: Change | None = None, **fields: Any) -> Setting:
     sizes: dict[str, Any] = {} if "array" in fields else {"n_tx": n}
     scenario = Scenario(domain="antenna", **sizes, **fields)
-    return Setting(f"{k} of {n} antennas{note and ', '}{note}", k, scenario, change)
+    return Setting(_noted(f"{k} of {n} antennas", note), k, scenario, change)
 
 
 def _beams(k: int, n: int, note: str = "", **fields: Any) -> Setting:
     sizes: dict[str, Any] = {} if "array" in fields else {"n_tx": n, "n_chains": n}
     scenario = Scenario(**sizes | fields)
-    return Setting(f"{k} of {n} beams{note and ', '}{note}", k, scenario)
+    return Setting(_noted(f"{k} of {n} beams", note), k, scenario)
 
 
 _INSIDE = (

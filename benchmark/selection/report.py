@@ -1,74 +1,94 @@
-"""The outcome of a benchmark of selectors, and reading any report back."""
+"""The outcome of a benchmark of selectors."""
 
-import os
-from pathlib import Path
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isac_gym._support.versioned import read_versioned
-from isac_gym.benchmark.common import statistics
-from isac_gym.benchmark.common.reporting import PICTURES, SUFFIXES, BaseReport, check_output, read_result, to_json
-from isac_gym.benchmark.common.results import BestKnown, Reference, Result, Summary, summarize
-from isac_gym.benchmark.common.tables import Sheet
+from isac_gym.benchmark.common.reporting import BaseReport, read_arrays, read_result
+from isac_gym.benchmark.common.results import Comparison, compare
+from isac_gym.benchmark.common.tables import Sheet, title
+from isac_gym.benchmark.selection.results import (
+    BestKnown,
+    Reference,
+    Result,
+    Summary,
+    gap_unit,
+    gaps_of,
+    summarize,
+    tie_scale,
+)
 from isac_gym.benchmark.selection.sheet import sheet
-from isac_gym.benchmark.tracking import report as tracking
+from isac_gym.objectives import Objective
+from isac_gym.objectives.stored import objective_from_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["PICTURES", "SUFFIXES", "Report", "check_output", "load_report", "to_json"]
-
 FORMAT = "isac-gym report"
-FORMAT_VERSION = 2  # written only where gaps are from the best known sets, which a reader of version 1 would miss
-_ARRAYS = {"indices": np.int16, "objective": float, "seconds": float, "invalid_actions": np.int16}
+# A report is written in the oldest version that holds it: 2 adds gaps from best known sets, and 3 an objective.
+FORMAT_VERSION = 3
+RESULT_ARRAYS = {
+    "indices": np.int16,
+    "objective": float,
+    "seconds": float,
+    "invalid_actions": np.int16,
+    "floored": bool,
+}
+_REFERENCE_ARRAYS = {"numbers": int, "best": float, "upper_bound": float, "proven": bool, "gcs": float, "floored": bool}
 
 
 class Report(BaseReport[Summary, Reference, Result]):
     """Maps each selector's name to its `Summary`. `print(report)` shows the table.
 
     Attributes:
-        settings: The problems' source, k, the seed and the versions of the software.
+        settings: The problems' source, k, the seed, any `objective=` and the versions of the software.
         reference: For each problem, its number, the best set's objective, an upper bound, and GCS's objective.
         results: For each selector, its indices, objective and time on each problem.
     """
 
+    @functools.cached_property
+    def objective(self) -> Objective | None:
+        """What the sets were scored by, or None for mutual information. Of a user's function, only its labels."""
+        return objective_from_json(self.settings.get("objective"))
+
     def gaps(self, name: str) -> np.ndarray:
-        """A selector's gap in percent, as in the table, of shape (training seeds, problems); NaN where it failed."""
-        return statistics.gap_percent(self._result(name).objective, self.reference.target)
+        """A selector's gap in the table's unit, of shape (training seeds, problems); NaN where it failed."""
+        return gaps_of(self._result(name).objective, self.reference.target, self.objective)
+
+    def compare(self, first: str, second: str) -> Comparison:
+        """The margin of `first` over `second`, with its 95 % paired-bootstrap interval."""
+        return compare(self._result(first), self._result(second), tie_scale(self.objective))
 
     def figure(self) -> "Figure":
         """A matplotlib figure of the gap's distribution, and of gap against time."""
-        from isac_gym.benchmark.common.plots import draw
+        from isac_gym.benchmark.selection.plots import draw
 
-        return draw(self)
+        rows = [(row, self.gaps(name)) for name, row in self.items() if row.n_answered]
+        return draw(title(self), rows, self.reference, gap_unit(self.objective))
 
     def _summarize(self, name: str) -> Summary:
-        return summarize(name, self._result(name), self.reference)
+        return summarize(name, self._result(name), self.reference, self.objective)
 
     def _sheet(self) -> Sheet:
-        return sheet(self.settings, self.reference, self.results, list(self.values()))
+        return sheet(self.settings, self.objective, self.reference, self.results, list(self.values()))
 
     def _header(self) -> dict[str, Any]:
+        header = {"format": FORMAT, "version": 1}
         if isinstance(self.reference, BestKnown):
-            return {"format": FORMAT, "version": FORMAT_VERSION, "gaps_from": "best"}
-        return {"format": FORMAT, "version": 1}
+            header |= {"version": 2, "gaps_from": "best"}
+        if self.objective is not None:
+            header["version"] = FORMAT_VERSION
+        return header
 
 
-def load_report(path: str | os.PathLike[str]) -> Any:
-    """Read a `Report` or a `TrackingReport` that was saved as JSON. Its summaries are computed again."""
-    content = read_versioned(Path(path), {FORMAT: FORMAT_VERSION, tracking.FORMAT: tracking.FORMAT_VERSION})
-    try:
-        return _read_report(content) if content["format"] == FORMAT else tracking.read_report(content)
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise ValueError(f"{path} is a damaged report ({type(error).__name__}: {error})") from None
-
-
-def _read_report(content: dict[str, Any]) -> Report:
+def read_report(content: dict[str, Any]) -> Report:
+    """From its JSON form."""
     kind = BestKnown if content.get("gaps_from") == "best" else Reference
-    reference = kind(**{name: np.array(values) for name, values in content["reference"].items()})
-    results = {name: Result(**read_result(stored, _ARRAYS)) for name, stored in content["results"].items()}
-    shapes = {array.shape for array in vars(reference).values()}
-    if len(shapes | {result.objective.shape[1:] for result in results.values()}) != 1:
+    arrays = read_arrays(content["reference"], _REFERENCE_ARRAYS)
+    results = {name: Result(**read_result(stored, RESULT_ARRAYS)) for name, stored in content["results"].items()}
+    shapes = {array.shape for array in arrays.values()} | {result.objective.shape[1:] for result in results.values()}
+    if len(shapes) != 1:
         raise ValueError("its arrays differ in length")
-    return Report(content["settings"], reference, results)
+    objective_from_json(content["settings"].get("objective"))  # refuses a damaged one
+    return Report(content["settings"], kind(**arrays), results)

@@ -3,18 +3,19 @@
 import math
 import pickle
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from isac_gym import Problem, baselines
-from isac_gym._support.threads import using_threads
+from isac_gym.baselines import ExactSelection
 from isac_gym.benchmark.common.calls import MESSAGE_LENGTH, Watch, describe
-from isac_gym.benchmark.common.entrants import Entrant
-from isac_gym.benchmark.common.running import failure_arrays
-from isac_gym.benchmark.selection.suites import SuiteFile
+from isac_gym.benchmark.common.running import Arrays, Job, failure_arrays
+from isac_gym.benchmark.selection.entrants import SelectorEntrant
+from isac_gym.benchmark.selection.oracle import best_sets, score
+from isac_gym.objectives import Objective
 
 
 class _Malformed(Exception):
@@ -32,52 +33,51 @@ class _Answers:
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    """All that a worker needs. Call it as `map_chunks` does."""
-
-    entrants: list[Entrant]
-    source: SuiteFile | Callable[[Any], Problem]
+class SelectionJob(Job):
+    entrants: Sequence[SelectorEntrant]
+    problems: Callable[[Any], Problem]  # makes those of some items
+    stored_best: Callable[[range], ExactSelection] | None  # a suite's
+    objective: Objective | None
     k: int
     seed: int
     time_limit: float | None
-    token: str  # tells this job from earlier ones in a process that is used again
 
-    def __call__(self, items: Any, start: int) -> dict[str, np.ndarray]:
-        # On one thread, times compare between selectors, and between numbers of workers.
-        with using_threads(1), Watch(self.token) as watch:
-            return self._score(items, start, watch)
+    def __call__(self, items: range | Problem, start: int) -> Arrays:
+        with self.watched() as watch:
+            problems = self.problems(items)
+            optimum = self._optimum(items, problems, start, watch)
+            greedy = self._greedy(problems.observed)
+            answers = [self._answer(entrant, problems.observed, start, watch) for entrant in self.entrants]
+            indices = np.stack([answer.indices for answer in answers])
+            failed = indices[..., 0] < 0
+            sets = np.where(failed[..., None], greedy, indices)
+            best = score(problems, optimum.indices, self.objective)
+            arrays = {
+                "best": best,
+                "upper_bound": np.where(optimum.optimal, best, optimum.upper_bound),
+                "proven": optimum.optimal,
+                "gcs": score(problems, greedy, self.objective),
+                "objective": np.where(failed, np.nan, score(problems, sets, self.objective)).T,
+                "indices": indices.swapaxes(0, 1),
+                "seconds": np.stack([answer.seconds for answer in answers], axis=1),
+                "invalid_actions": np.stack([answer.invalid for answer in answers], axis=1),
+                **failure_arrays([answer.messages for answer in answers], start),
+            }
+            if self.objective is not None:
+                arrays["floored"] = (self.objective.floored(problems, sets) & ~failed).T
+                arrays["best_floored"] = self.objective.floored(problems, optimum.indices)
+        return arrays
 
-    def _score(self, items: Any, start: int, watch: Watch) -> dict[str, np.ndarray]:
-        if isinstance(self.source, SuiteFile):
-            problems = self.source.problems(items)
-            optimum = self.source.best(items)
-        else:
-            problems = self.source(items)
-            with watch.running("the search for the optimum", "problem", start, len(problems), is_ours=True):
-                optimum = baselines.exact(problems, self.k, time_limit=self.time_limit)
-        best, proven = problems.objective(optimum.indices), optimum.optimal
-        bound = np.where(proven, best, optimum.upper_bound)
-        gcs = problems.objective(baselines.gcs(problems.observed, self.k).indices)
+    def _optimum(self, items: Any, problems: Problem, start: int, watch: Watch) -> ExactSelection:
+        if self.stored_best is not None:
+            return self.stored_best(items)
+        with watch.running("the search for the optimum", "problem", start, len(problems), is_ours=True):
+            return best_sets(problems, self.k, self.objective, self.time_limit)
 
-        answers = [self._answer(entrant, problems.observed, start, watch) for entrant in self.entrants]
-        objectives = []
-        for answer in answers:
-            failed = answer.indices[:, 0] < 0
-            scores = problems.objective(np.where(failed[:, None], np.arange(self.k), answer.indices))
-            objectives.append(np.where(failed, np.nan, scores))
-        return {
-            "best": np.asarray(best),
-            "upper_bound": np.asarray(bound),
-            "proven": proven,
-            "gcs": np.asarray(gcs),
-            "objective": np.stack(objectives, axis=1),
-            "indices": np.stack([answer.indices for answer in answers], axis=1),
-            "seconds": np.stack([answer.seconds for answer in answers], axis=1),
-            "invalid_actions": np.stack([answer.invalid for answer in answers], axis=1),
-            **failure_arrays([answer.messages for answer in answers], start),
-        }
+    def _greedy(self, observed: Problem) -> np.ndarray:
+        return baselines.gcs(observed, self.k, objective=self.objective).indices
 
-    def _answer(self, entrant: Entrant, observed: Problem, start: int, watch: Watch) -> _Answers:
+    def _answer(self, entrant: SelectorEntrant, observed: Problem, start: int, watch: Watch) -> _Answers:
         n = len(observed)
         answers = _Answers(np.full((n, self.k), -1, np.int16), np.full(n, np.nan), np.zeros(n, np.int16))
         cold = watch.is_first_call(entrant.name, entrant.run)
@@ -87,14 +87,17 @@ class Job:
         for i, (answer, invalid, seconds) in enumerate(self._calls(entrant, observed, start, watch)):
             try:
                 answers.indices[i] = _checked(answer, self.k, observed.n_chains)
-                answers.invalid[i], answers.seconds[i] = invalid, seconds
+                answers.invalid[i] = invalid
+                answers.seconds[i] = seconds
             except _Malformed as error:
                 answers.messages[i] = str(error)[:MESSAGE_LENGTH]
         if cold and not entrant.batched and n > 1:
             answers.seconds[0] = np.nan  # it may have compiled or imported something
         return answers
 
-    def _calls(self, entrant: Entrant, observed: Problem, start: int, watch: Watch) -> Iterator[tuple[Any, int, float]]:
+    def _calls(
+        self, entrant: SelectorEntrant, observed: Problem, start: int, watch: Watch
+    ) -> Iterator[tuple[Any, int, float]]:
         """For each problem: the answer or what went wrong, the number of invalid actions, and the time."""
         if entrant.batched:
             answer, invalid, seconds = self._call(entrant, observed, start, watch)
@@ -103,22 +106,20 @@ class Job:
                 return
         # Also after a batch has failed, to find the problems that are to blame and to keep the rest.
         for i in range(len(observed)):
-            answer, invalid, seconds = self._call(
-                entrant, observed[slice(i, i + 1) if entrant.batched else i], start + i, watch
-            )
+            one = observed[i : i + 1] if entrant.batched else observed[i]
+            answer, invalid, seconds = self._call(entrant, one, start + i, watch)
             if entrant.batched and isinstance(answer, np.ndarray):
                 shape = f"returned shape {answer.shape} for a batch of 1; a batched selector returns (batch, k)"
                 answer = answer[0] if answer.ndim == 2 and len(answer) == 1 else _Malformed(shape)
             yield answer, int(np.sum(invalid)), seconds
 
-    def _call(self, entrant: Entrant, observed: Problem, start: int, watch: Watch) -> tuple[Any, Any, float]:
+    def _call(self, entrant: SelectorEntrant, observed: Problem, start: int, watch: Watch) -> tuple[Any, Any, float]:
         private = _private(observed)
+        count = math.prod(observed.batch_shape)
         try:
-            with watch.running(
-                entrant.name, "problem", start, math.prod(observed.batch_shape), is_ours=entrant.is_ours
-            ):
+            with watch.running(entrant.name, "problem", start, count, is_ours=entrant.is_ours):
                 began = time.perf_counter()
-                answer, invalid = entrant.call(private, self.k, self.seed, start)
+                answer, invalid = entrant.call(private, self.k, self.seed, start, self.objective)
                 seconds = time.perf_counter() - began
             return _as_array(answer), np.broadcast_to(invalid, observed.batch_shape).astype(int), seconds
         except _Malformed as error:

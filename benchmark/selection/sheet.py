@@ -5,78 +5,156 @@ from collections.abc import Mapping
 from typing import Any
 
 from isac_gym.benchmark.common import statistics
-from isac_gym.benchmark.common.results import BestKnown, Reference, Result, Summary
-from isac_gym.benchmark.common.tables import Columns, Sheet, count, duration, flat, label, number, shared_notes
+from isac_gym.benchmark.common.tables import (
+    Columns,
+    Sheet,
+    count,
+    duration,
+    fitting_style,
+    flat,
+    label,
+    number,
+    shared_notes,
+    with_unit,
+)
+from isac_gym.benchmark.selection.oracle import SETS_A_SECOND
+from isac_gym.benchmark.selection.results import BestKnown, Reference, Result, Summary, gap_unit, tie_scale
+from isac_gym.objectives import Objective
 
 _ONLY_FOR_BEST_KNOWN = "gap_percent_to_bound", "n_above_best"
+_ONLY_FOR_AN_OBJECTIVE = "gap", "gap_low", "gap_high", "gap_p95", "gap_unit", "n_floored"
 
 
 def sheet(
-    settings: Mapping[str, Any], reference: Reference, results: Mapping[str, Result], rows: list[Summary]
+    settings: Mapping[str, Any],
+    objective: Objective | None,
+    reference: Reference,
+    results: Mapping[str, Result],
+    rows: list[Summary],
 ) -> Sheet:
     title = f"{settings['description']}: {count(len(reference.numbers), 'problem')}, k = {settings['k']}"
-    notes = _gap_notes(reference, results)
+    notes = [_gap_note(reference, objective)]
+    if isinstance(reference, BestKnown):
+        notes += [note for name, result in results.items() if (note := _lead_note(name, result, reference, objective))]
+    if objective is not None:
+        title += f", objective {with_unit(objective.name, objective.unit)}"
+        notes += _objective_notes(objective, reference, rows)
     if settings.get("imperfect_csi"):
         notes.append("Selectors saw the channel estimate; scores and the optimum use the true channel.")
     notes += shared_notes(results, "problem")
-    return Sheet(title, _columns(reference, rows), notes, [_record(row, reference) for row in rows])
+    records = [_record(row, reference, objective) for row in rows]
+    return Sheet(title, _columns(reference, objective, rows), notes, records)
 
 
-def _gap_notes(reference: Reference, results: Mapping[str, Result]) -> list[str]:
-    best, bound = reference.best.mean(), reference.upper_bound.mean()
+def _unit(objective: Objective | None) -> str:
+    return "bits" if objective is None else objective.unit
+
+
+def _amount(value: float, objective: Objective | None) -> str:
+    return f"{value:{_style([value], 3, objective)}} {_unit(objective)}".rstrip()
+
+
+def _style(values: list[float], decimals: int, objective: Objective | None) -> str:
+    return f".{decimals}f" if objective is None else fitting_style(values, decimals)
+
+
+def _gap_note(reference: Reference, objective: Objective | None) -> str:
+    best = _amount(reference.best.mean(), objective)
+    if reference.proven.all() and not isinstance(reference, BestKnown):
+        return f"Gaps are to the proven optimum, whose mean is {best}."
+    if objective is not None:
+        return (
+            f"Gaps are to the best sets that tabu search found, whose mean is {best}, and may understate the gap to "
+            f"the optimum. To enumerate all sets, give a time limit of one second for every {SETS_A_SECOND:,} of them."
+        )
+    bound = _amount(reference.upper_bound.mean(), objective)
     if isinstance(reference, BestKnown):
-        return [
-            f"Gaps are to the best known sets, whose mean is {best:.3f} bits, and may understate the gap to the "
-            f'optimum. Only "Gap to bound" is to the upper bound, whose mean is {bound:.3f} bits.',
-            *(note for name, result in results.items() if (note := _record_note(name, result, reference))),
-        ]
-    if reference.proven.all():
-        return [f"Gaps are to the proven optimum, whose mean is {best:.3f} bits."]
-    return [
+        return (
+            f"Gaps are to the best known sets, whose mean is {best}, and may understate the gap to the "
+            f'optimum. Only "Gap to bound" is to the upper bound, whose mean is {bound}.'
+        )
+    return (
         f"The optimum is unproven on {(~reference.proven).sum():,} of {len(reference.proven):,} problems, so gaps "
         f"there are to its upper bound and overstate the true gap. The mean optimum is between "
-        f"{best:.3f} and {bound:.3f} bits; a longer time limit narrows it."
-    ]
-
-
-def _record_note(name: str, result: Result, reference: Reference) -> str | None:
-    """Tells a selector that it has beaten a best known set, if it has."""
-    leads = statistics.difference(result.objective, reference.target)
-    beaten = (leads > 0).any(axis=0)
-    if not beaten.any():
-        return None
-    return (
-        f"{name} beat the best known set on {count(beaten.sum(), 'problem')}, by up to {leads[leads > 0].max():.3g} "
-        f"bits, first on problem {reference.numbers[beaten][0]}. Its gaps there are negative."
+        f"{reference.best.mean():.3f} and {bound}; a longer time limit narrows it."
     )
 
 
-def _columns(reference: Reference, rows: list[Summary]) -> Columns:
+def _lead_note(name: str, result: Result, reference: Reference, objective: Objective | None) -> str | None:
+    """Tells a selector that it has beaten a best known set, if it has."""
+    leads = statistics.difference(result.objective, reference.target, tie_scale(objective))
+    beaten = (leads > 0).any(axis=0)
+    if not beaten.any():
+        return None
+    largest = f"{leads[leads > 0].max():.3g} {_unit(objective)}".rstrip()
+    return (
+        f"{name} beat the best known set on {count(beaten.sum(), 'problem')}, by up to {largest}, "
+        f"first on problem {reference.numbers[beaten][0]}. Its gaps there are negative."
+    )
+
+
+def _objective_notes(objective: Objective, reference: Reference, rows: list[Summary]) -> list[str]:
+    notes = ["GCS is backward greedy on this objective."]
+    if objective.gap_unit != objective.unit:
+        notes.append("A gap is the power that a set needs above the best set's, in percent of that.")
+    if any(row.n_floored for row in rows):
+        floor = "its floor" if objective.floor is None else f"its floor, {objective.floor:g} {objective.unit}".rstrip()
+        notes.append(f'"Floored" counts the sets on which the objective has no value. The means give them {floor}.')
+    if reference.floored is not None and reference.floored.any():
+        notes.append(f"On {count(reference.floored.sum(), 'problem')}, not even the best set has a value.")
+    return notes
+
+
+def _columns(reference: Reference, objective: Objective | None, rows: list[Summary]) -> Columns:
     is_open = isinstance(reference, BestKnown)
-    at_most, at_least = ("", "") if is_open or reference.proven.all() else ("≤ ", "≥ ")
-    gap, reached = ("Mean gap to\nbest known (%)", "Best known\n(%)") if is_open else ("Mean gap\n(%)", "Optimal\n(%)")
-    to_bound = {"Gap to\nbound (%)": [number(r.gap_percent_to_bound, ".3f") for r in rows]} if is_open else {}
+    is_bounded = not is_open and not reference.proven.all()
+    at_most = "≤ " if is_bounded else ""
+    at_least = "≥ " if is_bounded else ""
+    unit = _unit(objective)
+    in_gaps = gap_unit(objective)
+    value_style = _style([r.objective for r in rows], 3, objective)
+    gap_style = _style([r.gap for r in rows], 3, objective)
+    margin_style = "+" + _style([r.margin for r in rows], 4, objective)
+    mean_gap = with_unit("Mean gap to\nbest known", in_gaps) if is_open else with_unit("Mean gap", in_gaps, "\n")
+    reached = "Best known\n(%)" if is_open else "Optimal\n(%)"
     columns = {
         "Selector": [label(r.name, r.n_seeds) for r in rows],
-        "Objective\n(bits)": [number(r.objective, ".3f") for r in rows],
-        gap: [number(r.gap_percent, ".3f", at_most, r.gap_percent_interval) for r in rows],
-        "p95 gap\n(%)": [number(r.gap_percent_p95, ".3f", at_most) for r in rows],
-        "Gap /\nGCS's": [number(r.gap_ratio, ".2f") for r in rows],
-        # Rounded down, so that 100.0 means every problem.
-        reached: [number(math.floor(1000 * r.optimal_share + 1e-9) / 10, ".1f", at_least) for r in rows],
-        **to_bound,
-        "Margin over GCS\n(bits)": [number(r.margin, "+.4f", "", r.margin_interval) for r in rows],
+        with_unit("Objective", unit, "\n"): [number(r.objective, value_style) for r in rows],
+        mean_gap: [number(r.gap, gap_style, at_most, r.gap_interval) for r in rows],
+        with_unit("p95 gap", in_gaps, "\n"): [number(r.gap_p95, gap_style, at_most) for r in rows],
+        "Gap /\nGCS's": [number(r.gap_ratio, _style([r.gap_ratio], 2, objective)) for r in rows],
+        reached: [number(_percent_rounded_down(r.optimal_share), ".1f", at_least) for r in rows],
+    }
+    if is_open and objective is None:
+        columns["Gap to\nbound (%)"] = [number(r.gap_percent_to_bound, ".3f") for r in rows]
+    columns |= {
+        with_unit("Margin over GCS", unit, "\n"): [number(r.margin, margin_style, "", r.margin_interval) for r in rows],
         "Win/tie/loss\nagainst GCS": [f"{r.wins}/{r.ties}/{r.losses}" for r in rows],
         "Invalid\nactions": [str(r.invalid_actions) for r in rows],
         "Time per\nproblem": [duration(r.seconds) for r in rows],
     }
+    if any(r.n_floored for r in rows):
+        columns["Floored"] = [str(r.n_floored) for r in rows]
     if any(r.failures for r in rows):
         columns["Failed"] = [str(r.failures) for r in rows]
     return columns
 
 
-def _record(row: Summary, reference: Reference) -> dict[str, Any]:
+def _percent_rounded_down(share: float) -> float:
+    """To one decimal, so that 100.0 means every problem."""
+    return math.floor(1000 * share + statistics.TOLERANCE) / 10
+
+
+def _record(row: Summary, reference: Reference, objective: Objective | None) -> dict[str, Any]:
     record = flat(row) | {"n_unproven": int((~reference.proven).sum())}
+    left_out: list[str] = []
     if isinstance(reference, BestKnown):
-        return record | {"gaps_from": "best known"}
-    return {name: value for name, value in record.items() if name not in _ONLY_FOR_BEST_KNOWN}
+        record["gaps_from"] = "best known"
+    else:
+        left_out += _ONLY_FOR_BEST_KNOWN
+    if objective is None:
+        left_out += _ONLY_FOR_AN_OBJECTIVE
+    else:
+        left_out += [name for name in record if name.startswith(("gap_percent", "gap_bits"))]
+        record |= {"objective_name": objective.name, "objective_unit": objective.unit}
+    return {name: value for name, value in record.items() if name not in left_out}

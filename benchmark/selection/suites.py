@@ -1,7 +1,6 @@
 """The fixed test sets. Their problems are drawn again on loading; the data files hold checksums and the best sets."""
 
-import os
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,18 +9,17 @@ from typing import Any
 import numpy as np
 
 from isac_gym import Problem, Scenario
-from isac_gym._support.checks import check_choice
 from isac_gym._support.keys import Stream
-from isac_gym.baselines import ExactSelection, exact
+from isac_gym.baselines import ExactSelection
 from isac_gym.baselines.selection.optimum.oracles import bracket
 from isac_gym.benchmark.chunks import map_chunks
 from isac_gym.benchmark.common import suite_files as files
 from isac_gym.benchmark.common.suite_files import DATA, Recipe
 from isac_gym.benchmark.common.tables import count
-from isac_gym.benchmark.tracking import suites as tracking
-from isac_gym.benchmark.tracking.suites import TRACKING_SUITES
+from isac_gym.benchmark.selection.oracle import best_sets, score
 from isac_gym.model.presets import preset
-from isac_gym.model.scenario import draw, scenario_to_json
+from isac_gym.model.scenario import draw
+from isac_gym.objectives import Objective, as_objective
 
 _RECIPES = {
     "paper": Recipe(version=1, seed=0, n_problems=1000, probed=False),
@@ -42,7 +40,7 @@ class Suite:
     """A test set: choose `k` chains for each of `problems`.
 
     `optimum` holds the best sets on the true channel. They are proven, except on "large", where they are the best
-    known and `optimum.upper_bound` is above them.
+    known and `optimum.upper_bound` is above them. `objective` is what they are best by: None for mutual information.
     """
 
     name: str
@@ -51,6 +49,7 @@ class Suite:
     k: int
     problems: Problem
     optimum: ExactSelection
+    objective: Objective | None = None
 
     def __repr__(self) -> str:
         best = "proven optima" if np.all(getattr(self.optimum, "optimal", True)) else "best known sets"
@@ -70,10 +69,17 @@ class SuiteFile:
 
     @classmethod
     def read(cls, name: str, folder: Path | None = None) -> "SuiteFile":
-        path = _path(name, folder or DATA)
-        n = _RECIPES[name].n_problems
-        shapes = {"indices": (n, preset(name).k), "objective": (n,), "checksums": (n, 3)}
-        return cls(name, *files.read_arrays(path, shapes | ({"upper_bound": (n,)} if _RECIPES[name].is_open else {})))
+        k = preset(name).k
+        recipe = _RECIPES[name]
+        n = recipe.n_problems
+        shapes = {"indices": (n, k), "objective": (n,), "checksums": (n, 3)}
+        if recipe.is_open:
+            shapes["upper_bound"] = (n,)
+        return cls(name, *files.read_arrays(files.path_of(name, recipe, folder or DATA), shapes))
+
+    @property
+    def scored_by(self) -> Objective | None:
+        return _objective_of(self.name)
 
     @property
     def recipe(self) -> Recipe:
@@ -84,8 +90,9 @@ class SuiteFile:
         problems = _draw(self.name, numbers)
         for first in range(0, len(numbers), _VERIFIED_AT_ONCE):
             some = slice(first, first + _VERIFIED_AT_ONCE)
-            part, rows = problems[some], np.array(numbers[some])
-            found = part.objective(self.indices[rows])
+            part = problems[some]
+            rows = np.array(numbers[some])
+            found = score(part, self.indices[rows], self.scored_by)
             same = files.matches(part, self.recipe, self.checksums[rows], found, self.objective[rows])
             if not same.all():
                 raise files.differs(f"problem {rows[~same][0]}", self.name, self.recipe)
@@ -99,61 +106,52 @@ class SuiteFile:
         return ExactSelection(self.indices[rows], objective, bound, bound <= objective)
 
 
-def check_suite(name: str) -> str:
-    """The name of a suite of either kind."""
-    return check_choice("suite", name, SUITES + TRACKING_SUITES)
-
-
-def load_suite(name: str) -> Any:
-    """Draw a suite's problems, and verify every one against its stored checksums and best set.
-
-    It returns a `Suite`, or a `TrackingSuite` for one of `TRACKING_SUITES`.
-    """
-    if check_suite(name) in TRACKING_SUITES:
-        return tracking.read_suite(name)
-    stored, chosen = SuiteFile.read(name), preset(name)
+def read_suite(name: str) -> Suite:
+    stored = SuiteFile.read(name)
+    chosen = preset(name)
     numbers = range(stored.recipe.n_problems)
-    return Suite(name, stored.recipe.version, chosen.scenario, chosen.k, stored.problems(numbers), stored.best(numbers))
+    problems = stored.problems(numbers)
+    return Suite(
+        name, stored.recipe.version, chosen.scenario, chosen.k, problems, stored.best(numbers), stored.scored_by
+    )
 
 
-def build_suite(
-    name: str,
-    folder: str | os.PathLike[str] | None = None,
-    *,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> Path:
-    """Solve a suite again, and write its data file into `folder` (by default the package's own)."""
-    options: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "checkpoint": checkpoint, "progress": progress}
-    if check_suite(name) in TRACKING_SUITES:
-        return tracking.build_suite(name, folder, options)
-    path = _path(name, Path(folder or DATA))
-    recipe, chosen = _RECIPES[name], preset(name)
+def build_suite(name: str, folder: Path, options: Mapping[str, Any]) -> Path:
+    """Find each problem's best set, with these options of `map_chunks`, and write the data file."""
+    recipe = _RECIPES[name]
+    chosen = preset(name)
+    path = files.path_of(name, recipe, folder)
     numbers = range(recipe.n_problems)
-    files.check_unchanged(path, lambda: SuiteFile.read(name, path.parent).problems(numbers))
-    header = {"name": name, "suite_version": recipe.version, "seed": recipe.seed, "k": chosen.k}
-    header["scenario"] = scenario_to_json(chosen.scenario)
+    files.check_unchanged(path, lambda: SuiteFile.read(name, folder).problems(numbers))
+    header = files.header_of(name, recipe, chosen.k, chosen.scenario)
+    if (objective := _objective_of(name)) is not None:
+        header["scored_by"] = objective.name
     arrays = map_chunks(partial(_solve, name), numbers, chunk_size=10, settings=header, **options)
     files.write_arrays(path, header, arrays)
     return path
 
 
-def _path(name: str, folder: Path) -> Path:
-    preset(name)  # refuses an unknown name
-    return files.path_of(name, _RECIPES[name], folder)
+def _objective_of(name: str) -> Objective | None:
+    return as_objective(preset(name).objective)
 
 
 def _draw(name: str, numbers: range) -> Problem:
     return draw(preset(name).scenario, _RECIPES[name].seed, np.array(numbers), Stream.SUITE)
 
 
-def _solve(name: str, numbers: range, start: int) -> dict[str, Any]:
-    problems, recipe = _draw(name, numbers), _RECIPES[name]
-    best = (bracket if recipe.is_open else exact)(problems, preset(name).k)
-    if not recipe.is_open and not np.all(best.optimal):
+def _solve(name: str, numbers: range, start: int) -> dict[str, np.ndarray]:
+    problems = _draw(name, numbers)
+    recipe = _RECIPES[name]
+    objective = _objective_of(name)
+    k = preset(name).k
+    best = bracket(problems, k) if recipe.is_open else best_sets(problems, k, objective, None)
+    arrays = {
+        "indices": best.indices,
+        "objective": score(problems, best.indices, objective),
+        "checksums": files.sums_of(problems, recipe),
+    }
+    if recipe.is_open:
+        arrays["upper_bound"] = best.upper_bound
+    elif not np.all(best.optimal):
         raise RuntimeError(f"the oracle left an optimum of suite {name!r} unproven, from problem {start}")
-    arrays = {"indices": best.indices, "objective": problems.objective(best.indices)}
-    arrays["checksums"] = files.checksums(problems, recipe)[0]
-    return arrays | ({"upper_bound": best.upper_bound} if recipe.is_open else {})
+    return arrays

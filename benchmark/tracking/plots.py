@@ -1,7 +1,8 @@
-"""The two plots of a tracking report: regret against time, and against the rate of switching."""
+"""The figures of a tracking report: regret against time and switching, and the trackers' chains on the true powers."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib import rc_context
@@ -9,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, StrMethodFormatter
 
 from isac_gym.benchmark.common.plots import NO_TEX, finish, style
+from isac_gym.benchmark.common.tables import printable
 from isac_gym.benchmark.tracking.results import TrackingSummary
+from isac_gym.envs.track.rendering import RANGE_DB, draw_panel
 
 _MOST_POINTS = 50  # beyond them, a curve is mostly noise
 _TICKS = [digit * 10.0**power for power in range(-3, 4) for digit in (1, 2, 5)]
@@ -24,7 +27,8 @@ def draw(heading: str, rows: Sequence[tuple[TrackingSummary, np.ndarray]]) -> Fi
     width = math.ceil(n_steps / _MOST_POINTS)
     for i, (row, regrets) in enumerate(rows):
         color, marker, dashes = style(i)
-        slots, means = _binned(np.arange(1, n_steps + 1), width), _binned(regrets.mean(axis=(0, 1)), width)
+        slots = _binned(np.arange(1.0, n_steps + 1)[None], width)
+        means = _binned(regrets.reshape(-1, n_steps), width)
         course.plot(slots, means, color=color, linestyle=dashes, marker=marker if n_steps == 1 else None)
         cost.plot([row.switches] * 2, row.regret_interval, color=color)
         cost.plot(row.switches, row.regret, marker=marker, color=color, clip_on=False)
@@ -35,13 +39,43 @@ def draw(heading: str, rows: Sequence[tuple[TrackingSummary, np.ndarray]]) -> Fi
     course.set_yscale("symlog", linthresh=linear, linscale=0.3)
     course.yaxis.set_major_locator(FixedLocator([0, *(tick for tick in _TICKS if tick >= linear)]))
     course.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    course.set(xlabel="Slot" + f" (means of {width})" * (width > 1), ylabel="Mean regret (bits a slot)")
+    course.set(xlabel=f"Slot (means of {width})" if width > 1 else "Slot", ylabel="Mean regret (bits a slot)")
     course.set_ylim(bottom=-0.1 * linear)
     cost.set(xlabel="Switches a slot", xlim=(-0.03, 1.03))
-    finish(figure, heading, [(row.name + " (not achievable)" * (not row.achievable), row.failures) for row, _ in rows])
+    names = [row.name if row.achievable else f"{row.name} (not achievable)" for row, _ in rows]
+    finish(figure, heading, [(name, row.failures) for name, (row, _) in zip(names, rows, strict=True)])
     return figure
 
 
 def _binned(values: np.ndarray, width: int) -> np.ndarray:
-    starts = np.arange(0, len(values), width)
-    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+    """The means of (trajectories, steps) over so many steps at a time, as far as they were played."""
+    starts = np.arange(0, values.shape[1], width)
+    totals = np.add.reduceat(np.nansum(values, axis=0), starts)
+    counts = np.add.reduceat((~np.isnan(values)).sum(axis=0), starts)
+    return totals / np.where(counts > 0, counts, np.nan)
+
+
+@rc_context(NO_TEX)
+def draw_powers(heading: str, stretches: Sequence[np.ndarray], sets: Mapping[str, np.ndarray]) -> Figure:
+    """The powers come in stretches (slots, N), and each tracker's sets (slots, k) run through all of them."""
+    decibels = 10 * np.log10(np.maximum(np.concatenate(stretches), np.finfo(float).tiny)).T
+    n_chains, n_slots = decibels.shape
+    highest = decibels.max()
+    lowest = max(decibels.min(), highest - RANGE_DB)
+    n_columns = 1 if len(sets) < 4 else 2
+    n_rows = math.ceil(len(sets) / n_columns)
+    figure = Figure(figsize=(11, 1 + 2.1 * n_rows), layout="constrained")
+    for place, (name, chains) in enumerate(sets.items(), start=1):
+        axes = figure.add_subplot(n_rows, n_columns, place)
+        active = (chains == np.arange(n_chains)[:, None, None]).any(axis=2)
+        image = draw_panel(axes, decibels, active, 0, (lowest, highest), thickness=0.6)
+        for end in np.cumsum([len(stretch) for stretch in stretches])[:-1]:
+            axes.axvline(end - 0.5, color="black", linewidth=0.8)
+        failed = " (failed)" if (chains[:, 0] < 0).any() else ""
+        axes.set_title(textwrap.shorten(printable(name), 60) + failed, fontsize=10, parse_math=False)
+        axes.set_xlim(-0.5, n_slots - 0.5)
+    figure.colorbar(image, ax=figure.axes, label="True power at the user, over the noise (dB)", pad=0.02, aspect=40)
+    figure.supxlabel("Slot" if len(stretches) == 1 else "Valid slots (a black line marks a cut)", fontsize=10)
+    figure.supylabel("Chain (orange: active)", fontsize=10)
+    figure.suptitle(textwrap.fill(heading, 110), parse_math=False)
+    return figure

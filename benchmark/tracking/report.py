@@ -1,13 +1,16 @@
-"""The outcome of a benchmark of trackers, and what its table says."""
+"""The outcome of a benchmark of trackers."""
 
 import functools
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from isac_gym.benchmark.common import statistics
-from isac_gym.benchmark.common.reporting import BaseReport, read_result
-from isac_gym.benchmark.common.tables import Columns, Sheet, count, duration, flat, label, number, shared_notes, title
+from isac_gym.benchmark.common.reporting import PICTURES, BaseReport, check_output, read_arrays, read_result
+from isac_gym.benchmark.common.tables import Sheet, printable, title
+from isac_gym.benchmark.tracking.course import Course
+from isac_gym.benchmark.tracking.measures import chain_powers
 from isac_gym.benchmark.tracking.results import (
     LATE,
     OPTIMUM,
@@ -17,13 +20,20 @@ from isac_gym.benchmark.tracking.results import (
     summarize,
     summarize_limits,
 )
+from isac_gym.benchmark.tracking.sheet import sheet
+from isac_gym.envs.track.traces import Traces, Trajectories
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = "isac-gym tracking report"
-FORMAT_VERSION = 1
-_ARRAYS = {"indices": np.int16, "rewards": float, "seconds": float}
+FORMAT_VERSION = 2  # adds the measures by power, and trajectories of unequal length
+RESULT_ARRAYS = {"indices": np.int16, "rewards": float, "seconds": float, "measures": float}
+REFERENCE_ARRAYS = {
+    **dict.fromkeys(("numbers", "n_unproven", "n_silent"), int),
+    **dict.fromkeys(("optimum", "optimum_switches", "optimum_measures", "ucb"), float),
+    **dict.fromkeys(("late", "late_switches", "late_measures"), float),
+}
 
 
 class TrackingReport(BaseReport[TrackingSummary, TrackingReference, TrackingResult]):
@@ -35,13 +45,18 @@ class TrackingReport(BaseReport[TrackingSummary, TrackingReference, TrackingResu
         results: For each tracker, its set and reward in each slot.
     """
 
+    _course: Course | None = None  # the trajectories themselves, which a saved report lacks
+
     @functools.cached_property
     def limits(self) -> dict[str, TrackingSummary]:
         """The reference rows, which are not achievable."""
         return summarize_limits(self.reference)
 
     def regrets(self, name: str) -> np.ndarray:
-        """A tracker's regret in slots 1 and later, (training seeds, trajectories, steps); NaN where it failed."""
+        """A tracker's regret in slots 1 and later, (training seeds, trajectories, steps).
+
+        It is NaN where the tracker failed, and past the end of a shorter trajectory.
+        """
         return statistics.difference(self.reference.optimum, self._result(name).rewards)
 
     def figure(self) -> "Figure":
@@ -52,7 +67,50 @@ class TrackingReport(BaseReport[TrackingSummary, TrackingReference, TrackingResu
             (row, self.regrets(name)[:, self.results[name].answered]) for name, row in self.items() if row.n_answered
         ]
         late = (self.reference.optimum - self.reference.late)[None]
-        return draw(title(self), [*rows, (self.limits[LATE], late), (self.limits[OPTIMUM], np.zeros_like(late))])
+        return draw(title(self), [*rows, (self.limits[LATE], late), (self.limits[OPTIMUM], 0 * late)])
+
+    def power_figure(self, number: int | None = None, trajectories: Trajectories | None = None) -> "Figure":
+        """A matplotlib figure of one trajectory's true powers over time, with a panel for each tracker's chains.
+
+        Args:
+            number: of the trajectory, as in `reference.numbers`; by default the first. Stretches of a trace that share
+                a number are drawn end to end. Of several training seeds, the first is drawn.
+            trajectories: all that were scored. Only a report from `load_report` needs them.
+        """
+        from isac_gym.benchmark.tracking.plots import draw_powers
+
+        numbers = self.reference.numbers
+        number = int(numbers[0]) if number is None else number
+        rows = np.flatnonzero(numbers == number).tolist()
+        if not rows:
+            raise ValueError(f"no scored trajectory is number {number}; they are {numbers.min()} to {numbers.max()}")
+        powers = [self._powers(row, trajectories) for row in rows]
+        sets = {
+            name: np.concatenate([result.indices[0, row, : len(own)] for row, own in zip(rows, powers, strict=True)])
+            for name, result in self.results.items()
+        }
+        return draw_powers(f"{printable(self.settings['description'])}, trajectory {number}", powers, sets)
+
+    def save_powers(
+        self, path: str | os.PathLike[str], number: int | None = None, trajectories: Trajectories | None = None
+    ) -> None:
+        """Write `power_figure` as .png, .pdf or .svg."""
+        from isac_gym.benchmark.common.plots import save
+
+        check_output(path, PICTURES)
+        save(lambda: self.power_figure(number, trajectories), path)
+
+    def _powers(self, row: int, trajectories: Trajectories | None) -> np.ndarray:
+        """(slots, N)"""
+        if trajectories is not None:
+            traces = Traces.of(trajectories).with_steps()
+            if not np.array_equal(traces.lengths[: len(self.reference.numbers)], self.reference.n_steps + 1):
+                raise ValueError("these are not the trajectories that were scored: their number or lengths differ")
+            return chain_powers(traces.trace(row))
+        if self._course is None:
+            raise ValueError("a saved report holds no channels; give the trajectories= that were scored")
+        feed = self._course.part(row, row + 1).slots()
+        return np.concatenate([chain_powers(feed.at(slot)) for slot in range(feed.length)])
 
     def _summarize(self, name: str) -> TrackingSummary:
         return summarize(name, self._result(name), self.reference)
@@ -61,56 +119,16 @@ class TrackingReport(BaseReport[TrackingSummary, TrackingReference, TrackingResu
         return {"format": FORMAT, "version": FORMAT_VERSION, "limits": self.limits}
 
     def _sheet(self) -> Sheet:
-        n_trajectories, n_steps = self.reference.optimum.shape
-        heading = (
-            f"{self.settings['description']}: {count(n_trajectories, 'trajectory')} of {n_steps + 1:,} slots, "
-            f"k = {self.settings['k']}, {self.settings['switch_cost']:g} bits for a switch"
-        )
-        rows, n_unproven = [*self.values(), *self.limits.values()], int(self.reference.n_unproven.sum())
-        records = [flat(row) | {"n_unproven": n_unproven} for row in rows]
-        return Sheet(heading, _columns(rows, "≤ " if n_unproven else ""), self._notes(n_unproven), records)
-
-    def _notes(self, n_unproven: int) -> list[str]:
-        optimum = self.reference.optimum
-        notes = [f"Regret is the slot's proven optimum, whose mean is {optimum.mean():.3f} bits, minus the reward."]
-        if n_unproven:
-            notes = [
-                f"The optimum is unproven in {n_unproven:,} of {optimum.size:,} slots, so regret there is from its "
-                "upper bound and overstates the true one; a longer time limit narrows it."
-            ]
-        rival = self.settings["rival"]
-        notes += [
-            f"Margins are over ucb {rival['tuning']}. Its regret is {optimum.mean() - self.reference.ucb.mean():.3f}.",
-            "† Not achievable with k RF chains. The optimum also switches freely, and at no cost.",
-        ]
-        if self.settings["imperfect_csi"]:
-            notes.append("Trackers measured the channel estimate; rewards and the optimum use the true channel.")
-        shared = shared_notes(self.results, "trajectory")
-        return notes + (shared if len(optimum) > 1 else ["One trajectory gives no intervals.", *shared[1:]])
-
-
-def _columns(rows: list[TrackingSummary], at_most: str) -> Columns:
-    columns = {
-        "Tracker": [label(r.name, r.n_seeds) + ("" if r.achievable else " †") for r in rows],
-        "Reward\n(bits)": [number(r.reward, ".3f") for r in rows],
-        "Regret\n(bits a slot)": [number(r.regret, ".3f", at_most, r.regret_interval) for r in rows],
-        "Regret /\nucb's": [number(r.regret_ratio, ".3f", "", r.regret_ratio_interval) for r in rows],
-        "Switches\na slot": [number(r.switches, ".3f", "", r.switches_interval) for r in rows],
-        "Margin over ucb\n(bits a slot)": [number(r.margin, "+.3f", "", r.margin_interval) for r in rows],
-        "Win/tie/loss\nagainst ucb": [f"{r.wins}/{r.ties}/{r.losses}" for r in rows],
-        "Time per\nslot": [duration(r.seconds) for r in rows],
-    }
-    if any(r.failures for r in rows):
-        columns["Failed"] = [str(r.failures) for r in rows]
-    return columns
+        return sheet(self.settings, self.reference, self.results, [*self.values(), *self.limits.values()])
 
 
 def read_report(content: dict[str, Any]) -> TrackingReport:
     """From its JSON form."""
-    reference = TrackingReference(**{name: np.array(values) for name, values in content["reference"].items()})
-    results = {name: TrackingResult(**read_result(stored, _ARRAYS)) for name, stored in content["results"].items()}
+    arrays = read_arrays(content["reference"], REFERENCE_ARRAYS)
+    reference = TrackingReference(**arrays)
+    results = {name: TrackingResult(**read_result(each, RESULT_ARRAYS)) for name, each in content["results"].items()}
     shape = reference.optimum.shape
     shapes = {result.rewards.shape[1:] for result in results.values()} | {reference.late.shape}
-    if shapes != {shape} or any(len(array) != shape[0] for array in vars(reference).values()):
+    if shapes != {shape} or any(len(array) != shape[0] for array in arrays.values()):
         raise ValueError("its arrays differ in length")
     return TrackingReport(content["settings"], reference, results)

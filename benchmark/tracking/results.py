@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 
 from isac_gym.benchmark.common import statistics
-from isac_gym.benchmark.common.results import Failure
+from isac_gym.benchmark.common.results import Failure, Outcome
 from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
+from isac_gym.benchmark.tracking.measures import MEASURES
 
-LATE, OPTIMUM = "all chains, one slot late", "each slot's optimum"
+LATE = "all chains, one slot late"
+OPTIMUM = "each slot's optimum"
 
 
 @dataclass(frozen=True, eq=False)
 class TrackingReference:
-    """What the trackers are measured against. Arrays begin with the trajectories; steps are slots 1 and later."""
+    """What the trackers are measured against. Arrays begin with the trajectories; steps are slots 1 and later.
+
+    Past the end of a shorter trajectory, a step is NaN. A report of an earlier release lacks the last three arrays.
+    """
 
     numbers: np.ndarray  # as the trajectories' source counts them
     optimum: np.ndarray  # for each step; its upper bound where it is unproven
@@ -24,34 +29,47 @@ class TrackingReference:
     ucb: np.ndarray  # the rival's mean reward
     late: np.ndarray  # for each step, the reward of the tracker that measures all chains
     late_switches: np.ndarray
+    optimum_measures: np.ndarray | None = None  # as `TrackingResult.measures`
+    late_measures: np.ndarray | None = None
+    n_silent: np.ndarray | None = None  # steps in which no chain has any power at the user
+
+    @property
+    def n_steps(self) -> np.ndarray:
+        """Each trajectory's own."""
+        return (~np.isnan(self.optimum)).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
-class TrackingResult:
+class TrackingResult(Outcome):
     """One tracker's play. The arrays begin with the axes (training seeds, trajectories)."""
 
-    indices: np.ndarray  # then (slots, k), with slot 0; -1 where it failed
-    rewards: np.ndarray  # then steps; NaN where it failed
+    indices: np.ndarray  # then (slots, k), with slot 0; -1 where it failed, and past the end
+    rewards: np.ndarray  # then steps; NaN where it failed, and past the end
     seconds: np.ndarray  # for one step
     runs: tuple[dict[str, Any], ...]
     failures: tuple[Failure, ...]
+    measures: np.ndarray | None = None  # then the means of strongest_share, within_1db_share and loss_db
 
     @property
     def scores(self) -> np.ndarray:
         """The mean reward on each trajectory."""
-        return self.rewards.mean(axis=-1)
+        return step_means(self.rewards)
 
     @property
-    def answered(self) -> np.ndarray:
-        """True for the trajectories on which no training seed failed."""
-        return np.asarray(~np.isnan(self.scores).any(axis=0))
+    def weights(self) -> np.ndarray:
+        return (~np.isnan(self.rewards[0])).sum(axis=1)
 
 
 @dataclass(frozen=True)
 class TrackingSummary:
     """One row of the table, in bits a slot. Intervals are 95 % (low, high); a figure that does not exist is NaN.
 
-    Means leave out the trajectories on which the tracker failed. The counts include them, as losses.
+    Means are over all slots after initial access, so a longer trajectory counts more, and intervals resample whole
+    trajectories. Both leave out those on which the tracker failed. The counts include them, as losses.
+
+    `strongest_share`, `within_1db_share` and `loss_db` go by each chain's true power at the user, summed over its
+    antennas and subcarriers, and so know nothing of sensing or of the cost of switching. A slot's loss is the strongest
+    chain's power over the strongest active one's, in dB. It is 0 where no chain has any power, and at most 100.
     """
 
     name: str
@@ -73,6 +91,12 @@ class TrackingSummary:
     margin: float = math.nan  # reward minus ucb's
     margin_interval: Interval = NO_INTERVAL
     seconds: float = math.nan  # for one step
+    strongest_share: float = math.nan  # of slots, from 0 to 1, in which the strongest chain is active
+    strongest_share_interval: Interval = NO_INTERVAL
+    within_1db_share: float = math.nan  # in which the loss is at most 1 dB
+    within_1db_share_interval: Interval = NO_INTERVAL
+    loss_db: float = math.nan
+    loss_db_interval: Interval = NO_INTERVAL
 
     @property
     def beats_ucb(self) -> bool:
@@ -80,56 +104,70 @@ class TrackingSummary:
         return self.achievable and self.failures == 0 and self.margin_interval[0] > 0
 
 
+def step_means(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, over the steps that were played; NaN where there are none."""
+    played = ~np.isnan(values)
+    n_steps = played.sum(axis=-1)
+    return np.where(played, values, 0).sum(axis=-1) / np.where(n_steps > 0, n_steps, np.nan)
+
+
 def switch_rate(indices: np.ndarray) -> np.ndarray:
     """For ascending sets (..., slots, k), the share of steps that change the set."""
-    return (np.diff(indices, axis=-2) != 0).any(axis=-1).mean(axis=-1)
+    changed = (np.diff(indices, axis=-2) != 0).any(axis=-1)
+    return step_means(np.where(indices[..., 1:, 0] < 0, np.nan, changed))
 
 
 def summarize(name: str, result: TrackingResult, reference: TrackingReference) -> TrackingSummary:
     """Reduce one tracker's play to its row."""
-    timed = result.seconds[~np.isnan(result.seconds)]
     return TrackingSummary(
         name,
         achievable=not any(run.get("measures_all") for run in result.runs),
         failures=len(result.failures),
-        seconds=float(timed.mean()) if timed.size else math.nan,
-        **_figures(result.scores, switch_rate(result.indices), reference),
+        seconds=result.mean_seconds,
+        **_figures(result.scores, switch_rate(result.indices), result.measures, reference),
     )
 
 
 def summarize_limits(reference: TrackingReference) -> dict[str, TrackingSummary]:
     """The two rows that no tracker can be."""
-    played = {LATE: (reference.late, reference.late_switches), OPTIMUM: (reference.optimum, reference.optimum_switches)}
-    return {
-        name: TrackingSummary(name, False, failures=0, **_figures(steps.mean(axis=1)[None], switches[None], reference))
-        for name, (steps, switches) in played.items()
+    played = {
+        LATE: (reference.late, reference.late_switches, reference.late_measures),
+        OPTIMUM: (reference.optimum, reference.optimum_switches, reference.optimum_measures),
     }
+    rows = {}
+    for name, (rewards, switches, measures) in played.items():
+        one_seed = None if measures is None else measures[None]
+        figures = _figures(step_means(rewards)[None], switches[None], one_seed, reference)
+        rows[name] = TrackingSummary(name, achievable=False, failures=0, **figures)
+    return rows
 
 
-def _figures(rewards: np.ndarray, switches: np.ndarray, reference: TrackingReference) -> dict[str, Any]:
+def _figures(
+    rewards: np.ndarray, switches: np.ndarray, measures: np.ndarray | None, reference: TrackingReference
+) -> dict[str, Any]:
     """From means over slots, (training seeds, trajectories): slots are not independent, but trajectories are."""
-    margins, answered = statistics.difference(rewards, reference.ucb), ~np.isnan(rewards).any(axis=0)
+    margins = statistics.difference(rewards, reference.ucb)
+    answered = ~np.isnan(rewards).any(axis=0)
     fields: dict[str, Any] = statistics.tally(margins) | {"n_seeds": len(rewards), "n_answered": int(answered.sum())}
     if not answered.any():
         return fields
 
-    rewards, switches, margins = rewards[:, answered], switches[:, answered], margins[:, answered]
-    optimum = reference.optimum.mean(axis=1)[answered]
-    regrets, rivals = statistics.difference(optimum, rewards), statistics.difference(optimum, reference.ucb[answered])
+    optimum = step_means(reference.optimum)
+    series = {"regret": statistics.difference(optimum, rewards), "switches": switches, "margin": margins}
+    if measures is not None:
+        series |= dict(zip(MEASURES, np.moveaxis(measures, -1, 0), strict=True))
+    series = {name: values[:, answered] for name, values in series.items()}
+    regrets = series["regret"]
+    rivals = statistics.difference(optimum, reference.ucb)[answered]
+    weights = reference.n_steps[answered]
+    fields |= {name: statistics.mean(values, weights) for name, values in series.items()}
     fields |= {
-        "reward": float(rewards.mean()),
-        "regret": float(regrets.mean()),
-        "regret_by_seed": tuple(regrets.mean(axis=1).tolist()),
-        "regret_ratio": float(regrets.mean() / rivals.mean()) if rivals.mean() > 0 else math.nan,
-        "switches": float(switches.mean()),
-        "margin": float(margins.mean()),
+        "reward": statistics.mean(rewards[:, answered], weights),
+        "regret_by_seed": tuple(statistics.mean(of_seed, weights) for of_seed in regrets),
+        "regret_ratio": statistics.ratio(fields["regret"], statistics.mean(rivals, weights)),
     }
     if answered.sum() > 1:
-        own, (rival,) = statistics.resampled_means([np.stack([regrets, switches, margins]), rivals[None, None]])
-        fields |= {
-            "regret_interval": statistics.percentile_interval(own[0]),
-            "regret_ratio_interval": statistics.ratio_interval(own[0], rival),
-            "switches_interval": statistics.percentile_interval(own[1]),
-            "margin_interval": statistics.percentile_interval(own[2]),
-        }
+        own, (rival,) = statistics.resampled_means([np.stack(list(series.values())), rivals[None, None]], weights)
+        fields |= statistics.intervals(list(series), own)
+        fields["regret_ratio_interval"] = statistics.ratio_interval(own[0], rival)
     return fields

@@ -1,21 +1,20 @@
 """The work on one chunk of trajectories: find each slot's optimum, and play every tracker."""
 
 import time
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from isac_gym._support.threads import using_threads
+from isac_gym.baselines import ExactSelection, Tracker
 from isac_gym.benchmark.common.calls import MESSAGE_LENGTH, Watch, describe
 from isac_gym.benchmark.common.entrants import Entrant
-from isac_gym.benchmark.common.running import failure_arrays
-from isac_gym.benchmark.tracking.results import LATE, switch_rate
-from isac_gym.benchmark.tracking.suites import TrackingSuite, slot_optima
-from isac_gym.envs.track.feeds import Feed, Stored
-from isac_gym.envs.track.play import Played, play
+from isac_gym.benchmark.common.running import Arrays, Job, failure_arrays
+from isac_gym.benchmark.tracking.course import Course, Items, slot_optima
+from isac_gym.benchmark.tracking.measures import measure
+from isac_gym.benchmark.tracking.results import LATE, step_means, switch_rate
+from isac_gym.envs.track.feeds import Stored
+from isac_gym.envs.track.play import play
 from isac_gym.model.problem import Problem
 
 _NOUN = "trajectory"
@@ -23,7 +22,7 @@ _NOUN = "trajectory"
 
 @dataclass
 class _Play:
-    """One entrant's play on a chunk. A row of -1 has failed."""
+    """One entrant's play on a course. A row of -1 has failed."""
 
     indices: np.ndarray
     rewards: np.ndarray
@@ -32,69 +31,90 @@ class _Play:
 
 
 @dataclass(frozen=True, eq=False)
-class TrackingJob:
-    """All that a worker needs. Call it as `map_chunks` does."""
-
-    entrants: list[Entrant]
-    feed: Callable[[Any], Feed]  # makes the trajectories of some items
-    suite: TrackingSuite | None
-    rival: Any
-    late: Any
-    k: int
-    switch_cost: float
+class TrackingJob(Job):
+    course: Course  # without its items, of which each chunk brings its own
+    n_slots: int  # the most of any trajectory, to which all arrays are padded
+    rival: Tracker
+    late: Tracker
     time_limit: float | None
-    token: str
+    has_measures: bool
 
-    def __call__(self, items: Any, start: int) -> dict[str, np.ndarray]:
-        with using_threads(1), Watch(self.token) as watch:
-            with watch.running("the search for the optimum", _NOUN, start, len(items), is_ours=True):
-                if self.suite is None:
-                    best = slot_optima(self.feed(items), self.k, self.time_limit)
-                else:
-                    best = self.suite.optimum(items)
-            with watch.running("ucb", _NOUN, start, len(items), is_ours=True):
-                rival = self._play(self.rival, self.feed(items))
-            with watch.running(LATE, _NOUN, start, len(items), is_ours=True):
-                late = self._play(self.late, self.feed(items))
-            plays = [self._enter(entrant, items, start, watch) for entrant in self.entrants]
-        return {
-            "optimum": np.where(best.optimal, best.objective, best.upper_bound)[:, 1:],
+    def __call__(self, items: Items, start: int) -> Arrays:
+        with self.watched() as watch:
+            return self._score(replace(self.course, items=items), start, watch)
+
+    def _score(self, course: Course, start: int, watch: Watch) -> Arrays:
+        count = len(course.items)
+        with watch.running("the search for the optimum", _NOUN, start, count, is_ours=True):
+            best = self._optimum(course)
+        with watch.running("ucb", _NOUN, start, count, is_ours=True):
+            rival = play(self.rival, course.slots(), course.k, course.switch_cost)
+        with watch.running(LATE, _NOUN, start, count, is_ours=True):
+            late = play(self.late, course.slots(), course.k, course.switch_cost)
+        plays = [self._enter(entrant, course, start, watch) for entrant in self.entrants]
+        indices = np.stack([each.indices for each in plays], axis=1)
+        n_steps = self.n_slots - 1
+        arrays = {
+            "optimum": _padded(np.where(best.optimal, best.objective, best.upper_bound)[:, 1:], n_steps),
             "n_unproven": (~best.optimal[:, 1:]).sum(axis=1),
             "optimum_switches": switch_rate(best.indices),
-            "ucb": rival.rewards.mean(axis=1),
-            "late": late.rewards,
-            "late_switches": late.switched.mean(axis=1),
-            "indices": np.stack([each.indices for each in plays], axis=1),
-            "rewards": np.stack([each.rewards for each in plays], axis=1),
+            "ucb": step_means(rival.rewards),
+            "late": _padded(late.rewards, n_steps),
+            "late_switches": switch_rate(late.selected),
+            "indices": _padded(indices, self.n_slots, course.k),
+            "rewards": _padded(np.stack([each.rewards for each in plays], axis=1), n_steps),
             "seconds": np.stack([each.seconds for each in plays], axis=1),
             **failure_arrays([each.messages for each in plays], start),
         }
+        if self.has_measures:
+            sets = np.concatenate([late.selected[:, None], best.indices[:, None], indices], axis=1)
+            measures, arrays["n_silent"] = measure(course.slots(), sets)
+            arrays["late_measures"] = measures[:, 0]
+            arrays["optimum_measures"] = measures[:, 1]
+            arrays["measures"] = np.where(indices[:, :, 0, :1] < 0, np.nan, measures[:, 2:])
+        return arrays
 
-    def _play(self, tracker: Any, feed: Feed) -> Played:
-        return play(tracker, feed, self.k, self.switch_cost)
+    def _optimum(self, course: Course) -> ExactSelection:
+        if course.optimum is None:
+            return slot_optima(course.slots(), course.k, self.time_limit)
+        return course.optimum(course.items)
 
-    def _enter(self, entrant: Entrant, items: Any, start: int, watch: Watch) -> _Play:
-        n, feed = len(items), self.feed(items[:1])
+    def _enter(self, entrant: Entrant, course: Course, start: int, watch: Watch) -> _Play:
+        count = len(course.items)
+        length = course.longest()
         result = _Play(
-            np.full((n, feed.length, self.k), -1, np.int16), np.full((n, feed.length - 1), np.nan), np.full(n, np.nan)
+            indices=np.full((count, length, course.k), -1, np.int16),
+            rewards=np.full((count, length - 1), np.nan),
+            seconds=np.full(count, np.nan),
         )
         if watch.is_first_call(entrant.name, entrant.run):
             with suppress(Exception, SystemExit), watch.running(entrant.name, _NOUN, start, 1, is_ours=entrant.is_ours):
-                self._play(entrant.selector, Stored(Problem.stack([feed.at(0)[0], feed.at(1)[0]])))
+                one = course.part(0, 1).slots()
+                play(
+                    entrant.selector, Stored(Problem.stack([one.at(0)[0], one.at(1)[0]])), course.k, course.switch_cost
+                )
 
         def attempt(first: int, stop: int) -> str | None:
             """Play these trajectories together, or say what went wrong."""
-            feed = self.feed(items[first:stop])
+            feed = course.part(first, stop).slots()
             try:
                 with watch.running(entrant.name, _NOUN, start + first, stop - first, is_ours=entrant.is_ours):
                     began = time.perf_counter()
-                    played = self._play(entrant.selector, feed)
+                    played = play(entrant.selector, feed, course.k, course.switch_cost)
                     result.seconds[first:stop] = (time.perf_counter() - began) / played.rewards.size
             except (Exception, SystemExit) as error:
                 return describe(error)[:MESSAGE_LENGTH]
-            result.indices[first:stop], result.rewards[first:stop] = played.selected, played.rewards
+            result.indices[first:stop, : feed.length] = played.selected
+            result.rewards[first:stop, : feed.length - 1] = played.rewards
             return None
 
-        if attempt(0, n):  # find the trajectories that are to blame, and keep the rest
-            result.messages = {i: message for i in range(n) if (message := attempt(i, i + 1))}
+        if attempt(0, count):  # find the trajectories that are to blame, and keep the rest
+            result.messages = {i: message for i in range(count) if (message := attempt(i, i + 1))}
         return result
+
+
+def _padded(array: np.ndarray, *sizes: int) -> np.ndarray:
+    """With its last axes at these sizes. What is added is NaN, or -1 among indices."""
+    shape = array.shape[: -len(sizes)] + sizes
+    widths = [(0, size - own) for size, own in zip(shape, array.shape, strict=True)]
+    return np.pad(array, widths, constant_values=np.nan if array.dtype.kind == "f" else -1)

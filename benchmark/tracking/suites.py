@@ -1,8 +1,6 @@
 """The fixed sets of trajectories. They are drawn again on loading; the data files hold each slot's optimum."""
 
-import dataclasses
 import functools
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,16 +10,15 @@ import numpy as np
 
 from isac_gym import Problem, Scenario
 from isac_gym._support.keys import Stream, make_keys
-from isac_gym.baselines import ExactSelection, exact
+from isac_gym.baselines import ExactSelection
 from isac_gym.benchmark.chunks import map_chunks
 from isac_gym.benchmark.common import suite_files as files
 from isac_gym.benchmark.common.suite_files import DATA, Recipe
 from isac_gym.benchmark.common.tables import count
+from isac_gym.benchmark.tracking.course import slot_optima
 from isac_gym.envs.track.feeds import Drawn, Feed
-from isac_gym.model.mobility import Mobility
-from isac_gym.model.motion import draw_trajectories
 from isac_gym.model.presets import tracking_preset
-from isac_gym.model.scenario import scenario_to_json
+from isac_gym.model.trajectories import AnyMobility, draw_moving, mobility_to_json
 
 _RECIPES = {
     "mobile": Recipe(version=1, seed=8, n_problems=200),
@@ -40,7 +37,7 @@ class TrackingSuite:
     name: str
     version: int
     scenario: Scenario
-    mobility: Mobility
+    mobility: AnyMobility
     k: int
     switch_cost: float
     indices: np.ndarray
@@ -52,7 +49,7 @@ class TrackingSuite:
         """All of them, verified, as a batch (trajectories, slots). They take up to a gigabyte."""
         numbers = range(len(self.indices))
         self.optimum(numbers)
-        return draw_trajectories(self.scenario, self.mobility, _keys(self.name, numbers))
+        return draw_moving(self.scenario, self.mobility, _keys(self.name, numbers))
 
     def feed(self, numbers: range) -> Feed:
         """These trajectories, to be drawn slot by slot."""
@@ -60,10 +57,12 @@ class TrackingSuite:
 
     def optimum(self, numbers: range) -> ExactSelection:
         """Each slot's best set. It refuses trajectories that are not the published ones."""
-        feed, rows = self.feed(numbers), np.array(numbers)
+        feed = self.feed(numbers)
+        rows = np.array(numbers)
         indices = self.indices[rows]
         objective = np.stack([feed.at(slot).objective(indices[:, slot]) for slot in range(feed.length)], axis=1)
-        last, recipe = feed.at(feed.length - 1), _RECIPES[self.name]
+        last = feed.at(feed.length - 1)
+        recipe = _RECIPES[self.name]
         same = files.matches(last, recipe, self._checksums[rows], objective.mean(axis=1), self._objective[rows])
         if not same.all():
             raise files.differs(f"trajectory {rows[~same][0]}", self.name, recipe)
@@ -76,7 +75,8 @@ class TrackingSuite:
 
 
 def read_suite(name: str, folder: Path | None = None) -> TrackingSuite:
-    chosen, recipe = tracking_preset(name), _RECIPES[name]
+    chosen = tracking_preset(name)
+    recipe = _RECIPES[name]
     n = recipe.n_problems
     shapes = {"indices": (n, chosen.mobility.slots, chosen.k), "objective": (n,), "checksums": (n, 3)}
     indices, *checks = files.read_arrays(files.path_of(name, recipe, folder or DATA), shapes)
@@ -84,23 +84,17 @@ def read_suite(name: str, folder: Path | None = None) -> TrackingSuite:
     return TrackingSuite(name, recipe.version, *settings, indices.astype(np.int16), *checks)
 
 
-def build_suite(name: str, folder: str | os.PathLike[str] | None, options: Mapping[str, Any]) -> Path:
+def build_suite(name: str, folder: Path, options: Mapping[str, Any]) -> Path:
     """Prove each slot's optimum, with these options of `map_chunks`, and write the data file."""
-    chosen, recipe = tracking_preset(name), _RECIPES[name]
-    path, numbers = files.path_of(name, recipe, Path(folder or DATA)), range(recipe.n_problems)
-    files.check_unchanged(path, lambda: read_suite(name, path.parent).optimum(numbers))
-    header = {"name": name, "suite_version": recipe.version, "seed": recipe.seed, "k": chosen.k}
-    header |= {"scenario": scenario_to_json(chosen.scenario), "mobility": dataclasses.asdict(chosen.mobility)}
+    chosen = tracking_preset(name)
+    recipe = _RECIPES[name]
+    path = files.path_of(name, recipe, folder)
+    numbers = range(recipe.n_problems)
+    files.check_unchanged(path, lambda: read_suite(name, folder).optimum(numbers))
+    header = files.header_of(name, recipe, chosen.k, chosen.scenario) | {"mobility": mobility_to_json(chosen.mobility)}
     arrays = map_chunks(functools.partial(_solve, name), numbers, chunk_size=20, settings=header, **options)
     files.write_arrays(path, header, arrays)
     return path
-
-
-def slot_optima(feed: Feed, k: int, time_limit: float | None) -> ExactSelection:
-    """The oracle's answer in every slot, with the axes (trajectories, slots)."""
-    answers = [exact(feed.at(slot), k, time_limit=time_limit) for slot in range(feed.length)]
-    names = "indices", "objective", "upper_bound", "optimal"
-    return ExactSelection(*(np.stack([getattr(answer, name) for answer in answers], axis=1) for name in names))
 
 
 def _keys(name: str, numbers: range) -> np.ndarray:
@@ -115,5 +109,5 @@ def _feed(name: str, numbers: range) -> Feed:
 def _solve(name: str, numbers: range, start: int) -> dict[str, np.ndarray]:
     feed = _feed(name, numbers)
     best = slot_optima(feed, tracking_preset(name).k, None)
-    sums = files.checksums(feed.at(feed.length - 1), _RECIPES[name])[0]
+    sums = files.sums_of(feed.at(feed.length - 1), _RECIPES[name])
     return {"indices": best.indices, "objective": best.objective.mean(axis=1), "checksums": sums}

@@ -183,7 +183,8 @@ def concatenate(records: list[Record]) -> Record:
     columns = {name: [getattr(record, name) for record in records] for name in names}
     if any(record.geometry != first.geometry for record in records):
         columns["angles"] = [None]
-    if len({(record.aperture, np.shape(record.directions)[1:]) for record in records}) > 1:
+    targets = {(record.aperture, record.directions.shape[2]) for record in records if record.directions is not None}
+    if len(targets) > 1:
         columns["directions"] = [None]
     present = {name: parts for name, parts in columns.items() if all(part is not None for part in parts)}
     shapes = {

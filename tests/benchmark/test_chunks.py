@@ -1,3 +1,4 @@
+import importlib.util
 import json
 import os
 import signal
@@ -12,6 +13,7 @@ import pytest
 
 from isac_gym import Problem, Scenario
 from isac_gym.benchmark import map_chunks
+from isac_gym.benchmark.chunks import digest
 
 
 def squares(numbers, start):
@@ -88,7 +90,7 @@ def test_a_folder_of_other_files_or_of_a_newer_format_is_refused(tmp_path):
         run(tmp_path)
     run(tmp_path / "run")
     manifest = tmp_path / "run" / "run.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
     with pytest.raises(ValueError, match="upgrade isac-gym"):
         run(tmp_path / "run")
 
@@ -166,3 +168,41 @@ def test_factors_are_fingerprinted_without_forming_a_covariance(tmp_path, monkey
 def test_bad_arguments_name_their_cause(change, cause):
     with pytest.raises(ValueError, match=cause):
         run(None, **change)
+
+
+def rounded_otherwise(problems):
+    """As another CPU computes them."""
+    noise = 1 + 1e-15 * np.random.default_rng(0).normal(size=problems.channel.shape)
+    return problems.replace(channel=problems.channel * noise, trm_factors=-problems.trm_factors * (1 + 1e-15))
+
+
+def test_problems_that_differ_only_by_rounding_resume_and_a_change_to_the_weakest_does_not(tmp_path):
+    drawn = Scenario(n_tx=4).sample(2000, seed=0)
+    channel = drawn.channel * np.geomspace(1, 1e-9, 2000)[:, None, None]
+    problems = drawn.replace(channel=channel)
+    first = run(tmp_path, lambda items, start: {"f": items.objective()}, problems, chunk_size=1000)
+    np.testing.assert_equal(run(tmp_path, None, rounded_otherwise(problems), chunk_size=1000), first)
+    channel[-1, 0, 0] *= 1 + 1e-7
+    with pytest.raises(ValueError, match="as many, with other values"):
+        run(tmp_path, None, drawn.replace(channel=channel), chunk_size=1000)
+
+
+def test_a_selector_that_holds_problems_is_the_same_on_another_cpu():
+    problems = Scenario(n_tx=4).sample(5, seed=0)
+    assert digest([problems]) == digest([rounded_otherwise(problems)]) != digest([problems[::-1]])
+
+
+@pytest.mark.parametrize("name", ["code", "random", "mine"])
+@pytest.mark.parametrize("member", ["select", "Selector"])
+def test_an_edit_is_noticed_whatever_the_files_name(tmp_path, name, member):
+    def loaded(chain):
+        path = tmp_path / str(chain) / f"{name}.py"
+        path.parent.mkdir(exist_ok=True)
+        body = f"return [{chain}]"
+        path.write_text(f"def select(problem, k): {body}\nclass Selector:\n  def __call__(self, problem, k): {body}")
+        spec = importlib.util.spec_from_file_location(name, path)
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return getattr(module, member)
+
+    assert digest(loaded(0)) == digest(loaded(0)) != digest(loaded(1))

@@ -55,7 +55,7 @@ def test_json_is_standard_and_complete(report, tmp_path):
     [
         (lambda text: text[:500], "not an isac-gym report"),
         (lambda text: "[]", "not an isac-gym report"),
-        (lambda text: text.replace('"version": 1', '"version": 3', 1), "upgrade isac-gym"),
+        (lambda text: text.replace('"version": 1', '"version": 4', 1), "upgrade isac-gym"),
         (lambda text: text.replace('"numbers": [0, ', '"numbers": ['), "damaged"),
     ],
 )
@@ -124,3 +124,19 @@ def test_an_unknown_format_is_refused_and_writes_nothing(report, tmp_path):
     with pytest.raises(ValueError, match=r"one of \.json"):
         report.save(tmp_path / "r.xlsx")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_a_report_and_every_command_print_where_the_encoding_is_narrow(monkeypatch, encoding):
+    from isac_gym.scripts.cli import main
+
+    stream = io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr("sys.stdout", stream)
+    print(evaluate({"γ ≤ 波": baselines.gcs}, scenario=Scenario(n_tx=4), k=2, n_problems=2))
+    monkeypatch.setattr("sys.argv", ["isac-gym", "--version"])
+    with pytest.raises(SystemExit):
+        main()
+    print("γ‖H‖", flush=True)
+    text = stream.buffer.getvalue().decode(encoding)
+    assert r"gamma <= \u6ce2" in text
+    assert r"gamma\u2016H" in text

@@ -6,7 +6,8 @@ import scipy.stats
 
 from isac_gym.benchmark import Failure
 from isac_gym.benchmark.common import statistics
-from isac_gym.benchmark.common.results import Reference, Result, compare, summarize
+from isac_gym.benchmark.common.results import compare
+from isac_gym.benchmark.selection.results import Reference, Result, summarize
 
 
 def result(objective):

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from gymnasium import spaces
 from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
 from isac_gym.envs.engine import read_actions
+from isac_gym.envs.models import WRAPPER_ADVICE, fitted, matching_mode
 from isac_gym.envs.track.feeds import Feed, Stored
 from isac_gym.envs.track.limits import check_memory, check_settings, sizes_of
 from isac_gym.envs.track.observation import MODES, Observation, Sizes, observation_space
@@ -89,16 +91,13 @@ def _adapt(tracker: Any, asked: str | None, sizes: Sizes, k: int) -> tuple[str, 
         mode = asked or getattr(tracker, "observation_mode", MODES[0])
         return check_choice("observation", mode, MODES), lambda seen: seen
     actions = getattr(tracker, "action_space", None)
-    if actions is None or actions == spaces.Discrete(k * sizes.n_chains):
-        for mode in reversed(MODES) if asked is None else [check_choice("observation", asked, MODES)]:
-            offered = observation_space(mode, sizes, k)
-            if not isinstance(space, spaces.Dict):
-                if space.shape == (spaces.flatdim(offered),):
-                    return mode, lambda seen: np.concatenate(list(seen.values()), axis=1)
-            elif all(key in offered.spaces and part.shape == offered[key].shape for key, part in space.items()):
-                return mode, lambda seen: {key: seen[key] for key in space.spaces}
+    modes = reversed(MODES) if asked is None else [check_choice("observation", asked, MODES)]
+    offered = {mode: observation_space(mode, sizes, k) for mode in modes}
+    found = matching_mode(space, offered)
+    if found is not None and actions in (None, spaces.Discrete(k * sizes.n_chains)):
+        return found, partial(fitted, space=space, whole=offered[found])
     described = ", ".join(f"{name}={size}" for name, size in sizes._asdict().items())
     raise ValueError(
         f"the model's spaces are not those of ISACRFTrack-v0 with k={k}, {described}; "
-        "use trajectories of the sizes that it was trained on, and a model that was trained to track"
+        f"use trajectories of the sizes that it was trained on, and a model that was trained to track; {WRAPPER_ADVICE}"
     )

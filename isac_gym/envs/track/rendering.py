@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,16 @@ from isac_gym.envs.track.exchanges import active_chains, channel_blocks, score, 
 from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.problem import record_of
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
+
 WINDOW = 200  # slots in a picture; older ones are forgotten, so memory stays bounded
 TEXT_WINDOW = 64
 RANGE_DB = 30
-_IDLE, _ACTIVE = " .,:;-=+*#", "0123456789"
+_IDLE = " .,:;-=+*#"
+_ACTIVE = "0123456789"
+_MARKED_POINTS = 64  # the thickness of all chains' marks together, about a third of a panel's height
 _ORANGE = "#FF7F0E"
 
 
@@ -81,7 +87,7 @@ def _pixels(title: str, decibels: Array, active: Array, first: int, width: int) 
     figure.suptitle(title)
     panels = figure.subplots(1, len(decibels), squeeze=False, sharey=True)[0]
     for axes, power, name in zip(panels, decibels, ("to the user", "from the targets"), strict=False):
-        image = _panel(axes, power, active, first)
+        image = draw_panel(axes, power, active, first, _scale(power))
         axes.set(xlabel="slot", xlim=(first - 0.5, first + width - 0.5))
         figure.colorbar(image, ax=axes, label=f"power {name} (dB)", pad=0.02)
     panels[0].set(ylabel="chain (orange: active)")
@@ -90,11 +96,14 @@ def _pixels(title: str, decibels: Array, active: Array, first: int, width: int) 
     return np.array(canvas.buffer_rgba())[..., :3].copy()
 
 
-def _panel(axes: Any, power: Array, active: Array, first: int) -> Any:
+def draw_panel(
+    axes: "Axes", power: Array, active: Array, first: int, scale: tuple[float, float], thickness: float = 1.0
+) -> "AxesImage":
+    """Shade the powers (N, slots) from slot `first`, between the ends of `scale`, and mark where a chain is active."""
     from matplotlib.ticker import MaxNLocator
 
     n, length = power.shape
-    low, high = _scale(power)
+    low, high = scale
     extent = first - 0.5, first + length - 0.5, -0.5, n - 0.5
     image = axes.imshow(
         power, cmap="Blues", vmin=low, vmax=high, origin="lower", extent=extent, aspect="auto", interpolation="nearest"
@@ -102,7 +111,8 @@ def _panel(axes: Any, power: Array, active: Array, first: int) -> Any:
     edges = np.diff(active.astype(int), axis=1, prepend=0, append=0)
     chains, starts = np.nonzero(edges > 0)
     _, stops = np.nonzero(edges < 0)
-    axes.hlines(chains, first + starts - 0.5, first + stops - 0.5, color=_ORANGE, linewidth=min(max(64 / n, 1), 4))
+    points = thickness * min(max(_MARKED_POINTS / n, 1), 4)
+    axes.hlines(chains, first + starts - 0.5, first + stops - 0.5, color=_ORANGE, linewidth=points)
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_locator(MaxNLocator(integer=True))
     return image

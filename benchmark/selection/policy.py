@@ -8,12 +8,14 @@ import numpy as np
 
 from isac_gym import Problem
 from isac_gym._support.checks import check_choice
-from isac_gym.benchmark.common.models import fitted, matching_mode, takes_masks
+from isac_gym.benchmark.common.entrants import source_of
+from isac_gym.envs.models import WRAPPER_ADVICE, fitted, matching_mode, takes_masks
 from isac_gym.envs.select.observation import MODES, observation_space
 from isac_gym.envs.select.vector_env import ISACRFSelectVectorEnv
+from isac_gym.objectives import Objective
 
 Observations = dict[str, np.ndarray]
-Act = Callable[[Observations, np.ndarray], Any]  # a batch of observations and masks -> a batch of actions
+Act = Callable[[Any, np.ndarray], Any]  # a batch of observations and masks -> a batch of actions
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,13 @@ class Policy:
             raise ValueError(f"a Policy needs a function of the observation, not {type(self.function).__name__}")
         check_choice("observation", self.observation, MODES)
 
+    def _source(self) -> str:
+        return f"Policy({source_of(self.function)}, observation={self.observation!r})"
 
-def play_policy(policy: Policy, problems: Problem, k: int) -> tuple[np.ndarray, np.ndarray]:
+
+def play_policy(
+    policy: Policy, problems: Problem, k: int, objective: Objective | None
+) -> tuple[np.ndarray, np.ndarray]:
     """The chains that a function keeps, and its number of invalid actions, on each problem."""
 
     def act(observations: Observations, masks: np.ndarray) -> Any:
@@ -45,20 +52,21 @@ def play_policy(policy: Policy, problems: Problem, k: int) -> tuple[np.ndarray, 
             return policy.function(observations)
         return [policy.function({key: value[i] for key, value in observations.items()}) for i in range(len(masks))]
 
-    return _play(act, policy.observation, problems, k)
+    return _play(act, policy.observation, problems, k, objective)
 
 
-def play_model(model: Any, problems: Problem, k: int) -> tuple[np.ndarray, np.ndarray]:
+def play_model(model: Any, problems: Problem, k: int, objective: Objective | None) -> tuple[np.ndarray, np.ndarray]:
     """The same for a model with SB3's `predict`: deterministic, with masks if it takes them, recurrent if it is."""
     sizes = problems.n_chains, problems.n_comm, problems.n_sense, problems.n_subcarriers
-    offered = {mode: observation_space(mode, *sizes) for mode in ("compact", "graph", "full")}
+    offered = {mode: observation_space(mode, *sizes, objective is not None) for mode in ("compact", "graph", "full")}
     mode = matching_mode(model.observation_space, offered)
     if mode is None:
         raise ValueError(
             f"the model's observations match no mode of the environment with {problems.n_chains} chains; use problems "
-            "of the size that it was trained on, or a Policy that applies your wrappers"
+            f"of the size that it was trained on; {WRAPPER_ADVICE}"
         )
-    masked, state = takes_masks(model), None
+    masked = takes_masks(model.predict)
+    state = None
 
     def act(observations: Observations, masks: np.ndarray) -> Any:
         nonlocal state
@@ -67,15 +75,16 @@ def play_model(model: Any, problems: Problem, k: int) -> tuple[np.ndarray, np.nd
         actions, state = model.predict(seen, state=state, deterministic=True, **options)
         return actions
 
-    return _play(act, mode, problems, k)
+    return _play(act, mode, problems, k, objective)
 
 
-def _play(act: Act, mode: str, problems: Problem, k: int) -> tuple[np.ndarray, np.ndarray]:
-    n_problems, n_chains = len(problems), problems.n_chains
+def _play(act: Act, mode: str, problems: Problem, k: int, objective: Objective | None) -> tuple[np.ndarray, np.ndarray]:
+    n_problems = len(problems)
+    n_chains = problems.n_chains
     invalid = np.zeros(n_problems, dtype=int)
     if k == n_chains:  # there is no episode to play
         return np.tile(np.arange(k), (n_problems, 1)), invalid
-    environments = ISACRFSelectVectorEnv(n_problems, k=k, problems=problems, observation=mode)
+    environments = ISACRFSelectVectorEnv(n_problems, k=k, problems=problems, observation=mode, objective=objective)
     observations, info = environments.reset(options={"problem": problems})
     for _ in range(n_chains - k):
         observations, _, _, _, info = environments.step(np.asarray(act(observations, environments.action_masks())))

@@ -1,0 +1,101 @@
+"""`evaluate`: the same problems for every selector, or trajectories for every tracker, scored against the optimum."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from isac_gym import Problem, Scenario
+from isac_gym._support.checks import MAX_SEED, check_float, check_int
+from isac_gym.benchmark.common.running import Request
+from isac_gym.benchmark.selection import evaluation as selection
+from isac_gym.benchmark.suites import check_suite
+from isac_gym.benchmark.tracking import evaluation as tracking
+from isac_gym.benchmark.tracking.suites import TRACKING_SUITES
+from isac_gym.envs.track.traces import Trajectories
+from isac_gym.model.trajectories import AnyMobility
+from isac_gym.objectives import as_objective
+from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import ObjectiveLike
+
+TIME_LIMIT = 1.0
+
+
+def evaluate(
+    selectors: Mapping[str, Any],
+    *,
+    suite: str | None = None,
+    scenario: Scenario | None = None,
+    problems: Problem | None = None,
+    trajectories: Trajectories | None = None,
+    mobility: AnyMobility | None = None,
+    switch_cost: float | None = None,
+    k: int | None = None,
+    objective: ObjectiveLike = None,
+    n_problems: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = TIME_LIMIT,
+    numbers: Sequence[int] | np.ndarray | None = None,
+    description: str | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Any:
+    """Run every selector on one of `suite`, `scenario` or `problems`, and score the indices that it returns.
+
+    Each selector gets its own copy of `problem.observed`, so never the true channel behind an estimate. One that
+    raises, or returns anything but k distinct chains, is listed in `report.failures`, and the rest goes on.
+
+    On a suite of `TRACKING_SUITES`, on `trajectories`, or on a scenario with a `mobility` or a `switch_cost`, it plays
+    trackers instead, and returns a `TrackingReport` in place of a `Report`.
+
+    Args:
+        selectors: Maps a name to a function `(problem, k)`, an agent, a Stable-Baselines3 model, a `Policy`, or a list
+            of these with one for each training seed. Over time, to anything with Stable-Baselines3's `predict`.
+        suite: The name of a fixed test set, one of `SUITES` or `TRACKING_SUITES`.
+        scenario: Draws the problems `scenario.sample(n_problems, seed=seed)`, a chunk at a time.
+        problems: The user's own. Several batch axes are flattened.
+        trajectories: The user's own, as a Problem whose last batch axis is time, or a list of them. Those of a list
+            may differ in length: each is played whole, means are over slots, and intervals resample trajectories.
+        mobility: With it, a scenario draws `sample_trajectories(n_problems, seed=seed, mobility=mobility)`.
+        switch_cost: Bits that a tracker pays for changing its set (0.5). A suite has its own.
+        k: Chains to keep. A suite has its own.
+        objective: What to select for, in place of mutual information or of the suite's own: one of
+            `isac_gym.objectives`, or a function `(problem, sets)`. Every selector with an `objective` parameter gets
+            it, unless `functools.partial` has bound that, and policies and models play in an environment that has it.
+            GCS is then backward greedy on it, and the optimum is found by enumeration. Trackers refuse it.
+        n_problems: How many to draw (1,000, or 200 trajectories), or how many of the others to use (all).
+        seed: Seeds a scenario's problems, and every selector that has a `seed` parameter.
+        time_limit: Seconds that the oracle may spend on one problem, or None. Where it runs out, gaps use its bound.
+            With an `objective`, each second allows 250,000 sets; if there are more, gaps are to tabu search's best.
+        numbers: What to call each of `problems` or `trajectories` in the report, if not 0, 1, 2 and so on.
+        description: What to call the problems in the table's title.
+        jobs, scheduler, checkpoint, progress: As in `map_chunks`. They change no result.
+    """
+    seed = check_int("seed", seed, 0, MAX_SEED)
+    time_limit = None if time_limit in (None, math.inf) else check_float("time_limit", time_limit, 0)
+    options = {"jobs": jobs, "scheduler": scheduler, "checkpoint": checkpoint, "progress": progress}
+    request = Request(k, n_problems, seed, time_limit, numbers, description, options)
+    if sum(source is not None for source in (suite, scenario, problems, trajectories)) != 1:
+        raise ValueError('give exactly one of suite=, scenario=, problems= and trajectories=, as in suite="antenna"')
+    if not _is_over_time(suite, problems, trajectories, moves=mobility is not None or switch_cost is not None):
+        source = selection.read_source(suite, scenario, problems, request)
+        return selection.evaluate_selectors(selectors, source, objective, request)
+    refuse(as_objective(objective), "tracking")
+    moving = tracking.read_source(suite, scenario, mobility, trajectories, switch_cost, request)
+    return tracking.evaluate_trackers(selectors, moving, request)
+
+
+def _is_over_time(suite: str | None, problems: Problem | None, trajectories: Trajectories | None, moves: bool) -> bool:
+    if trajectories is not None or (suite is not None and check_suite(suite) in TRACKING_SUITES):
+        return True
+    if moves and (suite is not None or problems is not None):
+        given = "problems= holds" if suite is None else f"suite {suite!r} holds"
+        raise ValueError(
+            f"mobility and switch_cost are for trajectories, but {given} single problems; "
+            'use the suite "mobile", a scenario, or trajectories='
+        )
+    return moves

@@ -1,0 +1,112 @@
+"""One way to call every kind of selector."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from isac_gym import Problem, baselines
+from isac_gym.benchmark.common.entrants import Entrant, about_of, listed, model_entrant, observes, source_of, unwrap
+from isac_gym.benchmark.selection.policy import Policy, play_model, play_policy
+from isac_gym.objectives import Objective
+from isac_gym.objectives.base import refuse
+
+
+@dataclass(frozen=True)
+class SelectorEntrant(Entrant):
+    kind: Literal["selector", "policy", "model"]
+    batched: bool = True
+    options: frozenset[str] = frozenset()  # which of `seed`, `start` and `objective` it takes
+
+    def call(
+        self, problems: Problem, k: int, seed: int, start: int, objective: Objective | None = None
+    ) -> tuple[Any, np.ndarray | int]:
+        """Its answer and its count of invalid actions. `start` is the position of the first problem in the run."""
+        if self.kind != "selector":
+            play = play_policy if self.kind == "policy" else play_model
+            return play(self.selector, problems.flatten(), k, objective)
+        bound = getattr(self.selector, "keywords", {})  # what functools.partial has bound wins
+        seed = bound.get("seed", seed)
+        options: dict[str, Any] = {}
+        if "start" in self.options:
+            options = {"seed": seed, "start": start}
+        elif "seed" in self.options:
+            # One seed for every call would repeat the same random choices from problem to problem.
+            options = {"seed": int(np.random.SeedSequence([seed, self.run, start]).generate_state(1)[0])}
+        if objective is not None and "objective" in self.options and "objective" not in bound:
+            options["objective"] = objective
+        answer = self.selector(problems, k, **options)
+        return answer, getattr(answer, "invalid_actions", 0)  # an agent plays its own episodes, and counts them
+
+
+def enter(
+    selectors: Mapping[str, Any], time_limit: float | None, objective: Objective | None = None
+) -> list[SelectorEntrant]:
+    """Check the user's mapping, and list its selectors with one entry for each training seed."""
+    entrants = []
+    for name, run, selector in listed(selectors):
+        if objective is not None:
+            _check_serves(selector, objective)
+        if selector is baselines.exact:
+            selector = functools.partial(baselines.exact, time_limit=time_limit)
+        entrants.append(_entrant(name, run, selector))
+    return entrants
+
+
+def _check_serves(selector: Any, objective: Objective) -> None:
+    """Refuse at once a baseline that would fail on every problem. One that is bound to an objective keeps its own."""
+    if "objective" not in getattr(selector, "keywords", {}):
+        for name, baseline in baselines.SELECTORS.items():
+            if unwrap(selector) is baseline and name not in baselines.OBJECTIVE_SELECTORS:
+                refuse(objective, name)
+
+
+def _entrant(name: str, run: int, selector: Any) -> SelectorEntrant:
+    predicts = hasattr(selector, "predict")
+    only_predicts = predicts and not callable(selector) and not hasattr(selector, "observation_space")
+    if observes(selector, "active") or only_predicts:
+        raise ValueError(
+            f"{name!r} is a tracker, which follows a channel over time, but these are single problems with a known "
+            'channel; use the suite "mobile", or trajectories'
+        )
+    if callable(selector) and not predicts and not _accepts(selector, 2) and _accepts(selector, 1):
+        selector = Policy(selector)
+    if isinstance(selector, Policy):
+        return SelectorEntrant(name, run, selector, about_of(selector), "policy")
+    batched = getattr(selector, "batched", getattr(unwrap(selector), "batched", False)) is True
+    if not batched and predicts and hasattr(selector, "observation_space"):
+        return SelectorEntrant(**vars(model_entrant(name, run, selector)), kind="model")
+    if not callable(selector) or not _accepts(selector, 2):
+        raise ValueError(
+            f"{name!r} is {source_of(selector)}, which is no selector; give a function (problem, k), an agent from "
+            "agents.load, a Stable-Baselines3 model, a Policy, or a list of these"
+        )
+    return SelectorEntrant(name, run, selector, about_of(selector), "selector", batched, _options(selector))
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):  # compiled functions may have none
+        return None
+
+
+def _options(function: Callable[..., Any]) -> frozenset[str]:
+    """`start` counts only beside `seed`: alone, it is likelier to mean something else."""
+    names = getattr(_signature(function), "parameters", ())
+    offered = {"seed", "start", "objective"} if "seed" in names else {"objective"}
+    return frozenset(offered.intersection(names))
+
+
+def _accepts(function: Callable[..., Any], n_arguments: int) -> bool:
+    signature = _signature(function)
+    if signature is None:
+        return True
+    try:
+        signature.bind(*range(n_arguments), **dict.fromkeys(_options(function), 0))
+    except TypeError:
+        return False
+    return True

@@ -1,0 +1,162 @@
+"""What a run measured on each problem, and the summary that is computed from it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isac_gym.benchmark.common import statistics
+from isac_gym.benchmark.common.results import Failure, Outcome
+from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
+from isac_gym.objectives import Objective
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """What the selectors are measured against. Every array has one entry for each problem."""
+
+    numbers: np.ndarray  # as the problems' source counts them
+    best: np.ndarray  # the objective of the oracle's set
+    upper_bound: np.ndarray  # equal to `best` where that is proven; NaN where there is none
+    proven: np.ndarray
+    gcs: np.ndarray
+    floored: np.ndarray | None = None  # with `objective=`: whether not even the oracle's set has a value
+
+    @property
+    def target(self) -> np.ndarray:
+        """What gaps are measured from."""
+        return self.upper_bound
+
+
+class BestKnown(Reference):
+    """For problems that no solver closes. Gaps are from their best known sets, and can be negative."""
+
+    @property
+    def target(self) -> np.ndarray:
+        return self.best
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Outcome):
+    """One selector's answers. The arrays begin with the axes (training seeds, problems)."""
+
+    indices: np.ndarray  # -1 where it failed
+    objective: np.ndarray  # NaN where it failed
+    seconds: np.ndarray  # NaN where it failed, and for a call that may have included compilation
+    invalid_actions: np.ndarray
+    runs: tuple[dict[str, Any], ...]  # what each one is, and its training seed if it tells
+    failures: tuple[Failure, ...]
+    floored: np.ndarray | None = None  # with `objective=`: whether its set has no value, and got the floor
+
+    @property
+    def scores(self) -> np.ndarray:
+        return self.objective
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One row of the table. Intervals are 95 % (low, high); a figure that does not exist is NaN.
+
+    Means leave out the problems on which the selector failed. The counts include them, as losses.
+
+    `objective`, `margin` and `gap_bits` are in bits, or in the unit of the report's objective. `gap` is in `gap_unit`:
+    for mutual information, percent of the optimum; for `LeastPower`, percent of power above the optimum's; and for any
+    other objective, its own unit. `gap_percent` repeats it where that is a percentage, and is NaN elsewhere.
+    """
+
+    name: str
+    n_seeds: int
+    n_answered: int
+    failures: int
+    wins: int  # against GCS, over every pair of training seed and problem
+    ties: int
+    losses: int
+    optimal_share: float  # from 0 to 1
+    invalid_actions: int
+    objective: float = math.nan
+    objective_interval: Interval = NO_INTERVAL
+    gap_percent: float = math.nan
+    gap_percent_interval: Interval = NO_INTERVAL
+    gap_percent_p95: float = math.nan
+    gap_percent_by_seed: tuple[float, ...] = ()
+    gap_bits: float = math.nan  # the optimum minus the objective
+    gap_ratio: float = math.nan  # gap divided by GCS's
+    gap_ratio_interval: Interval = NO_INTERVAL
+    margin: float = math.nan  # objective minus GCS's
+    margin_interval: Interval = NO_INTERVAL
+    seconds: float = math.nan  # for one problem
+    gap_percent_to_bound: float = math.nan  # differs from gap_percent where that is from the best known sets
+    n_above_best: int = 0  # problems on which it beat such a set
+    gap: float = math.nan
+    gap_interval: Interval = NO_INTERVAL
+    gap_p95: float = math.nan
+    gap_by_seed: tuple[float, ...] = ()
+    gap_unit: str = "%"
+    n_floored: int = 0  # sets on which the objective has no value; the means hold its floor for them
+
+    @property
+    def beats_gcs(self) -> bool:
+        """It never failed, and the whole interval of its margin over GCS is above zero."""
+        return self.failures == 0 and self.margin_interval[0] > 0
+
+
+def tie_scale(objective: Objective | None) -> float:
+    """The `scale` of `statistics.difference`. A bit has a known size, but other values may all be tiny."""
+    return 1.0 if objective is None else 0.0
+
+
+def gap_unit(objective: Objective | None) -> str:
+    return "%" if objective is None else objective.gap_unit
+
+
+def gaps_of(values: np.ndarray, best: np.ndarray, objective: Objective | None) -> np.ndarray:
+    """In `gap_unit`, and exactly 0 where the values agree to rounding."""
+    if objective is None:
+        return statistics.gap_percent(values, best)
+    return np.where(statistics.difference(best, values, tie_scale(objective)) == 0, 0.0, objective.gaps(best, values))
+
+
+def summarize(name: str, result: Result, reference: Reference, objective: Objective | None = None) -> Summary:
+    """Reduce one selector's answers to its row."""
+    margins = statistics.difference(result.objective, reference.gcs, tie_scale(objective))
+    shortfalls = statistics.difference(reference.target, result.objective, tie_scale(objective))
+    answered = result.answered
+    fields: dict[str, Any] = {
+        "n_seeds": len(margins),
+        "n_answered": int(answered.sum()),
+        "failures": len(result.failures),
+        **statistics.tally(margins),
+        "optimal_share": float((shortfalls <= 0).mean()),
+        "invalid_actions": int(result.invalid_actions.sum()),
+        "n_above_best": int((shortfalls < 0).any(axis=0).sum()),
+        "gap_unit": gap_unit(objective),
+        "n_floored": 0 if result.floored is None else int(result.floored.sum()),
+    }
+    if not answered.any():
+        return Summary(name, **fields)
+
+    values = result.objective[:, answered]
+    margins = margins[:, answered]
+    gaps = gaps_of(values, reference.target[answered], objective)
+    gcs_gaps = gaps_of(reference.gcs[answered], reference.target[answered], objective)
+    fields |= {
+        "objective": float(values.mean()),
+        "gap": float(gaps.mean()),
+        "gap_p95": float(np.percentile(gaps, 95)),
+        "gap_by_seed": tuple(gaps.mean(axis=1).tolist()),
+        "gap_bits": float(shortfalls[:, answered].mean()),
+        "gap_ratio": statistics.ratio(gaps.mean(), gcs_gaps.mean()),
+        "margin": float(margins.mean()),
+        "seconds": result.mean_seconds,
+    }
+    if answered.sum() > 1:
+        own, (gcs_gap,) = statistics.resampled_means([np.stack([values, gaps, margins]), gcs_gaps[None, None]])
+        fields |= statistics.intervals(("objective", "gap", "margin"), own)
+        fields["gap_ratio_interval"] = statistics.ratio_interval(own[1], gcs_gap)
+    if objective is None or objective.gap_unit != objective.unit:
+        for ending in "", "_interval", "_p95", "_by_seed":
+            if f"gap{ending}" in fields:
+                fields[f"gap_percent{ending}"] = fields[f"gap{ending}"]
+        fields["gap_percent_to_bound"] = float(gaps_of(values, reference.upper_bound[answered], objective).mean())
+    return Summary(name, **fields)

@@ -1,0 +1,95 @@
+"""What `isac-gym benchmark` does only over time: tuning the trackers, and drawing their chains on the true powers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import typer
+
+from isac_gym.envs.track.traces import Traces
+from isac_gym.scripts.benchmark_sources import Source
+from isac_gym.scripts.terminal import errors
+
+if TYPE_CHECKING:
+    from isac_gym.baselines import Tracker
+
+_TASK = "scenario", "mobility", "trajectories", "k", "switch_cost"
+
+
+def _when(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Selection over time", show_default=False)
+
+
+@dataclass(frozen=True)
+class TrackingFlags:
+    switch_cost: Annotated[float | None, _when("Bits that a change of the set costs (0.5).")] = None
+    tune: Annotated[bool, _when("Outside a suite, first tune the trackers that can be tuned.", "--tune")] = False
+    tune_share: Annotated[
+        float | None,
+        _when("Tune on this share of a file's traces, the first ones, and score only the others.", metavar="SHARE"),
+    ] = None
+    plot_powers: Annotated[
+        Path | None,
+        _when("Draw each tracker's chains on a trace's true powers: .png, .pdf or .svg.", metavar="FILE"),
+    ] = None
+    plot_trace: Annotated[int | None, _when("The trace to draw, from 0 (the first that is scored).", metavar="N")] = (
+        None
+    )
+
+    @property
+    def tunes(self) -> bool:
+        return self.tune or self.tune_share is not None
+
+    def check(self, source: Source) -> None:
+        """Refuse a flag that cannot work on this source, before anything is tuned or played."""
+        if self.tune_share is not None and "trajectories" not in source.arguments:
+            raise ValueError("--tune-share splits a file's traces; for drawn ones, --tune draws others to tune on")
+        if self.tunes and "suite" in source.arguments:
+            raise ValueError("--tune is for other settings or a file: on a suite, the trackers are tuned already")
+        if self.plot_trace is not None and self.plot_powers is None:
+            raise ValueError("--plot-trace says which trace --plot-powers draws; add --plot-powers FILE")
+
+    def split(self, source: Source) -> "tuple[Source, Tuning]":
+        """What is scored, and what the trackers are tuned on."""
+        task = {key: source.arguments[key] for key in _TASK if source.arguments.get(key) is not None}
+        if "trajectories" not in task:
+            return source, Tuning(task, "other trajectories of this kind")
+        if self.tune_share is None:
+            return source, Tuning(task, "these very trajectories, which favours it")
+        traces = Traces.of(task["trajectories"])
+        numbers = np.asarray(source.arguments["numbers"])
+        chosen = _first_share(numbers, self.tune_share)
+        is_for_tuning = np.isin(numbers, chosen)  # by number, so the stretches of a cut trace stay on one side
+        scored = {"trajectories": traces[~is_for_tuning].given(), "numbers": numbers[~is_for_tuning]}
+        task["trajectories"] = traces[is_for_tuning].given()
+        which = f"trace {chosen[0]}" if len(chosen) == 1 else f"traces {chosen[0]} to {chosen[-1]}"
+        return source._replace(arguments=source.arguments | scored), Tuning(task, f"{which}, left out here")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    task: dict[str, Any]  # the keywords of `Tracker.tuned`
+    text: str  # what that is, for the report
+
+    def applied(self, trackers: "dict[str, Tracker]") -> "dict[str, Tracker]":
+        from isac_gym.baselines.tracking import TUNABLE
+
+        tuned = dict(trackers)
+        for name, tracker in trackers.items():
+            if name in TUNABLE:
+                errors.print(f"Tuning {name}")
+                tuned[name] = tracker.tuned(**self.task)
+        return tuned
+
+
+def _first_share(numbers: np.ndarray, share: float) -> np.ndarray:
+    """At least one of the traces' numbers, and never all."""
+    if not 0 < share < 1:
+        raise ValueError(f"--tune-share {share:g} is out of range; give a share between 0 and 1, such as 0.5")
+    distinct = np.unique(numbers)
+    if len(distinct) < 2:
+        raise ValueError(
+            "--tune-share needs several traces, and this file has one; --tune alone tunes and scores on it"
+        )
+    return distinct[: np.clip(round(share * len(distinct)), 1, len(distinct) - 1)]

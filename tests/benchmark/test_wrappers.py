@@ -1,0 +1,132 @@
+"""A model is scored behind the wrappers that it was trained with, or not at all."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
+
+from isac_gym import Mobility, Scenario
+from isac_gym.benchmark import evaluate
+
+SMALL = Scenario(n_tx=6, n_comm=1, n_sense=1, domain="antenna")
+TASKS = {
+    "ISACRFSelect-v0": {"problems": SMALL.sample(6, seed=0), "k": 2},
+    "ISACRFTrack-v0": {"trajectories": SMALL.sample_trajectories(3, seed=0, mobility=Mobility(slots=6)), "k": 2},
+}
+flat = wrappers.FlattenObservation
+
+
+def same(env):
+    return env
+
+
+def normalized(env):
+    return wrappers.NormalizeObservation(flat(env))
+
+
+WRAPPINGS = {
+    "normalized": (normalized, same),
+    "stacked": (lambda env: wrappers.FrameStackObservation(env, 3), same),
+    "stacked on zeros": (
+        lambda env: flat(wrappers.FrameStackObservation(normalized(env), 2, padding_type="zero")),
+        same,
+    ),
+    "filtered later": (
+        lambda env: wrappers.FilterObservation(wrappers.FrameStackObservation(env, 2), ["comm_gains"]),
+        same,
+    ),
+    "transformed": (lambda env: wrappers.TransformObservation(flat(env), lambda seen: np.sin(9 * seen), None), same),
+    "vec stacked": (same, lambda env: VecFrameStack(env, 3)),
+    "vec both": (flat, lambda env: VecNormalize(VecFrameStack(env, 2))),
+}
+
+
+def trained(env):
+    policy = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    model = PPO(policy, env, n_steps=16, batch_size=16, n_epochs=1, seed=0, device="cpu").learn(16)
+    model.policy.action_net.bias.data.zero_()  # so that the observation decides
+    return model
+
+
+def own_loop(model, option, items):
+    """The last set of each episode in the model's own environment, with its statistics frozen."""
+    env = model.get_env()
+    if model.get_vec_normalize_env() is not None:
+        model.get_vec_normalize_env().training = False
+    env.env_method("set_wrapper_attr", "update_running_mean", False)
+    for item in items:
+        env.set_options({option: item})
+        observation = env.reset()
+        done = False
+        while not done:
+            observation, _, (done,), (info,) = env.step(model.predict(observation, deterministic=True)[0])
+        yield info["selected"].tolist()
+
+
+def last_sets(model, task):
+    report = evaluate({"model": model}, **TASKS[task])
+    assert not report.failures
+    indices = report.results["model"].indices[0]
+    return (indices if indices.ndim == 2 else indices[:, -1]).tolist()
+
+
+@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("wrapping", WRAPPINGS)
+def test_a_live_model_plays_as_in_its_own_environment(task, wrapping):
+    inner, outer = WRAPPINGS[wrapping]
+    model = trained(outer(DummyVecEnv([lambda: inner(gym.make(task, k=2, scenario=SMALL))])))
+    scored = last_sets(model, task)
+    option, items = (
+        ("problem", TASKS[task]["problems"]) if "Select" in task else ("trajectory", TASKS[task]["trajectories"])
+    )
+    assert scored == list(own_loop(model, option, items))
+
+
+def make():
+    return gym.make("ISACRFSelect-v0", k=2, scenario=SMALL)
+
+
+def test_a_saved_model_is_refused_until_it_has_its_wrappers_again(tmp_path):
+    env = normalized(make())
+    model = trained(env)
+    seen = env.obs_rms.count
+    expected = last_sets(model, "ISACRFSelect-v0")
+    assert env.obs_rms.count == seen
+    model.save(tmp_path / "m.zip")
+    with pytest.raises(ValueError, match=r"NormalizeObservation.*PPO\.load\(path, env=wrapped\)"):
+        last_sets(PPO.load(tmp_path / "m.zip", device="cpu"), "ISACRFSelect-v0")
+    assert last_sets(PPO.load(tmp_path / "m.zip", env=env, device="cpu"), "ISACRFSelect-v0") == expected
+
+
+def test_the_statistics_of_copies_in_other_processes_are_applied():
+    def remote(scenario=SMALL):
+        import isac_gym  # noqa: F401
+
+        return wrappers.NormalizeObservation(flat(gym.make("ISACRFSelect-v0", k=2, scenario=scenario)))
+
+    env = SubprocVecEnv([remote], start_method="spawn")
+    try:
+        model = trained(env)
+        scored = last_sets(model, "ISACRFSelect-v0")
+        assert scored == list(own_loop(model, "problem", TASKS["ISACRFSelect-v0"]["problems"]))
+    finally:
+        env.close()
+    with pytest.raises(ValueError, match="NormalizeObservation"):
+        last_sets(model, "ISACRFSelect-v0")
+
+
+def test_a_wrapper_that_cannot_be_applied_is_named():
+    class Doubled(gym.ObservationWrapper):
+        def observation(self, observation):
+            return 2 * observation
+
+    class Bonus(gym.Wrapper):
+        def step(self, action):
+            return self.env.step(action)
+
+    with pytest.raises(ValueError, match="trained behind Doubled"):
+        last_sets(trained(Doubled(flat(make()))), "ISACRFSelect-v0")
+    with pytest.warns(UserWarning, match="scored without Bonus"):
+        last_sets(trained(Bonus(make())), "ISACRFSelect-v0")
