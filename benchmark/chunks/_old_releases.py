@@ -53,6 +53,7 @@ _NAMES = {
     "baselines.tradeoff": "ParetoBoundary pareto",
     "benchmark.chunks": "map_chunks",
     "benchmark.policy": "Policy",
+    "benchmark.report": "Report",
     "benchmark.results": "Comparison Failure",
     "benchmark.suites": "Suite load_suite",
     "agents.agent": "Agent",
