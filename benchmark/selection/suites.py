@@ -30,6 +30,9 @@ _RECIPES = {
     "noisy": Recipe(version=1, seed=5, n_problems=1000, probed=False),
     "wideband": Recipe(version=1, seed=6, n_problems=200),
     "large": Recipe(version=1, seed=7, n_problems=100, is_open=True),
+    "users": Recipe(version=1, seed=20, n_problems=1000),
+    "least-power": Recipe(version=1, seed=21, n_problems=1000),
+    "crb": Recipe(version=1, seed=22, n_problems=1000),
 }
 SUITES = tuple(_RECIPES)
 _VERIFIED_AT_ONCE = 16  # unpacked covariances are large

@@ -4,6 +4,7 @@ import json
 import shutil
 
 import numpy as np
+import plain_objectives as plain
 import pytest
 
 from isac_gym import Problem, baselines
@@ -11,6 +12,7 @@ from isac_gym._support.keys import Stream
 from isac_gym.benchmark import SUITES, build_suite, evaluate, load_report, load_suite
 from isac_gym.benchmark.selection import suites
 from isac_gym.model.presets import PRESETS
+from isac_gym.model.problem import record_of
 from isac_gym.model.scenario import draw
 
 
@@ -19,8 +21,10 @@ def test_every_suite_loads_and_its_optima_stand(name):
     suite = load_suite(name)
     assert len(suite.problems) == (200 if name in ("antenna-64", "massive", "wideband") else 1000)
     assert (suite.scenario, suite.k) == (PRESETS[name].scenario, PRESETS[name].k)
-    assert (baselines.swap(suite.problems, suite.k).objective <= suite.optimum.objective + 1e-8).all()
-    again = baselines.exact(suite.problems[-3:], suite.k)
+    found = baselines.swap(suite.problems, suite.k, objective=suite.objective)
+    assert (found.objective <= suite.optimum.objective + 1e-8).all()
+    oracle = baselines.exact if suite.objective is None else baselines.exhaustive
+    again = oracle(suite.problems[-3:], suite.k, objective=suite.objective)
     np.testing.assert_allclose(again.objective, suite.optimum.objective[-3:], rtol=1e-10)
 
 
@@ -33,6 +37,43 @@ def test_stored_optima_equal_plain_enumeration(name):
         blocks = np.eye(16) + 100 * np.array([problem.channel.conj().T @ problem.channel, *64 * problem.trm_covariance])
         bits = np.linalg.slogdet(blocks[:, sets[:, :, None], sets[:, None, :]])[1] / np.log(2)
         assert suite.optimum.objective[number] == pytest.approx((bits[0] + bits[1:].mean(axis=0)).max() / 2, abs=1e-8)
+
+
+def plain_rate(problem, chains):
+    return plain.rates(problem.channel[:, chains], 100, "rzf").sum()
+
+
+def plain_rate_and_bound(problem, chains):
+    record = record_of(problem)
+    angles, places = record.directions[0, 0], np.c_[chains]
+    responses = np.exp(1j * np.pi * places * np.sin(angles))
+    information = plain.angle_information(responses, np.pi * places * np.cos(angles) * responses)
+    bounds = 1 / (2 * 100 * 64 * record.powers[0].sum(axis=0) * information)
+    return plain_rate(problem, chains) - 5 * np.log10(bounds.mean())
+
+
+@pytest.mark.parametrize(("name", "value"), [("users", plain_rate), ("crb", plain_rate_and_bound)])
+def test_an_optimum_of_another_objective_equals_plain_enumeration(name, value):
+    suite = load_suite(name)
+    problem = suite.problems[499]
+    best = max(value(problem, list(chains)) for chains in itertools.combinations(range(16), suite.k))
+    assert suite.optimum.objective[499] == pytest.approx(best, abs=1e-8)
+
+
+def test_a_least_power_is_that_of_plain_enumeration():
+    suite = load_suite("least-power")
+    channel = suite.problems.channel[499]
+    sets = np.array(list(itertools.combinations(range(16), 8)))
+    grams = 10 * np.einsum("usk,vsk->suv", channel[:, sets], channel[:, sets].conj())
+    powers = np.zeros((len(sets), 8))
+    best = 10 ** (-suite.optimum.objective[499] / 10)
+    for _ in range(400):  # from zero the powers only rise, so a set that passes the stored power is out
+        gains = np.linalg.solve(np.eye(8) + grams * powers[:, None], grams).diagonal(axis1=1, axis2=2).real
+        powers = 10 * (1 / gains - powers)
+        open_ = powers.sum(axis=1) <= best * (1 + 1e-9)
+        sets, grams, powers = sets[open_], grams[open_], powers[open_]
+    assert sets.tolist() == [suite.optimum.indices[499].tolist()]
+    assert powers.sum() == pytest.approx(best, rel=1e-9)
 
 
 def test_a_wideband_optimum_equals_plain_enumeration():
@@ -82,7 +123,7 @@ def test_beating_a_best_known_set_gives_a_negative_gap_and_is_told(monkeypatch, 
 
 
 def test_every_preset_has_a_suite_that_no_other_stream_draws():
-    assert set(SUITES) == {name for name, preset in PRESETS.items() if preset.objective is None}
+    assert set(SUITES) == set(PRESETS)
     suite = load_suite("paper")
     for stream, seed in itertools.product((Stream.USER, Stream.TRAINING, Stream.VALIDATION), range(6)):
         other = draw(suite.scenario, seed, np.arange(200), stream)
