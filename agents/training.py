@@ -14,6 +14,7 @@ from isac_gym.agents.common.storage import StoredAgent
 from isac_gym.agents.common.training_loop import Progress, Row
 from isac_gym.agents.kinds import KINDS
 from isac_gym.agents.loading import load
+from isac_gym.envs.track.traces import Trajectories
 from isac_gym.model.presets import PRESETS
 from isac_gym.objectives import Objective, as_objective
 from isac_gym.objectives.base import refuse
@@ -29,7 +30,7 @@ def train(
     problems: Problem | None = None,
     k: int | None = None,
     objective: ObjectiveLike = None,
-    trajectories: Problem | None = None,
+    trajectories: Trajectories | None = None,
     mobility: Mobility | None = None,
     switch_cost: float | None = None,
     mixture: bool = False,
@@ -52,7 +53,8 @@ def train(
         objective: what a selector is to maximize, as for the environment. By default it is the suite's, or else that
             of the agent to start from, or else mutual information. The agent records it.
         trajectories, mobility, switch_cost: as for ISACRFTrack-v0. Any of them, a suite of trajectories or
-            `TrackingSettings` trains a `TrackingAgent`. Of a single trajectory, the end is held out.
+            `TrackingSettings` trains a `TrackingAgent`. Of a single trajectory, the end is held out. Of a list of
+            unequal ones, the last fifth of the steps is, and every other step is trained on.
         mixture: train a general network on problems of every size and kind, in place of all those.
         start: an agent, or its name or path, to fine-tune. It sets the network and its sizes.
         device: "auto" uses a GPU if there is one. On the CPU, the same settings give the same agent.

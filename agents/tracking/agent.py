@@ -14,7 +14,7 @@ from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.common.storage import Description, Json, save_agent
 from isac_gym.agents.tracking.features import Memory, begin_memory, network_input, update_memory
 from isac_gym.agents.tracking.network import TrackingNetwork
-from isac_gym.baselines.tracking.memory import best_exchange, episode_starts, remember, shaped_like
+from isac_gym.baselines.tracking.memory import best_exchange, episode_starts, keeps_dropped_state, remember, shaped_like
 from isac_gym.envs.track.observation import decode
 
 ENVIRONMENT = "ISACRFTrack-v0"
@@ -41,6 +41,7 @@ class TrackingAgent:
         """The training seed."""
         return self.provenance.get("settings", {}).get("seed")
 
+    @keeps_dropped_state
     def predict(
         self,
         observation: Mapping[str, Array],

@@ -10,6 +10,7 @@ from isac_gym._support.types import Array
 from isac_gym.agents.common.coverage import Coverage
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.envs.track.tracks import Tracks
+from isac_gym.model.mobility import Mobility
 from isac_gym.model.scenario import Scenario
 
 _EXCHANGES_AT_ONCE = 8192  # 128 episodes at 4 of 16 chains
@@ -42,6 +43,8 @@ class Lessons:
             self._plan = [("same", count)]
         elif not isinstance(task.origin, Scenario) or task.origin.array is not None:
             raise ValueError("vary needs generated trajectories of a linear array, whose sizes it can change")
+        elif not isinstance(task.mobility, Mobility):
+            raise ValueError("this kind of agent can vary only a Mobility; for routes, start from general-tracker")
         else:
             half = -(-count // 2)
             few = -(-count // _WIDER)
@@ -67,15 +70,7 @@ class Lessons:
     def coverage(self) -> Coverage:
         """The ranges that the rounds stay within."""
         task = self.task
-        origin = self.task.origin
-        seen: dict[str, list[float]] = {
-            "k": [task.k],
-            "n_chains": [task.n_chains],
-            "n_comm": [origin.n_comm],
-            "n_subcarriers": [origin.n_subcarriers],
-            "comm_weight": [origin.comm_weight if origin.n_sense else 1.0],
-            "switch_cost": [task.switch_cost],
-        }
+        seen = task_coverage(task)
         if self.vary:
             seen["k"] += _OTHER_KS
             seen["n_chains"] += *_OTHER_CHAINS, _wider(task).n_chains
@@ -84,6 +79,19 @@ class Lessons:
             seen["comm_weight"] += *_OTHER_WEIGHTS, 1.0  # without sensing
             seen["switch_cost"] += task.switch_cost / 2**_COST_OCTAVES, task.switch_cost * 2**_COST_OCTAVES
         return {name: [min(values), max(values)] for name, values in seen.items()}
+
+
+def task_coverage(task: TrackingTask) -> dict[str, list[float]]:
+    """The task's own sizes and settings, each in a list."""
+    origin = task.origin if isinstance(task.origin, Scenario) else task.traces.slots
+    return {
+        "k": [task.k],
+        "n_chains": [task.n_chains],
+        "n_comm": [origin.n_comm],
+        "n_subcarriers": [origin.n_subcarriers],
+        "comm_weight": [origin.comm_weight if origin.n_sense else 1.0],
+        "switch_cost": [task.switch_cost],
+    }
 
 
 def _wider(task: TrackingTask) -> TrackingTask:
@@ -95,7 +103,7 @@ def _wider(task: TrackingTask) -> TrackingTask:
 
 def _varied(task: TrackingTask, kind: str, random: np.random.Generator) -> TrackingTask:
     mobility = task.mobility
-    assert mobility is not None
+    assert isinstance(mobility, Mobility)
     if kind == "wider":
         return _wider(task)
     if kind != "other":

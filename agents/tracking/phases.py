@@ -7,7 +7,15 @@ from stable_baselines3.common.logger import Logger
 from isac_gym.agents.common.muon import MuonAndAdam
 from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.tracking.lessons import Lessons
-from isac_gym.agents.tracking.policy import GAMMA, Learner, TrackingPolicy, log_probabilities, prediction_loss, sample
+from isac_gym.agents.tracking.policy import (
+    GAMMA,
+    Learner,
+    TrackingPolicy,
+    is_playing,
+    log_probabilities,
+    prediction_loss,
+    sample,
+)
 from isac_gym.agents.tracking.practice import Practice
 from isac_gym.agents.tracking.settings import TrackingSettings
 
@@ -52,7 +60,9 @@ class Supervision:
         for _ in range(practice.n_steps - 1):
             actions = sample(log_probabilities(states[-1], self.network(states[-1])))
             states.append(to_tensors(practice.step(actions.cpu().numpy())[0], self.network))  # type: ignore[arg-type]
-        return {key: torch.cat([state[key] for state in states]) for key in states[0]}
+        joined = {key: torch.cat([state[key] for state in states]) for key in states[0]}
+        counts = is_playing(joined)
+        return joined if counts.all() else {key: values[counts] for key, values in joined.items()}
 
 
 class Reinforcement:

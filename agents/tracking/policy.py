@@ -26,6 +26,11 @@ _IMPOSSIBLE = -1e9  # a logit; -inf would turn gradients into NaN
 Features = dict[str, Tensor]
 
 
+def is_playing(features: Features) -> Tensor:
+    """(B,): false for an episode that has ended, and waits for longer ones."""
+    return features["steps_left"][:, 0] > 0
+
+
 class Critic(nn.Module):
     """The value of a state, knowing the truth. Only training uses it.
 
@@ -56,7 +61,7 @@ class Critic(nn.Module):
         reward_a_slot = learned - _USUAL_LOSS - shortfall_left / _LASTING_SHARE
         horizon = (1 - GAMMA ** features["steps_left"]) / (1 - GAMMA)
         passing_loss = earned.clamp(max=0)  # a bad exchange is undone in the next slot
-        return horizon * reward_a_slot + passing_loss
+        return (horizon * reward_a_slot + passing_loss) * is_playing(features)[:, None]
 
     def _pooled_chains(self, features: Features, output: Output) -> Tensor:
         """The chains' states with the truth about each, summed over the active ones and over the others."""
@@ -137,7 +142,9 @@ class TrackingPolicy(BasePolicy):
 
     def evaluate_actions(self, features: Features, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         output, logs, values = self._assess(features)
-        return values, logs.gather(1, actions[:, None])[:, 0], -prediction_loss(features, output)
+        counts = is_playing(features)
+        taken = logs.gather(1, actions[:, None])[:, 0]
+        return values, torch.where(counts, taken, taken.detach()), -prediction_loss(features, output) * counts
 
     def predict_values(self, features: Features) -> Tensor:
         return self._assess(features)[2]

@@ -20,7 +20,8 @@ class Practice(VecEnv):
     off the reward. No action changes it, so policies rank as before, but most of the fading cancels.
 
     Beside the network's input, an observation has `true_gains` (K, N) of the coming slot, `shortfall` against the
-    guide if the set is kept, and `steps_left`. The network reads none of them.
+    guide if the set is kept, and `steps_left`. The network reads none of them. An episode that is
+    shorter than others waits for them with no steps left, and must then teach nothing.
     """
 
     render_mode = None
@@ -48,7 +49,7 @@ class Practice(VecEnv):
         return {
             "true_gains": gains.astype(np.float32),
             "shortfall": (self._guided - kept)[:, None].astype(np.float32),
-            "steps_left": np.full((count, 1), tracks.n_steps - tracks.slot, np.float32),
+            "steps_left": np.maximum(tracks.feed.lengths - 1 - tracks.slot, 0)[:, None].astype(np.float32),
         }
 
     def reset(self) -> dict[str, Array]:
@@ -60,12 +61,13 @@ class Practice(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         tracks = self._tracks
+        is_waiting = tracks.ended
         tracks.step(self._actions)
-        rewards = tracks.objective - self._costs * tracks.switched - self._guided
+        rewards = np.where(is_waiting, 0, tracks.objective - self._costs * tracks.switched - self._guided)
         view = tracks.view()._replace(switch_cost=self._costs)
         self._memory = update_memory(self._memory, view)
         self._observation = network_input(self._memory, view) | self._truth()
-        return self._observation, rewards.astype(np.float32), np.full(self.num_envs, tracks.done), [{}] * self.num_envs
+        return self._observation, rewards.astype(np.float32), tracks.ended, [{}] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]

@@ -2,19 +2,23 @@
 
 import dataclasses
 import hashlib
-from typing import Any
+import math
 
 import numpy as np
 
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.keys import Stream, make_keys
+from isac_gym._support.types import Array
+from isac_gym.agents.common.storage import Json
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.envs.track.feeds import Drawn, Feed, Stored
 from isac_gym.envs.track.play import play
+from isac_gym.envs.track.traces import Traces
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.scenario import Scenario, scenario_to_json
 
 _SHORTEST_TRACE = 5  # two slots to learn from, a gap and two to validate on
+_HELD_OUT = 5  # one part in so many
 _GAP = 20  # one in so many slots of a single trace is left out between the parts, since neighbours are alike
 
 
@@ -28,7 +32,7 @@ class Split:
 
     def __init__(self, task: TrackingTask, n_validation: int) -> None:
         self.training = task
-        self.description: dict[str, Any] = {
+        self.description: Json = {
             "environment": "ISACRFTrack-v0",
             "k": task.k,
             "switch_cost": task.switch_cost,
@@ -43,22 +47,23 @@ class Split:
                 "mobility": dataclasses.asdict(task.mobility),
             }
         else:
-            kept, self.held_out = hold_out(task.origin, n_validation)
-            self.training = dataclasses.replace(task, origin=kept)
+            kept, self.held_out = hold_out(task.traces, n_validation)
+            self.training = dataclasses.replace(task, origin=kept if kept.is_ragged else kept.batch())
             self._count = len(self.held_out)
-            self.description |= {"trajectories": _digest(task.origin), "held_out": list(self.held_out.batch_shape)}
+            self.description |= _described(task.traces, self.held_out)
 
-    def score(self, tracker: Any) -> tuple[float, float]:
+    def score(self, tracker: object) -> tuple[float, float]:
         """The mean reward and the switches a slot."""
         task = self.training
         numbers = np.arange(self._count)
         parts = np.split(numbers, range(task.widest, self._count, task.widest))
         played = [play(tracker, self._feed(part), task.k, task.switch_cost) for part in parts]
-        rewards = np.concatenate([p.rewards for p in played])
-        switched = np.concatenate([p.switched for p in played])
-        return float(rewards.mean()), float(switched.mean())
+        rewards = np.concatenate([part.rewards.ravel() for part in played])
+        switched = np.concatenate([part.switched.ravel() for part in played])
+        is_step = ~np.isnan(rewards)  # and not past the end of a shorter trace
+        return float(rewards[is_step].mean()), float(switched[is_step].mean())
 
-    def _feed(self, numbers: Any) -> Feed:
+    def _feed(self, numbers: Array) -> Feed:
         scenario = self.training.origin
         mobility = self.training.mobility
         if isinstance(scenario, Scenario) and mobility is not None:
@@ -66,19 +71,47 @@ class Split:
         return Stored(self.held_out, numbers)
 
 
-def hold_out(trajectories: Problem, most: int) -> tuple[Problem, Problem]:
-    """Those to train on and those to validate on: the last fifth of the trajectories (n, T), or of a single one."""
-    count, length = trajectories.batch_shape
-    if count > 1:
-        cut = count - min(most, -(-count // 5))
-        return trajectories[:cut], trajectories[cut:]
+def hold_out(traces: Traces, most: int) -> tuple[Traces, Traces]:
+    """Those to train on and those to validate on: the last fifth, but no more than `most` traces."""
+    count = len(traces)
+    if count == 1:
+        return _hold_out_end(traces.trace(0))
+    if traces.is_ragged:
+        return _hold_out_steps(traces, most)
+    cut = count - min(most, math.ceil(count / _HELD_OUT))
+    return traces[:cut], traces[cut:]
+
+
+def _hold_out_end(trace: Problem) -> tuple[Traces, Traces]:
+    length = len(trace)
     if length < _SHORTEST_TRACE:
         raise ValueError(
             f"a single trace needs at least {_SHORTEST_TRACE} slots, since its end is held out for validation, "
             f"but this one has {length}"
         )
-    cut = length - max(2, -(-length // 5))
-    return trajectories[:, : cut - max(1, length // _GAP)], trajectories[:, cut:]
+    cut = length - max(2, math.ceil(length / _HELD_OUT))
+    gap = max(1, length // _GAP)
+    return Traces.of(trace[: cut - gap]), Traces.of(trace[cut:])
+
+
+def _hold_out_steps(traces: Traces, most: int) -> tuple[Traces, Traces]:
+    """The fewest last traces that have a fifth of the steps. One that would make it over two fifths is cut in two."""
+    steps_from = np.cumsum(traces.lengths[::-1] - 1)[::-1]  # in each trace and all after it
+    wanted = math.ceil(steps_from[0] / _HELD_OUT)
+    first = max(np.flatnonzero(steps_from >= wanted)[-1], len(traces) - most)
+    if steps_from[first] <= 2 * wanted and first > 0:
+        return traces[:first], traces[first:]
+    cut = steps_from[first] - wanted  # the slot that ends the one part, and is initial access in the other
+    parts = [traces.trace(row) for row in range(len(traces))]
+    divided = parts[first]
+    return Traces.of([*parts[:first], divided[: cut + 1]]), Traces.of([divided[cut:], *parts[first + 1 :]])
+
+
+def _described(traces: Traces, held_out: Traces) -> Json:
+    if not traces.is_ragged:
+        return {"trajectories": _digest(traces.batch()), "held_out": list(held_out.batch().batch_shape)}
+    lengths = hashlib.sha256(repr(traces.lengths.tolist()).encode()).hexdigest()
+    return {"trajectories": _digest(traces.slots), "lengths": lengths, "held_out_lengths": held_out.lengths.tolist()}
 
 
 def _digest(trajectories: Problem) -> str:

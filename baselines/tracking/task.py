@@ -33,7 +33,9 @@ class TrackingTask:
 
     @classmethod
     def make(cls, **options: Any) -> "TrackingTask":
-        """From the keywords of ISACRFTrack-v0."""
+        """From the keywords of ISACRFTrack-v0. The trajectories may also be another task's `origin`."""
+        if isinstance(options.get("trajectories"), Traces):
+            options["trajectories"] = options["trajectories"].given()
         options["observation"] = "minimal"
         settings = TrackEngine(1, **options).settings
         origin = settings["scenario"]

@@ -195,6 +195,7 @@ def test_a_zip_loads_by_the_class_of_its_policy_and_not_by_words(algorithm, poli
     [
         ("antenna", ID, {"suite": "antenna", "observation": "graph"}),
         ("general", ID, {"n_tx": 8, "k": 4}),
+        ("mobile", "ISACRFTrack-v0", {"suite": "mobile"}),
     ],
 )
 def test_sb3_contrib_evaluates_an_agent_as_stepping_by_hand_does(name, env_id, options):

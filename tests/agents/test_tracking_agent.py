@@ -13,12 +13,16 @@ from isac_gym._support.keys import Stream
 from isac_gym.agents.common.coverage import tracking_coverage
 from isac_gym.agents.common.run_folder import read_checkpoint
 from isac_gym.agents.common.runtime import to_tensors
-from isac_gym.agents.tracking.lessons import Lessons
+from isac_gym.agents.tracking import phases
+from isac_gym.agents.tracking.lessons import Lesson, Lessons
+from isac_gym.agents.tracking.policy import Learner, TrackingPolicy
 from isac_gym.agents.tracking.practice import Practice
+from isac_gym.agents.tracking.validation import Split
 from isac_gym.baselines import Tracker
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.envs.track.feeds import Drawn, Stored
 from isac_gym.envs.track.play import play
+from isac_gym.envs.track.tracks import Tracks
 
 pytestmark = pytest.mark.filterwarnings("ignore::isac_gym.agents.OutsideTrainingWarning")
 
@@ -209,8 +213,6 @@ def test_varied_training_repeats_no_trajectory_and_keeps_to_its_stream(tmp_path,
     ("shape", "trained", "held_out"), [((40,), range(30), range(32, 40)), ((5, 4), range(16), range(16, 20))]
 )
 def test_validation_shares_no_slot_with_training_or_tuning(tmp_path, monkeypatch, shape, trained, held_out):
-    from isac_gym.agents.tracking.validation import Split
-
     numbers = np.arange(np.prod(shape)).reshape(shape)
     seen, at, score, purpose = {"training": set(), "validation": set()}, Stored.at, Split.score, ["training"]
 
@@ -277,3 +279,62 @@ def test_the_demo_trains_a_tracker_and_compares_it(cli, tmp_path, monkeypatch):
     result = cli("demo", "--suite", "mobile", "--out", tmp_path)
     assert "ahead of tuned ucb" in result.stdout, result
     assert {"agent", "hold", "sweep", "ucb"} <= set(benchmark.load_report(tmp_path / "report.json"))
+
+
+def numbered(lengths):
+    """Traces in which every entry of a slot is that slot's number."""
+    numbers = np.split(np.arange(sum(lengths)), np.cumsum(lengths)[:-1])
+    return [Problem(part[:, None, None] * np.ones((1, 3))) for part in numbers]
+
+
+@pytest.mark.parametrize(
+    ("lengths", "held_out"),
+    [((9, 2, 1, 14, 3, 4, 5), [4, 5]), ((3, 39), [9]), ((39, 2, 3), [7, 2, 3]), ((2, 3), [3]), ((1, 2, 2), [2])],
+)
+def test_every_step_of_unequal_traces_is_trained_or_validated_on(tmp_path, monkeypatch, lengths, held_out):
+    learned, loss = set(), phases.prediction_loss
+
+    def steps_of(traces):
+        return {number for trace in traces for number in trace.channel[1:, 0, 0].real.astype(int).tolist()}
+
+    def record(features, output):
+        learned.update(features["number"].int().tolist())
+        return loss(features, output)
+
+    truth = Practice._truth
+    monkeypatch.setattr(Practice, "_truth", lambda self: truth(self) | {"number": number_of(self._tracks)})
+    monkeypatch.setattr(phases, "prediction_loss", record)
+    monkeypatch.setattr(Tracker, "tuned", lambda self, **_: self)
+
+    def number_of(tracks):
+        return np.where(tracks.ended, -1, tracks.coming.channel[:, 0, 0].real)
+
+    traces = numbered(lengths)
+    agents.train(tmp_path, dataclasses.replace(TINY, imitation_steps=600, steps=0), trajectories=traces, k=1)
+    validation = Split(TrackingTask.make(trajectories=traces, k=1), 8).held_out
+    assert validation.lengths.tolist() == held_out
+    assert learned == steps_of(traces) - steps_of(map(validation.trace, range(len(validation))))
+
+
+def test_unequal_traces_validate_by_the_mean_over_slots_and_resume_only_as_they_were(tmp_path):
+    whole = SCENARIO.sample_trajectories(1, seed=0, mobility=Mobility(slots=60, drift_deg=2))[0]
+    traces = [whole[:25], whole[25:45], whole[45:48], whole[48:57], whole[57:]]
+    settings = dataclasses.replace(TINY, imitation_steps=1, steps=1)
+    agent = agents.train(tmp_path, settings, trajectories=traces, k=2)
+    rewards = np.concatenate([play(agent, trace, 2, 0.5).rewards[0] for trace in traces[2:]])
+    assert max(row["objective"] for row in agent.provenance["log"]) == pytest.approx(rewards.mean())
+    with pytest.raises(ValueError, match="lengths was"):
+        agents.train(tmp_path, settings, trajectories=[whole[:20], whole[20:45], *traces[2:]], k=2, resume=True)
+
+
+def test_an_episode_that_has_ended_gives_ppo_no_reward_value_or_gradient():
+    tracks = Tracks(Stored(numbered((6, 2))), 1, 0.5)
+    practice, learner = Practice(Lesson(tracks, np.full(2, 0.5))), Learner(8, 1)
+    policy = TrackingPolicy(practice.observation_space, practice.action_space, None, learner=learner, optimizer=None)
+    assert practice.step(np.array([2, 2]))[2].tolist() == [False, True]
+    seen, rewards, *_ = practice.step(np.array([1, 1]))
+    assert (rewards != 0).tolist() == [True, False]
+    values, logs, losses = policy.evaluate_actions(to_tensors(seen, learner), torch.tensor([2, 1]))
+    assert (values[1], losses[1]) == (0, 0)
+    logs[1].backward()
+    assert not any(weights.grad.any() for weights in learner.parameters() if weights.grad is not None)
