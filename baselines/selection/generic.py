@@ -14,6 +14,7 @@ from isac_gym._support.types import Array
 from isac_gym.baselines.selection.interface import complement, members
 from isac_gym.model.problem import Problem
 from isac_gym.objectives.base import INDICES_AT_ONCE, Objective, exceeds, first_best, slices
+from isac_gym.objectives.shipped import MutualInformation
 
 _PATIENCE = 3  # tabu search restarts after this many steps for each kept chain without a new best of the walk
 _FIRST_PART = 256  # sets that enumeration scores before it has any to beat; each later part is four times as large
@@ -35,6 +36,7 @@ def forward(objective: Objective, problems: Problem, k: int) -> Array:
 
 
 def _best_addition(objective: Objective, problems: Problem, kept: Array, size: int) -> Array:
+    """Where no set of this size has a value, mutual information decides."""
     others = members(complement(kept, problems.n_chains))
 
     def grown(rows: slice, columns: slice) -> Array:
@@ -42,6 +44,8 @@ def _best_addition(objective: Objective, problems: Problem, kept: Array, size: i
         return np.sort(np.concatenate([kept[rows, None].repeat(added.shape[1], axis=1), added], axis=2))
 
     values = objective.values_in_parts(problems, others.shape[1], size, grown)
+    if objective.floor is not None and (blind := (values == objective.floor).all(axis=1)).any():
+        values[blind] = MutualInformation().values_in_parts(problems, others.shape[1], size, grown)[blind]
     return others[np.arange(len(kept)), first_best(values)]
 
 

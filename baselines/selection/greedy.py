@@ -108,8 +108,8 @@ def dbs(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selecti
 def forward(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
     """Greedy addition: k steps of a Cholesky factorization, each on the chain that adds the most.
 
-    With an `objective` that has no value on small sets, as zero forcing has none below one chain for each user, the
-    first steps tie and take the lowest chains. `gcs` does not have that weakness.
+    An `objective` may have no value on small sets, as zero forcing has none below one chain for each user. Those first
+    steps go by mutual information.
     """
     k = check_task(problem, k)
     if (objective := as_objective(objective)) is not None:

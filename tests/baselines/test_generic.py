@@ -39,7 +39,9 @@ def test_selectors_follow_their_definitions_on_the_estimate_and_are_scored_on_th
         while len(backward) > K:
             backward = best_of(objective, seen, [set(backward) - {i} for i in backward])
         while len(forward) < K:
-            forward = best_of(objective, seen, [{*forward, j} for j in range(N) if j not in forward])
+            grown = [[*forward, j] for j in range(N) if j not in forward]
+            is_blind = objective in (SumRate("zf"), LeastPower(5)) and len(forward) < 2
+            forward = best_of(MutualInformation() if is_blind else objective, seen, grown)
         swapped = backward
         while (better := best_of(objective, seen, [swapped, *exchanges(swapped)])) != swapped:
             swapped = better
