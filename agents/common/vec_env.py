@@ -29,7 +29,8 @@ class NativeVecEnv(ShowsEngine, VecEnv):
     env_id: ClassVar[str]
 
     def __init__(self, num_envs: int, *, stream: Stream = Stream.USER, **options: Any) -> None:
-        self._attach(engine := type(self).engine(check_int("num_envs", num_envs, 1), **options))
+        engine = type(self).engine(check_int("num_envs", num_envs, 1), **options)
+        self._attach(engine)
         self._stream = stream
         self._start = 0
         self._keywords = options
@@ -69,7 +70,8 @@ class NativeVecEnv(ShowsEngine, VecEnv):
         return self._begin(given)
 
     def _take_options(self) -> Problem | None:
-        engine, options = self._engine, self._options
+        engine = self._engine
+        options = self._options
         self._reset_options()
         if len(options) != self.num_envs or not all(isinstance(option, dict) for option in options):
             raise ValueError(f"options must be a dict, or a list of {self.num_envs} dicts")
@@ -115,7 +117,9 @@ class NativeVecEnv(ShowsEngine, VecEnv):
 
     def _places(self, indices: VecEnvIndices) -> list[int]:
         places = range(self.num_envs)
-        chosen = [indices] if isinstance(indices, int | np.integer) else places if indices is None else indices
+        if indices is None:
+            return list(places)
+        chosen = [indices] if isinstance(indices, int | np.integer) else indices
         return [places[i] for i in chosen]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:

@@ -16,6 +16,8 @@ CHAINS = 8, 256
 SNR_DB = -10.0, 40.0
 MEAN_BYTES = 2**14  # of a problem
 _MOST_PROBLEMS = 2**16  # of one setting
+_CHAIN_RANGES = (CHAINS[0], 14), (14, 36), (36, 80), (80, CHAINS[1])
+_CHAIN_CHANCES = 0.1, 0.55, 0.27, 0.08  # large problems cost much, and teach little that smaller ones do not
 _USUAL = 0.35  # how often a field has the paper's value
 
 
@@ -30,7 +32,9 @@ def draw_setting(seed: int, stream: Stream, number: int, n_nodes: int) -> tuple[
         problems = problems.replace(channel=_rayleigh(rng, scenario, problems.channel.shape))
     if rng.random() < 0.7:
         return problems, _between(rng, 3, min(12, n // 2 + 1))
-    return problems, int(rng.integers(1, n)) if n <= 64 or rng.random() < 0.3 else _between(rng, 8, n // 3)
+    if n <= 64 or rng.random() < 0.3:
+        return problems, int(rng.integers(1, n))
+    return problems, _between(rng, 8, n // 3)
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> int:
@@ -39,7 +43,7 @@ def _between(rng: np.random.Generator, low: float, high: float) -> int:
 
 
 def _scenario(rng: np.random.Generator) -> Scenario:
-    n = _between(rng, *[(CHAINS[0], 14), (14, 36), (36, 80), (80, CHAINS[1])][rng.choice(4, p=[0.1, 0.55, 0.27, 0.08])])
+    n = _between(rng, *_CHAIN_RANGES[rng.choice(len(_CHAIN_RANGES), p=_CHAIN_CHANCES)])
     beams = rng.random() < 0.45
     wideband = rng.random() < 0.15
     oversampling = rng.uniform(1.2, 3) if beams and rng.random() < 0.45 else 1

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isac_gym._kernels.base.lanes import WIDTH
-from isac_gym._kernels.base.layout import aligned, tiles_for
+from isac_gym._kernels.base.layout import VALUE_BYTES, aligned, tiles_for
 from isac_gym._kernels.low_rank import regrets, remainder
 from isac_gym._support.checks import MAX_CHAINS, check_bytes
 from isac_gym._support.threads import run_chunks
@@ -15,6 +15,8 @@ from isac_gym.model.problem import Problem, batch_of
 
 N_VIEWS = 3  # with no other undecided chain in the set, with all of them, and with each as much as it was believed in
 _SHARE = 8  # a pass decides one chain in so many
+_LARGEST_SHIFT = 2  # of a step of Newton's method, which would overshoot where all beliefs are sure
+_COPIES = 3  # of the blocks, while a pass narrows them
 _SOFTENING = 0.7  # of the logits that become beliefs
 
 
@@ -24,12 +26,12 @@ def head_start(k: Array, m: int) -> Array:
     Where few are to be kept, many sets are about as good. No chain is then ever sure, and the others can be judged well
     only beside one that is settled. With two or fewer to keep, the inputs are exact, so waiting gains nothing.
     """
-    return np.where(k <= 2, np.inf, 4.0 * (3 * k <= m))
+    return np.select([k <= 2, 3 * k <= m], [np.inf, 4.0], 0.0)
 
 
 def wary_head_start(k: Array, m: int) -> Array:
     """For a network that is learning from scratch, and whose first choices are poor."""
-    return 2.5 * (4 * k <= m)
+    return np.where(4 * k <= m, 2.5, 0.0)
 
 
 def _ladder() -> list[int]:
@@ -57,8 +59,9 @@ def decisions(logits: Array, k: Array, bonus: Array) -> tuple[Array, Array]:
     rows = np.arange(len(k))[:, None]
     keep = np.zeros(logits.shape, bool)
     drop = np.zeros(logits.shape, bool)
-    keep[rows, order[rows, places]] = wanted[rows, places]
-    drop[rows, order[rows, places]] = ~wanted[rows, places]
+    chains = order[rows, places]
+    keep[rows, chains] = wanted[rows, places]
+    drop[rows, chains] = ~wanted[rows, places]
     return keep, drop
 
 
@@ -68,8 +71,15 @@ def _beliefs(logits: Array, k: Array) -> Array:
     line = np.take_along_axis(-np.sort(-logits, axis=1), np.stack([k - 1, k], 1), 1)
     logits -= line.mean(axis=1, keepdims=True)
     for _ in range(4):  # Newton's method
-        p = (1 + np.tanh(logits / 2)) / 2
-        logits += np.clip((k - p.sum(axis=1)) / ((p * (1 - p)).sum(axis=1) + 1e-6), -2, 2)[:, None]
+        beliefs = _sigmoid(logits)
+        slope = (beliefs * (1 - beliefs)).sum(axis=1) + 1e-6
+        shift = (k - beliefs.sum(axis=1)) / slope
+        logits += np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)[:, None]
+    return _sigmoid(logits)
+
+
+def _sigmoid(logits: Array) -> Array:
+    """In a form that cannot overflow."""
     return (1 + np.tanh(logits / 2)) / 2
 
 
@@ -93,7 +103,7 @@ class Remainder:
             blocks = np.asarray(np.linalg.qr(blocks, mode="r"))
         n_tiles = tiles_for(len(weights))
         r = blocks.shape[2]
-        check_bytes(f"the blocks of {count:,} problems", 3 * 64 * count * n_tiles * n * r)
+        check_bytes(f"the blocks of {count:,} problems", _COPIES * VALUE_BYTES * count * n_tiles * n * r)
         self._factors = aligned(count, n_tiles, n, r)
         self._shares = np.zeros((n_tiles, 2 * WIDTH))
         self._factors[:, -1] = 0
@@ -102,8 +112,10 @@ class Remainder:
             self._factors[:, : part.shape[1], ..., lane] = part.real
             self._factors[:, : part.shape[1], ..., WIDTH + lane] = part.imag
         numbers = np.arange(len(weights))
-        self._shares[numbers // WIDTH, numbers % WIDTH + WIDTH * (numbers < problems.n_sense)] = weights
-        depths = (blocks.any(axis=(0, 3)) * np.arange(1, r + 1)).max(axis=1)
+        tiles, lanes = np.divmod(numbers, WIDTH)
+        is_sensing = numbers < problems.n_sense
+        self._shares[tiles, np.where(is_sensing, WIDTH + lanes, lanes)] = weights
+        depths = np.where(blocks.any(axis=(0, 3)), np.arange(1, r + 1), 0).max(axis=1)  # to each one's last used row
         self._ranks = np.maximum.reduceat(depths, numbers[::WIDTH])
         self.kept = np.full((count, n), k == n)
         self.numbers: Array = np.arange(count if k < n else 0)
@@ -157,13 +169,16 @@ class Remainder:
 
     def decide(self, logits: Array, wary: bool = False) -> None:
         """Keep and drop what `decisions` says."""
-        keep, drop = decisions(logits, self.k, (wary_head_start if wary else head_start)(self.k, self.m))
+        bonus = wary_head_start(self.k, self.m) if wary else head_start(self.k, self.m)
+        keep, drop = decisions(logits, self.k, bonus)
         n_kept = keep.sum(axis=1)
         left = self.m - int((keep | drop)[0].sum())
         self.k = self.k - n_kept
-        self.kept[self.numbers[:, None], self.chains] = np.where((self.k == left)[:, None], ~drop, keep)
+        keeps_the_rest = self.k == left
+        self.kept[self.numbers[:, None], self.chains] = np.where(keeps_the_rest[:, None], ~drop, keep)
         going = (self.k > 0) & (self.k < left)
-        rows = np.argsort(keep + 2 * drop, axis=1, kind="stable")[going]
+        fates = np.select([keep, drop], [1, 2], 0)  # the undecided come first, then the kept
+        rows = np.argsort(fates, axis=1, kind="stable")[going]
         factors = self._factors if going.all() else self._factors[going]
         self._factors = aligned(len(rows), len(self._ranks), left, factors.shape[3])
         remainder.narrow(factors, self._ranks, rows, n_kept[going], 0, len(rows), self._factors)

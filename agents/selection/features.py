@@ -23,6 +23,7 @@ class Graph(NamedTuple):
 
 
 def to_graph(observation: dict[str, Tensor]) -> Graph:
+    """The small factors here only bring each feature to about unit size."""
     remaining = observation["remaining"]
     settings = observation["settings"]
     count, n = remaining.shape
@@ -33,9 +34,8 @@ def to_graph(observation: dict[str, Tensor]) -> Graph:
         )
     chains = remaining.argsort(dim=1, descending=True, stable=True)[:, : int(left.max())]
     present = remaining.gather(1, chains) > 0
-    k = (settings[:, 1:2] * n).round()
-    weight = settings[:, 2:3]
-    noise = settings[:, 3:4]
+    _, kept_share, weight, noise = settings.split(1, 1)
+    k = (kept_share * n).round()
     bits = UNIT * torch.stack([weight, 1 - weight, weight, 1 - weight], 1)
 
     pairs = (chains[:, :, None] * n + chains[:, None]).view(count, -1)
@@ -45,13 +45,15 @@ def to_graph(observation: dict[str, Tensor]) -> Graph:
         return values - (values * present[:, None]).sum(2, keepdim=True) / left[:, None]
 
     parts = torch.stack([observation[key].gather(1, chains) for key in _PARTS], 1) * bits
-    totals = parts[:, 0::2] + parts[:, 1::2]  # the contribution and the gain
+    comm_parts = parts[:, 0::2]
+    sense_parts = parts[:, 1::2]
+    totals = comm_parts + sense_parts  # the contribution and the gain
     logs = (parts[:, :2] + 0.01).log()  # contributions are tiny while more chains are left than the blocks' rank
 
     # Each chain's distance from the top, from the bottom, and from the line between the best k and the rest.
     ranked = totals.masked_fill(~present[:, None], -1).sort(2, descending=True).values
     places = torch.cat([k - 1, torch.minimum(k, left - 1), left - 1], 1).long()
-    above, below, lowest = ranked.gather(2, places[:, None].expand(-1, 2, -1)).split(1, 2)
+    last_kept, first_dropped, lowest = ranked.gather(2, places[:, None].expand(-1, 2, -1)).split(1, 2)
     steps = (left - k).clamp(min=1)
     shared = torch.stack([1 / steps, k / left, steps.log() / 2, k.log() / 2, weight, 2 * noise], 1)
     nodes = [
@@ -60,7 +62,7 @@ def to_graph(observation: dict[str, Tensor]) -> Graph:
         centred(torch.cat([parts, totals], 1)),
         logs / 2,
         centred(logs),
-        torch.asinh(4 * totals - 2 * (above + below)) / 2,
+        torch.asinh(4 * totals - 2 * (last_kept + first_dropped)) / 2,
         torch.exp(-5 * (totals - lowest).clamp(min=0)),
         torch.exp(-2 * (ranked[..., :1] - totals)),
         shared.expand(-1, -1, chains.shape[1]),

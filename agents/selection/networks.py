@@ -36,12 +36,13 @@ class EquivariantNetwork(nn.Module):
         count, m = chains.shape
         edges = (2 * self.mix.expand(count, -1, -1) @ edges).view(count, _GROUPS, m, m)
         average = (present / present.sum(1, keepdim=True))[:, None]
-        absent = ~present[..., None] * -1e9
+        absent = torch.where(present, 0.0, -1e9)[..., None]
         state = self.embed(nodes)
         for layer in self.layers:
             state = layer(state, edges, average, absent)
         state = functional.layer_norm(state, state.shape[-1:])
-        logits = torch.zeros_like(observation["remaining"]).scatter(1, chains, 2 * self.logit(state)[..., 0] * present)
+        scores = (2 * self.logit(state)[..., 0]).masked_fill(~present, 0)
+        logits = torch.zeros_like(observation["remaining"]).scatter(1, chains, scores)
         return logits, self.value(average @ state)[:, 0]
 
 

@@ -23,6 +23,7 @@ _FIRST_LOOK = 4  # the weight in them of a measurement after a gap, which tells 
 _TURN_DECAYS = 0.96, 0.99  # of the evidence on drift, while a chain is measured and while it is not
 _TURN_PRIOR = 4  # slots of evidence for no drift
 _PACE_SLOTS = 40  # over which the pace of change is averaged
+_ERROR_LEFT = 0.2  # the share of a measurement's error that filtering leaves
 _LARGEST = 8.0  # of any input, whatever the data
 
 
@@ -80,7 +81,7 @@ def update_memory(memory: Memory, view: View) -> Memory:
     similarity, clues = _clues(filters, view)
     kept = (view.selected == memory.selected).all(axis=1)[:, None, None]
     slot = memory.slot + 1
-    rate = running.any(axis=1) / np.minimum(slot, _PACE_SLOTS)
+    rate = np.where(running.any(axis=1), 1 / np.minimum(slot, _PACE_SLOTS), 0)
     return Memory(
         filters=filters,
         measured=measured,
@@ -97,13 +98,13 @@ def update_memory(memory: Memory, view: View) -> Memory:
         sense_gains=view.sense_gains,
         sense_trend=view.sense_gains - memory.sense_gains,
         sense_exchanges=view.sense_exchanges,
-        exchange_trend=kept * (view.sense_exchanges - memory.sense_exchanges),
+        exchange_trend=np.where(kept, view.sense_exchanges - memory.sense_exchanges, 0),
     )
 
 
 def _level(power: Array, view: View) -> Array:
     """log2(1 + N_c · power), with a floor at the part of the measurements' error that filtering leaves."""
-    floor = 0.2 * view.error.reshape(-1, *[1] * (power.ndim - 1))
+    floor = _ERROR_LEFT * view.error.reshape(-1, *[1] * (power.ndim - 1))
     return np.log2((1 + view.measurements.shape[2] * (power + floor)).astype(np.float32))
 
 
@@ -118,7 +119,8 @@ def _clues(filters: Filters, view: View) -> tuple[Array, Array]:
     columns = filters.mean.reshape(count, -1, n)
     products = columns[rows, :, view.selected].conj() @ columns / columns.shape[1]
     leaks = (products.real**2 + products.imag**2) / power[:, None]
-    distances = np.abs((view.selected[:, :, None] - np.arange(n) + n // 2) % n - n // 2)
+    offsets = view.selected[:, :, None] - np.arange(n)
+    distances = np.abs((offsets + n // 2) % n - n // 2)  # round the ring
     bounds = np.where(distances, leaks * distances**2, power.max(axis=1)[:, None, None] * n).min(axis=1)
     powers = np.roll(power, 1, axis=1), np.roll(power, -1, axis=1), leaks.sum(axis=1), bounds
     return leaks / power[rows, view.selected][:, :, None], _level(np.stack(powers, axis=1), view)
@@ -133,15 +135,17 @@ def _changes(before: Filters, after: Filters, running: Array) -> Array:
 
 
 def network_input(memory: Memory, view: View) -> dict[str, Array]:
-    """The features of chains (B, N, ·), exchanges (B, K, N, ·) and the episode (B, ·), and what scores start from."""
+    """The features of chains (B, N, ·), exchanges (B, K, N, ·) and the episode (B, ·), and what scores start from.
+
+    The small factors and offsets here only bring each feature to about unit size, around 0.
+    """
     filters = memory.filters
     k = view.selected.shape[1]
     weight = view.weight[:, None]
     gains = believed_gains(filters, view, _FILTER)
     level = _level(filters.last_power, view)
-    reference, sense_reference = (
-        (part * view.active).sum(axis=1, keepdims=True) / k for part in (level, view.sense_gains)
-    )
+    reference = (level * view.active).sum(axis=1, keepdims=True) / k
+    sense_reference = (view.sense_gains * view.active).sum(axis=1, keepdims=True) / k
     offers = np.where(view.active[:, None], -_LARGEST, gains)
     best = offers.max(axis=1)
     best[np.arange(len(best))[:, None], view.selected] = offers.max(axis=2)
@@ -157,9 +161,7 @@ def network_input(memory: Memory, view: View) -> dict[str, Array]:
         np.log2(1 + memory.counts[:, -1]) / 3 - 1,
         *((memory.clues - level[:, None]) / 3).swapaxes(0, 1),
         *((memory.clues - memory.clues_then) / 2).swapaxes(0, 1),
-        np.tanh(
-            8 * memory.turns / (memory.turn_weights + _TURN_PRIOR * (filters.last_power + view.error[:, None]) + TINY)
-        ),
+        np.tanh(8 * memory.turns / _turn_evidence(memory, view)),
         np.tanh(20 * drift),
         np.tanh(drift * (age + 1)),
         (1 - weight) * (view.sense_gains - sense_reference),
@@ -198,10 +200,14 @@ def network_input(memory: Memory, view: View) -> dict[str, Array]:
     }
 
 
+def _turn_evidence(memory: Memory, view: View) -> Array:
+    """The power behind `turns`, (B, N), with that of the prior."""
+    return memory.turn_weights + _TURN_PRIOR * (memory.filters.last_power + view.error[:, None]) + TINY
+
+
 def _drift(memory: Memory, view: View) -> Array:
     """The speed of each chain's paths in beams a slot, (B, N). Neighbours share paths, and so their evidence."""
-    weights = memory.turn_weights + _TURN_PRIOR * (memory.filters.last_power + view.error[:, None]) + TINY
-    both = np.stack([memory.turns, weights])
+    both = np.stack([memory.turns, _turn_evidence(memory, view)])
     turns, weights = 2 * both + np.roll(both, 1, axis=2) + np.roll(both, -1, axis=2)
     return turns / weights / np.pi
 

@@ -61,8 +61,9 @@ class Lessons:
         lessons = []
         for kind, count in self._plan:
             task = self.task if kind == "same" else _varied(self.task, kind, random)
-            octaves = random.uniform(-_COST_OCTAVES, _COST_OCTAVES, count) * (random.random(count) < _OTHER_COSTS)
-            costs = task.switch_cost * 2 ** (self.vary * octaves)
+            octaves = random.uniform(-_COST_OCTAVES, _COST_OCTAVES, count)
+            is_varied = (random.random(count) < _OTHER_COSTS) & self.vary
+            costs = task.switch_cost * 2 ** np.where(is_varied, octaves, 0)
             lessons.append(Lesson(task.episodes(self.seed, np.arange(first, first + count)), costs))
             first += count
         return lessons

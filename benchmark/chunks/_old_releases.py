@@ -105,7 +105,9 @@ def attributes(value: Any) -> dict[str, Any] | None:
     if base is None:
         return None
     result = {name: getattr(value, name) for name in _FIELDS[base.__name__]}
-    if base is Scenario:  # an agent's further fields only describe it, but a scenario's change the problems
+    if base.__name__ == "Agent" and value.objective is not None:
+        result["objective"] = value.objective
+    if base is Scenario:  # its further fields change the problems
         result |= {name: now for name, default in _later_fields().items() if (now := getattr(value, name)) != default}
     if type(value) is not base:
         ours = {field.name for field in dataclasses.fields(base)}

@@ -13,6 +13,8 @@ from isac_gym import Problem, Scenario, agents, baselines, objectives
 from isac_gym._support.keys import Stream
 from isac_gym.agents.common.run_folder import read_checkpoint
 from isac_gym.agents.objective import labels
+from isac_gym.agents.objective.network import ObjectiveNetwork
+from isac_gym.benchmark.chunks import digest
 from isac_gym.model.scenario import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::isac_gym.agents.OutsideTrainingWarning")
@@ -98,6 +100,12 @@ def test_each_recipe_resumes_to_the_same_weights_and_keeps_its_best(tmp_path, re
     assert agent.objective == RATE
     validation = draw(USERS, 0, np.arange(10), Stream.VALIDATION)
     assert agent(validation, 3).objective.mean() == max(row["objective"] for row in log)
+
+
+def test_a_chunk_folder_tells_agents_apart_by_their_objective():
+    network = ObjectiveNetwork(8, 1)
+    digests = [digest(agents.Agent(network, objective=each)) for each in (RATE, "sum-rate:zf", "sum-rate:mrt")]
+    assert digests[0] == digests[1] != digests[2]
 
 
 def test_an_edited_function_does_not_resume(tmp_path):
