@@ -1,7 +1,9 @@
-"""The flags that say how to read a file of channels."""
+"""The flags that say how to read a file of channels, for every command that takes one."""
 
 import os
 import re
+import shlex
+import sys
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,14 +11,25 @@ from typing import Annotated, Any
 
 import typer
 
+from isac_gym._support.text import printable
 from isac_gym.io import ProblemFile, read_problems
+from isac_gym.io._variables import MisreadError
 from isac_gym.io.channels.problem_file import as_whole_traces
+from isac_gym.io.opening.files import files_of
 from isac_gym.scripts.flags import LinkFlags, given_fields, parse_numbers
 from isac_gym.scripts.terminal import errors
 
 
 def _file(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Channel file", show_default=False)
+
+
+def _measured(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Measured powers and logs", show_default=False)
+
+
+def _band(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Paths and subcarriers of a channel file", show_default=False)
 
 
 def _panel(text: str) -> Any:
@@ -36,10 +49,13 @@ def _numbers_or_name(text: str) -> list[float] | str:
 
 @dataclass(frozen=True)
 class FileFlags:
-    """The options of `read_problems`, one flag each."""
+    """The options of `read_problems`, one flag each. `more_files` are the rest of a pattern that the shell expanded."""
 
-    var: Annotated[str | None, _file("The variable: H, a pair re,im, cells 'C{2}' or 'C{1,:}', or a field s.H.")] = None
-    axes: Annotated[str | None, _file("Each axis as rx, tx, subcarrier, time, batch or complex (rx,tx).")] = None
+    more_files: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="[FILE]...")] = None
+    var: Annotated[str | None, _file("The variable or sheet: H, a pair re,im, cells 'C{2}' or 'C{1,:}', or s.H.")] = (
+        None
+    )
+    axes: Annotated[str | None, _file("Each axis as rx, tx, subcarrier, path, time, batch or complex (rx,tx).")] = None
     layout: Annotated[
         str | None, _file("The axes and element order of sionna, sionna-rt, deepmimo or quadriga; matlab's order.")
     ] = None
@@ -54,6 +70,26 @@ class FileFlags:
     skip_columns: Annotated[int | None, _file("Text: columns of labels on the left (none).")] = None
     max_columns: Annotated[int | None, _file("Text: columns to read after those; the rest is left out (all).")] = None
     max_gib: Annotated[float | None, _file("The largest array to allocate, in GiB (4).")] = None
+
+    values: Annotated[str | None, _measured("What the numbers are: channel (amplitudes), power or db.")] = None
+    columns: Annotated[
+        str | None,
+        _measured("A long table's headings, or numbers from 1: time=slot,tx=beam,value=rsrp.", "KEY=COLUMN,..."),
+    ] = None
+    slot_seconds: Annotated[float | None, _measured("Bin the column for time into slots; powers are averaged.")] = None
+    missing: Annotated[
+        str | None, _measured("Fill what was not measured: a level in the file's unit, or the last one.", "LEVEL|hold")
+    ] = None
+    trace_ids: Annotated[
+        str | None, _measured("Numbers the rows of stacked traces: a column, VARIABLE, FILE or FILE:VARIABLE.")
+    ] = None
+
+    delays: Annotated[str | None, _band("The paths' seconds: numbers, VARIABLE or FILE (taps, one sample apart).")] = (
+        None
+    )
+    n_subcarriers: Annotated[int | None, _band("Subcarriers on which to sum the axis path.")] = None
+    bandwidth_hz: Annotated[float | None, _band("The band that they divide.")] = None
+    skip_subcarriers: Annotated[str | None, _band("Leave these out, from 0, as 0,27:37 (both ends count).")] = None
 
     array: Annotated[str | None, _panel("The antennas form a panel of ROWSxCOLUMNS (a line).")] = None
     beams: Annotated[str | None, _panel("Select among DFT beams instead: 16, or VERTICALxHORIZONTAL.")] = None
@@ -71,31 +107,57 @@ class FileFlags:
 
     @property
     def has_time(self) -> bool:
-        return "time" in re.split(r"[\s,]+", (self.axes or "").lower())
+        keys = re.findall(r"(?:^|,)\s*(\w+)\s*=", self.columns or "")
+        return "time" in map(str.lower, re.split(r"[\s,]+", self.axes or "") + keys)
 
     def check_not_input(self, out: Path, path: Path | None) -> None:
-        """Refuse to write to `out` if it is the file of channels at `path`, or one that a flag names."""
-        beside = self.covariance, self.trm, self.target_angles, self.target_elevations, self.target_powers
+        """Refuse to write to `out` if it is one of the channel's files at `path`, or one that a flag names."""
+        if not out.exists():
+            return
+        beside = [self.covariance, self.trm, self.target_angles, self.target_elevations, self.target_powers]
+        beside += [self.delays, self.trace_ids]
         names = [name[:end] for name in beside if name for end, mark in enumerate(name + ":") if mark == ":"]
-        for given in (path, *map(Path, names)):
-            if given is not None and out.exists() and given.exists() and out.samefile(given):
-                raise ValueError(f"--out {out} would overwrite an input file; give another name")
+        channels = [] if path is None else files_of([path, *(self.more_files or ())])
+        if any(given.exists() and out.samefile(given) for given in (*channels, *map(Path, names))):
+            raise ValueError(f"--out {out} would overwrite an input file; give another name")
 
     def read(self, path: str | os.PathLike[str], link: LinkFlags, snapshots: bool = False) -> ProblemFile:
-        """Read `path`, and tell standard error what was understood. With `snapshots`, traces come slot by slot."""
+        """Read `path`, and tell standard error what was understood.
+
+        Traces come whole, as a list if their lengths differ, or with `snapshots` slot by slot.
+        """
         options = given_fields(self) | link.settings()
+        more_files = options.pop("more_files", None)
         if isinstance(options.get("snr_db"), tuple):
             raise ValueError(f"--snr-db {link.snr_db} is a range, which only generated problems take; give one number")
-        for name in options.keys() & {"target_angles", "target_elevations", "target_powers"}:
+        for name in options.keys() & {"target_angles", "target_elevations", "target_powers", "delays"}:
             options[name] = _numbers_or_name(options[name])
         if self.spacing is not None:
             options["spacing"] = parse_numbers(self.spacing, "--spacing", "VERTICAL,HORIZONTAL pair")
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            file = read_problems(path, **options)
+            try:
+                file = read_problems([path, *more_files] if more_files else path, **options)
+            except MisreadError as error:
+                raise ValueError(f"{error}. Try: {_command_with(error.flags)}") from None
         if file.snapshots is not None:
             file = file.snapshots if snapshots else as_whole_traces(file.snapshots)
-        errors.print(file.description, soft_wrap=True)
-        for warning in caught:
-            errors.print(f"warning: {warning.message}", style="yellow", soft_wrap=True)
+        errors.print("\n".join(map(printable, file.description.split("\n"))), soft_wrap=True)
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            errors.print(f"warning: {printable(message)}", style="yellow", soft_wrap=True)
         return file
+
+
+def _command_with(flags: tuple[str, ...]) -> str:
+    """The command that is running, with `flags` in place of those that they replace."""
+    replaced = {word for word in flags if word.startswith("--")}
+    if "--columns" in replaced:
+        replaced |= {"--axes", "--skip-columns", "--max-columns"}
+    kept = []
+    words = iter(sys.argv[1:])
+    for word in words:
+        if word in replaced:
+            next(words, None)
+        elif word.partition("=")[0] not in replaced:
+            kept.append(word)
+    return shlex.join(["isac-gym", *kept, *flags])

@@ -31,6 +31,10 @@ _ORACLES = "exact", "exhaustive"
 _MOST_AT_ONCE = {"exact": 16, "exhaustive": 16, "tabu": 128, "convex": 128}
 _MOST_OTHERWISE = 1024
 _INTERRUPTED = 130
+_FILE = (
+    "Channels or powers (.npy, .npz, .mat, .h5, .nc, .csv, .txt, .parquet, .xlsx), or a problem set. "
+    "Many files, as 'slots/*.txt', are stacked along a new first axis."
+)
 _BETTER_TRACKERS = (
     "note: ucb is tuned for the suite mobile, not for this file. --method adaptive needs no tuning, and on measured "
     "channels it and --method general-tracker usually do better"
@@ -45,7 +49,7 @@ def select(
     reading: FileFlags,
     link: LinkFlags,
     run: RunFlags,
-    file: Annotated[Path, typer.Argument(help="Channels (.npy, .npz, .mat, .h5, .nc, .csv, .txt) or a problem set.")],
+    file: Annotated[Path, typer.Argument(help=_FILE)],
     k: Annotated[int | None, _option("RF chains to keep.", "--k", "-k")] = None,
     method: Annotated[
         str,
@@ -73,11 +77,14 @@ def select(
       isac-gym select h.npy --layout sionna --wideband --normalize --array 4x8 --beams 4x8 --k 8 --out chains.mat
       isac-gym select h.npz --var re,im --target-angles=-30,10 --k 4 --method general
       isac-gym select walk.npy --axes time,rx,tx --normalize --k 4 --method adaptive --out slots.csv
+      isac-gym select rsrp.csv --values db --axes batch,tx --normalize --k 2
+      isac-gym select log.csv --columns time=slot,tx=beam,value=rsrp --values db --missing hold --normalize --k 2
     """
     if out is not None:
         check_results_path(out)
         reading.check_not_input(out, file)
-    seed, has_time = check_int("--seed", seed, 0, MAX_SEED), reading.has_time
+    seed = check_int("--seed", seed, 0, MAX_SEED)
+    has_time = reading.has_time
     if has_time and context is not None and getattr(context.get_parameter_source("method"), "name", "") == "DEFAULT":
         method = "ucb"
     selector, is_tracker = _method(method, has_time, seed, allow_pickle, vec_normalize)
@@ -113,7 +120,8 @@ def select(
         errors.print(_BETTER_TRACKERS, style="yellow", soft_wrap=True)
     if out is not None:
         results.write(out)
-        errors.print(f"Saved {out}" + " (indices count from 1)" * (out.suffix.lower() == ".mat"), soft_wrap=True)
+        counting = " (indices count from 1)" if out.suffix.lower() == ".mat" else ""
+        errors.print(f"Saved {out}{counting}", soft_wrap=True)
 
 
 def _method(method: str, has_time: bool, seed: int, allow_pickle: bool, statistics: Path | None) -> tuple[Any, bool]:
@@ -221,7 +229,19 @@ def _results(read: ProblemFile, rows: np.ndarray, columns: Columns, settings: di
     blocked = np.count_nonzero(read.problems.channel.reshape(len(read.numbers), -1), axis=1)[rows] == 0
     missing = {"skipped": read.skipped} | ({} if read.cuts is None else {"cuts": read.cuts})
     about = settings | {"description": read.description, "isac_gym_version": __version__}
-    return Results(places | columns | {"blocked": blocked}, missing, about)
+    return Results(places | columns | {"blocked": blocked} | _labels(read, places, columns["indices"]), missing, about)
+
+
+def _labels(read: ProblemFile, places: Columns, indices: np.ndarray) -> Columns:
+    """What the file calls the chains, realizations and slots of the results."""
+    labels = {}
+    if read.labels is not None:
+        labels["labels"] = np.array(read.labels, object)[indices]
+    if read.realization_labels is not None:
+        labels["realization_label"] = np.array(read.realization_labels, object)[places["realization"]]
+    if read.slot_labels is not None:
+        labels["slot_label"] = read.slot_labels[places["realization"], places["slot"]]
+    return labels
 
 
 def _print(results: Results, read: ProblemFile, as_json: bool) -> None:
@@ -229,7 +249,7 @@ def _print(results: Results, read: ProblemFile, as_json: bool) -> None:
         print(results.to_json())
     else:
         is_partial = "interrupted" in results.settings
-        print_summary(dict(results.columns), results.settings["method"], read.problems.n_chains, is_partial)
+        print_summary(dict(results.columns), str(results.settings["method"]), read.problems.n_chains, is_partial)
 
 
 def _print_interrupted(
@@ -241,4 +261,6 @@ def _print_interrupted(
         columns = _scored(read.problems[rows], indices) | {"upper_bound": bounds, "optimal": optimal}
         _print(_results(read, rows, columns, settings | {"interrupted": True}), read, as_json)
         message = f"Stopped, with the best set so far and its bound for {len(rows)} of {len(read.numbers)} problems."
-    errors.print(message + " The same command resumes." * (run.checkpoint is not None), soft_wrap=True)
+    if run.checkpoint is not None:
+        message += " The same command resumes."
+    errors.print(message, soft_wrap=True)

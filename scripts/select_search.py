@@ -1,12 +1,15 @@
 """What `select --method exact` has found so far: shown as it goes, and kept for Ctrl-C."""
 
 import time
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from isac_gym.io import ProblemFile
 from isac_gym.scripts.terminal import errors
+
+if TYPE_CHECKING:
+    from isac_gym.baselines import ExactSelection
 
 _SECONDS_BETWEEN_LINES = 2.0
 
@@ -17,12 +20,13 @@ class Findings:
     def __init__(self, file: ProblemFile) -> None:
         self._file = file
         self._rows: dict[int, tuple[np.ndarray, float, bool]] = {}
-        self._last_line, self._next_line_at = "", time.monotonic() + _SECONDS_BETWEEN_LINES / 2
+        self._last_line = ""
+        self._next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES / 2
 
     def keep(self, row: int, indices: np.ndarray, upper_bound: float, optimal: bool) -> None:
         self._rows[row] = np.array(indices), float(upper_bound), bool(optimal)
 
-    def report(self, start: int, number: int, best: Any) -> None:
+    def report(self, start: int, number: int, best: "ExactSelection") -> None:
         """`exact`'s `progress` for the chunk that begins at row `start`."""
         row = start + number
         self.keep(row, best.indices, best.upper_bound, best.optimal)
@@ -32,7 +36,8 @@ class Findings:
             f"{best.objective:#.6g} bits; upper bound {best.upper_bound:#.6g}"
         )
         if not best.optimal and line != self._last_line and time.monotonic() >= self._next_line_at:
-            self._last_line, self._next_line_at = line, time.monotonic() + _SECONDS_BETWEEN_LINES
+            self._last_line = line
+            self._next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES
             errors.print(line, soft_wrap=True)
 
     def so_far(self) -> tuple[np.ndarray, ...]:

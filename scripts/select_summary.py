@@ -2,7 +2,9 @@
 
 import numpy as np
 from rich.table import Table
+from rich.text import Text
 
+from isac_gym._support.text import printable
 from isac_gym.scripts.terminal import output
 
 _ROWS_SHOWN = 10
@@ -14,20 +16,28 @@ def print_summary(columns: dict[str, np.ndarray], method: str, n_chains: int, pa
     rows = np.arange(min(count, _ROWS_SHOWN))
     if partial:
         rows = np.union1d(rows, np.flatnonzero(~columns["optimal"]))
-    numbers = {"objective": "objective (bits)"} | ({"upper_bound": "upper bound"} if partial else {})
-    labels = [name for name in ("realization", "slot") if name in columns]
+    numbers = {"objective": "objective (bits)"}
+    if partial:
+        numbers["upper_bound"] = "upper bound"
+    places = [name for name in ("realization", "slot") if name in columns]
     table = Table(box=None, pad_edge=False)
-    for heading in (*labels, *numbers.values()):
-        table.add_column(heading, justify="right")
+    for heading in (*places, *numbers.values()):
+        table.add_column(heading, justify="right", overflow="fold")
     table.add_column("chains kept, from 0", overflow="fold")
-    for row in rows:
-        cells = [str(columns[name][row]) for name in labels] + [f"{columns[name][row]:#.6g}" for name in numbers]
-        table.add_row(*cells, " ".join(map(str, columns["indices"][row])))
+    if "labels" in columns:
+        table.add_column("their labels", overflow="fold")
+    for row in rows.tolist():
+        cells = [_place(columns, name, row) for name in places]
+        cells += [f"{columns[name][row]:#.6g}" for name in numbers]
+        cells.append(" ".join(map(str, columns["indices"][row])))
+        if "labels" in columns:
+            cells.append(", ".join(columns["labels"][row]))
+        table.add_row(*(Text(printable(cell)) for cell in cells))
     output.print(table)
 
-    lines = [f"... and {count - len(rows):,} more; --json{'' if partial else ' or --out'} gives all"] * (
-        count > len(rows)
-    )
+    lines = []
+    if count > len(rows):
+        lines.append(f"... and {count - len(rows):,} more; --json{'' if partial else ' or --out'} gives all")
     if not partial:
         lines += _means(columns, f"{method} keeps {k} of {n_chains} chains")
     if "optimal" in columns:
@@ -35,19 +45,26 @@ def print_summary(columns: dict[str, np.ndarray], method: str, n_chains: int, pa
     output.print("\n".join(lines), soft_wrap=True)
 
 
+def _place(columns: dict[str, np.ndarray], name: str, row: int) -> str:
+    """A realization's or slot's number, with its label if that says more."""
+    number = str(columns[name][row])
+    label = columns[f"{name}_label"][row] if f"{name}_label" in columns else ""
+    return number if label in ("", number) else f"{number} ({label})"
+
+
 def _means(columns: dict[str, np.ndarray], heading: str) -> list[str]:
     """A tracker's are over its steps: initial access, which measures all chains, is not its doing."""
     steps = ~columns["initial"] if "initial" in columns else slice(None)
-    means = {name: values[steps].mean() for name, values in columns.items()}
+    means = {name: values[steps].mean() for name, values in columns.items() if values.dtype != object}
     objective = columns["objective"][steps]
-    spread = f" (from {objective.min():#.6g} to {objective.max():#.6g})" * (len(objective) > 1)
+    spread = f" (from {objective.min():#.6g} to {objective.max():#.6g})" if len(objective) > 1 else ""
     lines = [f"{heading}: mean objective {means['objective']:#.6g} bits{spread}"]
     if "sense_mi" in means:
         lines.append(f"communication MI {means['comm_mi']:#.6g}, sensing MI {means['sense_mi']:#.6g}")
     if "reward" in means:
         lines.append(
             f"mean reward {means['reward']:#.6g} bits and {means['switched']:.3f} switches a slot, over the "
-            f"{len(objective):,} slots after initial access"
+            f"{len(objective):,} {'slot' if len(objective) == 1 else 'slots'} after initial access"
         )
     elif "slot" in means:
         lines.append("each slot is solved alone, with all chains known and free switching, which no tracker can do")

@@ -28,7 +28,8 @@ def track(
     starts, lengths = stretches_of(file.numbers, file.slots)
     work = partial(_play_chunk, tracker, settings["k"], settings["switch_cost"])
     columns: dict[str, np.ndarray] = {}
-    done, total = 0, len(file.numbers)
+    done = 0
+    total = len(file.numbers)
     for length in np.unique(lengths)[::-1].tolist():  # The longest first, as their checkpoint holds the others'.
         rows = starts[lengths == length, None] + np.arange(length)
         # A lone slot has initial access and no step. It is played twice, since a trajectory needs two.

@@ -25,6 +25,7 @@ def follow(path, **options):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", UserWarning)
+                warnings.filterwarnings("ignore", "the channel gain")
                 return read_problems(path, **options)
         except (ValueError, UserWarning) as problem:
             if not hint_in(problem):

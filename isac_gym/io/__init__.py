@@ -1,4 +1,4 @@
-"""Users' own channels from NumPy, MATLAB, HDF5, netCDF and text files, and saved problem sets."""
+"""Users' own channels from NumPy, MATLAB, HDF5, netCDF, text, Parquet and Excel files, and saved problem sets."""
 
 from isac_gym.io._read import read_problems
 from isac_gym.io.channels.problem_file import ProblemFile

@@ -28,7 +28,9 @@ def pair_up(names: Sequence[str]) -> list[tuple[int, int]]:
     Names that repeat, as in re, im, re, im, pair up in their order.
     """
     plain = [re.sub(r"[\W_]", "", name.lower()) for name in names]
-    every, free, pairs = set(plain), dict(enumerate(plain)), []
+    every = set(plain)
+    free = dict(enumerate(plain))
+    pairs = []
     for real_marks, imaginary_marks in _MARKS:
         waiting = defaultdict(list)
         for position, name in free.items():

@@ -1,40 +1,50 @@
 """From a file of channels to problems."""
 
 import dataclasses
-import math
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isac_gym._support.checks import MAX_CHAINS, check_choice, check_float, check_int
-from isac_gym.io._variables import MAX_GIB, FileError, check_size, show_shape
-from isac_gym.io._wording import counted, listed, listed_runs
-from isac_gym.io.channels.axes import Arranged
-from isac_gym.io.channels.fetch import Given
-from isac_gym.io.channels.gains import entry_gains, normalize_entries, warn_of_path_loss
+from isac_gym._support.checks import check_choice, check_float, check_int
+from isac_gym.io._variables import MAX_GIB, FileError, show_shape
+from isac_gym.io.channels.assembly import Link, Steps, assemble, check_weight
+from isac_gym.io.channels.fetch import Given, variables_of
 from isac_gym.io.channels.layouts import Layout
+from isac_gym.io.channels.levels import Levels
+from isac_gym.io.channels.long_tables import LongTable
+from isac_gym.io.channels.measured import read_array
 from isac_gym.io.channels.panels import Geometry, Grid
+from isac_gym.io.channels.paths import Paths
 from isac_gym.io.channels.problem_file import Account, ProblemFile, as_one_batch, of_realizations, of_snapshots
 from isac_gym.io.channels.sensing import SensingOptions
-from isac_gym.io.channels.validity import check_valid, finite_slots, guard_subcarriers
-from isac_gym.io.opening.formats import TEXT
-from isac_gym.io.opening.source import Source, open_source
+from isac_gym.io.channels.stacked_traces import column_named
+from isac_gym.io.channels.subcarriers import Skipped, parse_skipped
+from isac_gym.io.channels.validity import check_slots
+from isac_gym.io.opening.files import open_files
+from isac_gym.io.opening.formats import PARQUET
+from isac_gym.io.opening.source import Source
 from isac_gym.io.stored.sets import is_problem_set, read_set
+from isac_gym.io.tables.columns import Columns
 from isac_gym.io.text.cells import DECIMALS, TextOptions
-from isac_gym.model.arrays import Aperture
-from isac_gym.model.problem import Problem
 
 
 def read_problems(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
     var: str | None = None,
     axes: str | Sequence[str] | None = None,
     layout: str | None = None,
+    values: str | None = None,
+    columns: str | Mapping[str, str | int] | None = None,
+    slot_seconds: float | None = None,
+    missing: float | str | None = None,
+    trace_ids: Given = None,
+    delays: Given = None,
+    n_subcarriers: int | None = None,
+    bandwidth_hz: float | None = None,
+    skip_subcarriers: Skipped = None,
     wideband: bool = False,
     conjugate: bool = False,
     normalize: bool = False,
@@ -60,19 +70,45 @@ def read_problems(
     max_columns: int | None = None,
     max_gib: float = MAX_GIB,
 ) -> ProblemFile:
-    """Read channels from .npy, .npz, MAT, HDF5, netCDF, CSV or text, or a set from `save_problems`.
+    """Read channels from .npy, .npz, MAT, HDF5, netCDF, text, Parquet or .xlsx, or a set from `save_problems`.
 
         file = read_problems("channels.mat", var="H", axes="tx,rx,batch", normalize=True)
         baselines.gcs(file.problems, k=4)
+        log = read_problems("log.csv", columns="time=slot,tx=beam,value=rsrp", values="db", missing="hold")
+        gym.make("ISACRFTrack-v0", k=2, trajectories=log.traces)
 
-    Each option is the command line's flag of the same name. Nothing is ever unpickled.
+    Each option is the command line's flag of the same name. Nothing is ever unpickled. Real numbers that look
+    like dB or like a long table are refused, unless `values` or `columns` says what they are. Parquet and .xlsx need
+    `pip install 'isac-gym[tables]'`.
 
     Args:
-        var: The channel's variable, if there are several: "H", a pair "re,im", or MATLAB's "C{2}", "s.H", "C{1,:}".
-        axes: Each axis, as the file's own program shows them: rx, tx, subcarrier, time, batch, or complex for real
-            and imaginary parts. Axes of one name are flattened in C order. A matrix is rx,tx by default.
+        path: A file. Or many, as a pattern such as "folder/*.txt" or as a list: their arrays are stacked along a new
+            first axis, in natural order (9 before 10).
+        var: The channel's variable or sheet, if there are several: "H", a pair "re,im", or MATLAB's "C{2}", "s.H",
+            "C{1,:}". Ranges, as in "bs{:}.ue{:}.H", make one new first axis, or one each if `axes` names that many.
+            Stacked members may differ in length along time and path.
+        axes: Each axis, as the file's own program shows them: rx, tx, subcarrier, path, time, batch, or complex for
+            real and imaginary parts. Axes of one name are flattened in C order. A matrix is rx,tx by default.
         layout: "sionna", "sionna-rt", "deepmimo" or "quadriga", in place of `axes`. It also says how the elements of
-            an `array` are numbered, as does "matlab"; for that, it may stand beside `axes`.
+            an `array` are numbered, as does "matlab"; for that, it may stand beside `axes`. With "matlab", two tx
+            axes are the rows and columns of a `phased.URA`.
+        values: What the numbers are: "channel", "power", or "db" for 10 log10 of a power. A power p becomes the
+            amplitude √p. Powers have no phases, so they take one rx antenna, and no `beams`.
+        columns: For a long table, with one measurement in each row and the rows in any order, the column of each axis
+            and of the value: "time=slot,tx=beam,value=rsrp", or a mapping. A column is a heading, a number from 1 or
+            a variable. Labels are sorted naturally. Without tx, the value is a list in brackets, or a range of
+            columns such as 2:9. A complex value may be two columns, "real=I,imag=Q".
+        slot_seconds: Bin the column for time into slots of this length, from each trace's first timestamp. Powers in
+            one bin are averaged. Timestamps are seconds, dates or times of day.
+        missing: Fill NaN, empty cells and absent rows with this level, in the file's unit. "hold" repeats the chain's
+            last value, and before its first, that first.
+        trace_ids: A column, variable, "FILE", "FILE:VARIABLE" or array with an id for each row along time. A change
+            of id starts a new trace.
+        delays: The seconds of each path, given like a sensing array: one for each path, or an array with some of the
+            channel's axes. Without it, the paths are taps, 1 / bandwidth apart.
+        n_subcarriers, bandwidth_hz: With the axis path, subcarrier i of F is Σ a_p exp(−j2π f τ_p) at
+            f = (i − F // 2) · bandwidth / F.
+        skip_subcarriers: Subcarriers to leave out, from 0: indices, or "0,27:37", in which both ends count.
         wideband: Make one problem of a layout's subcarriers.
         conjugate: Conjugate the channel, for a file that holds Hᴴ. Sensing arrays stay as they are.
         normalize: Scale each realization's channel, and its covariances or TRM samples, to unit mean gain per entry.
@@ -80,6 +116,7 @@ def read_problems(
         array, spacing, polarizations: The transmit array, as in `Scenario`; by default a half-wavelength line.
         beams: Apply the DFT codebook with this many beams, or (vertical, horizontal). The file has antennas.
         skip_invalid: Leave out realizations that hold NaN or Inf, or cut traces there, instead of refusing the file.
+            Stacked members of an odd shape count as NaN.
         snr_db, n_slots, comm_weight: As in `Problem`; by default its defaults, or what a saved set holds.
         covariance: TRM covariances R_n. Like all sensing arrays: a variable of this file, "FILE", "FILE:VARIABLE",
             or the numbers. Without `covariance`, `trm` or `target_angles`, the problems are communication-only.
@@ -93,51 +130,65 @@ def read_problems(
         decimal: "point" or "comma", where text leaves it open.
         skip_rows, skip_columns: Lines above and columns of labels beside the numbers, where text leaves it open.
         max_columns: The columns of text to read after those skipped. Any further right are left out.
-        max_gib: The size limit for each array, as complex doubles. Text may be a sixteenth of it.
+        max_gib: The size limit for each array, as complex doubles. A matrix in text may be a sixteenth of it.
     """
-    targets = target_angles, target_elevations, target_powers, target_axes
-    sensing = SensingOptions(covariance, covariance_axes, trm, trm_axes, *targets)
-    text = _text_options(decimal, skip_rows, skip_columns, max_columns)
+    sensing = SensingOptions(
+        covariance, covariance_axes, trm, trm_axes, target_angles, target_elevations, target_powers, target_axes
+    )
     link = _given(snr_db=snr_db, n_slots=n_slots, comm_weight=comm_weight)
+    levels = Levels.parse(values, missing)
+    text = _text_options(decimal, skip_rows, skip_columns, max_columns)
+    options = dataclasses.replace(text, allow_missing=missing is not None, trace_ids=column_named(trace_ids))
 
-    with open_source(path, text, check_float("max_gib", max_gib, 0.0), skip_invalid) as source:
-        if source.format != TEXT and text != TextOptions():
-            raise FileError(
-                f"--decimal, --skip-rows, --skip-columns and --max-columns are for text, but this is {source.format}"
-            )
+    with open_files(path, options, check_float("max_gib", max_gib, 0.0), skip_invalid) as source:
+        _check_text_options(text, source)
         if is_problem_set(source):
-            switches = {"wideband": wideband or None, "conjugate": conjugate or None, "normalize": normalize or None}
-            panel = {"array": array, "spacing": spacing, "polarizations": polarizations, "beams": beams}
-            if shaping := _given(var=var, layout=layout, **switches, **panel, **vars(sensing)):
+            shaping = _given(var=var, layout=layout, values=values, columns=columns, missing=missing)
+            shaping |= _given(slot_seconds=slot_seconds, trace_ids=trace_ids, skip_subcarriers=skip_subcarriers)
+            shaping |= _given(delays=delays, n_subcarriers=n_subcarriers, bandwidth_hz=bandwidth_hz)
+            shaping |= _given(wideband=wideband or None, conjugate=conjugate or None, normalize=normalize or None)
+            shaping |= _given(array=array, spacing=spacing, polarizations=polarizations, beams=beams, **vars(sensing))
+            if shaping:
                 raise FileError(f"a saved problem set is complete as it is; leave out {_flags(shaping)}")
             return _from_set(source, axes, link)
-        naming = Layout.parse(layout, axes, wideband, has_panel=array is not None)
+
+        table = None if columns is None else Columns.parse(columns)
+        naming = Layout.parse(layout, axes, wideband and table is None, has_panel=array is not None)
+        has_paths = "path" in (table.axes if table else naming.axes or ())
+        paths = Paths.parse(has_paths, delays, n_subcarriers, bandwidth_hz)
         geometry = Geometry.parse(array, beams, spacing, polarizations)
-        address = var if var is not None else source.only_address(sensing.names_in(source), "--var ")
-        return _from_channels(source, address, _Steps(naming, geometry, sensing, link, conjugate, normalize))
+        skipped = parse_skipped(skip_subcarriers)
+        steps = Steps(levels, paths, skipped, naming.tool, geometry, sensing, link, conjugate, normalize)
+        if table is not None:
+            unused = _given(
+                skip_columns=skip_columns, max_columns=max_columns, layout=layout if array is None else None
+            )
+            if unused:
+                raise ValueError(f"--columns names all the columns and axes to read; leave out {_flags(unused)}")
+            measured = LongTable(table, naming.axes, slot_seconds, trace_ids).read(source, var, levels)
+        elif slot_seconds is not None:
+            raise ValueError(
+                "--slot-seconds needs the column of timestamps, as in --columns time=1,tx=2,value=3, or as in "
+                "--columns time=1,value=2:end for a column of each chain"
+            )
+        else:
+            taken = sensing.names_in(source) | variables_of((delays, trace_ids), source)
+            address = source.only_address(taken, "--var ") if var is None else var
+            measured = read_array(source, address, naming, levels, trace_ids)
+        return assemble(measured, source, steps)
 
 
-@dataclass(frozen=True)
-class _Steps:
-    """What turns an array into problems."""
-
-    layout: Layout
-    geometry: Geometry
-    sensing: SensingOptions
-    link: dict[str, Any]
-    conjugate: bool
-    normalize: bool
-
-
-def _given(**options: Any) -> dict[str, Any]:
+def _given(**options: object) -> Link:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _flags(options: dict[str, Any]) -> str:
+def _flags(options: Mapping[str, object]) -> str:
     return ", ".join("--" + name.replace("_", "-") for name in options)
 
 
-def _text_options(decimal: str | None, skip_rows: Any, skip_columns: Any, max_columns: Any) -> TextOptions:
+def _text_options(
+    decimal: str | None, skip_rows: int | None, skip_columns: int | None, max_columns: int | None
+) -> TextOptions:
     if decimal is not None:
         check_choice("decimal", decimal, tuple(DECIMALS))
     return TextOptions(
@@ -148,123 +199,34 @@ def _text_options(decimal: str | None, skip_rows: Any, skip_columns: Any, max_co
     )
 
 
-def _from_set(source: Source, axes: str | Sequence[str] | None, link: dict[str, Any]) -> ProblemFile:
+def _check_text_options(text: TextOptions, source: Source) -> None:
+    if not source.is_table and text != TextOptions():
+        raise FileError(
+            f"--decimal, --skip-rows, --skip-columns and --max-columns are for text, but this is {source.format}"
+        )
+    if source.format == PARQUET and text.skip_rows is not None:
+        raise FileError("--skip-rows is for text and sheets, as Parquet has no lines above its numbers")
+
+
+def _from_set(source: Source, axes: str | Sequence[str] | None, link: Link) -> ProblemFile:
+    if source.file_names:
+        raise FileError("saved problem sets are not stacked; give one of them")
     problems, numbers = read_set(source)
-    _check_weight(link, problems.n_sense > 0)
-    shape, slots = problems.batch_shape, None
-    if axes is not None:
-        allowed = ",".join(["batch"] * (len(shape) - 1) + ["time"])
-        if (axes if isinstance(axes, str) else ",".join(axes)).replace(" ", "").lower() != allowed or not shape:
-            advice = f", or pass --axes {allowed} to read its {show_shape(shape)} as trajectories" * bool(shape)
-            raise FileError(f"a saved problem set is complete as it is; leave out --axes{advice}")
-        _check_slots(shape[-1])
-        numbers, slots = np.repeat(numbers[:: shape[-1]] // shape[-1], shape[-1]), np.arange(len(numbers)) % shape[-1]
+    check_weight(link, problems.n_sense > 0)
+    shape = problems.batch_shape
     problems = problems.flatten().replace(**link) if link else problems.flatten()
-    notes = ["with channel estimates"] * (problems.channel_estimate is not None)
-    heading = f"{source.path}: a saved problem set"
-    batch_shape = (int(numbers.max()) + 1,)
-    if slots is None:
-        return of_realizations(problems, numbers, batch_shape, Account([heading], notes), np.zeros(0, int))
-    return as_one_batch(
-        of_snapshots(problems, numbers, slots, batch_shape, Account([heading], notes), np.zeros((0, 2), int))
-    )
+    account = Account([f"{source.path}: a saved problem set"])
+    if problems.channel_estimate is not None:
+        account.notes.append("with channel estimates")
+    if axes is None:
+        return of_realizations(problems, numbers, (int(numbers.max()) + 1,), account, np.zeros(0, int))
 
-
-def _from_channels(source: Source, address: str, steps: _Steps) -> ProblemFile:
-    given, lines = _read_channel(source, address, steps.layout)
-    panel = steps.geometry.panel(given, steps.layout.tool, has_targets=steps.sensing.target_angles is not None)
-    sensing = steps.sensing.read(source, given, panel)
-    _check_weight(steps.link, sensing is not None)
-    lines += steps.geometry.notes(panel) + ([f"sensing from {sensing.description}"] if sensing else [])
-
-    guards = guard_subcarriers(given.values)
-    channel = np.ascontiguousarray(np.delete(given.values, guards, axis=2)) if len(guards) else given.values
-    in_channel = finite_slots(channel)
-    valid = in_channel & sensing.valid if sensing else in_channel
-    check_valid(given, in_channel, valid, source.skip_invalid, source.is_matlab)
-    channel[~valid] = 0
-    if steps.conjugate:
-        np.conjugate(channel, out=channel)
-    if steps.normalize:
-        normalize_entries(channel, valid)
-        if sensing:
-            sensing.normalize()
-
-    notes = ["conjugated"] * bool(steps.conjugate) + ["normalized"] * bool(steps.normalize)
-    codebook = None if steps.geometry.beams is None else panel.codebook(steps.geometry.beams)
-    numbers, slots = np.nonzero(valid)
-    arguments = _link_of(steps.link, valid, given.has_time)
-    arguments |= sensing.arguments(numbers, slots, codebook, source.max_gib) if sensing else {}
-    kept = channel.reshape(-1, *channel.shape[2:]) if valid.all() else channel[valid]
-    kept = kept if "subcarrier" in given.axes else kept[:, 0]
-    if codebook is not None:
-        notes.append(f"DFT beams of {panel.n_antennas} antennas")
-        check_size("the channel in the beam domain", (*kept.shape[:-1], codebook.shape[1]), source.max_gib)
-        kept = kept @ codebook
-    try:
-        problems = Problem(kept, wideband="subcarrier" in given.axes, **arguments)
-    except ValueError as error:
-        counting = " (any index here counts the valid slots of all traces)" if given.has_time else ""
-        counting = counting or " (any index here leaves out the skipped realizations)" * (not valid.all())
-        raise FileError(f"{error}{counting}") from None
-
-    if sensing:
-        problems = sensing.aimed(problems, numbers, slots, Aperture(panel, steps.geometry.beams))
-    if not steps.normalize:
-        snr_db = float(np.median(problems.snr_db))
-        warn_of_path_loss("channel", entry_gains(channel, valid), channel, snr_db)
-        if sensing:
-            sensing.warn_of_path_loss(snr_db)
-    account = Account(lines, notes)
-    if len(guards):
-        account.remarks.append(
-            f"{counted(len(guards), 'guard subcarrier')} left out, NaN or zero throughout: {listed_runs(guards)}"
-        )
-    batch_shape = given.batch_shape or (1,)
-    if not given.has_time:
-        file = of_realizations(problems, numbers, batch_shape, account, np.flatnonzero(~valid))
-        return dataclasses.replace(file, guards=guards)
-    file = of_snapshots(problems, numbers, slots, batch_shape, account, np.argwhere(~valid))
-    return as_one_batch(dataclasses.replace(file, guards=guards))
-
-
-def _read_channel(source: Source, address: str, layout: Layout) -> tuple[Arranged, list[str]]:
-    """The channel (realizations, slots, F, N_c, N), and the lines that describe it."""
-    array, parts = source.read(address), source.find(address)
-    source.warn_of_half(address, "--var ")
-    given = layout.arrange(array, address or "the array", source.is_matlab, parts[0].stacked)
-    if (n_tx := math.prod(given.lengths("tx"))) > MAX_CHAINS:
-        raise FileError(
-            f"{given} makes {n_tx} transmit antennas, past the limit of {MAX_CHAINS}; if they are on another "
-            "axis, say so" + (", as in --axes tx,batch or --axes tx,rx" if array.ndim == 2 else " with --axes")
-        )
-    if given.has_time:
-        _check_slots(given.values.shape[1])
-    kind = next(variable.kind for variable in parts[0].variables if variable.size)
-    notes = layout.notes(given, real=kind == "real" and len(parts) == 1)
-    if lacking := [variable.name for part in parts for variable in part.variables if not variable.size]:
-        notes.append(f"members without numbers count as NaN: {listed(lacking)}")
-    if len(parts) == 2 or "complex" in given.axes:
-        kind += " and imaginary parts"
-    return given, [f"{source.path} ({source.format}): " + f"{address} is " * bool(address) + f"{given}; {kind}", *notes]
-
-
-def _check_slots(count: int) -> None:
-    if count < 2:
-        raise FileError("its time axis has a single slot, and a trace needs at least two; name that axis batch")
-
-
-def _link_of(link: dict[str, Any], valid: np.ndarray, has_time: bool) -> dict[str, Any]:
-    """`link` for the valid snapshots, if it has an SNR for each realization or for each slot."""
-    shape = np.shape(link.get("snr_db", 0))
-    if shape == valid.shape[:1] or (has_time and shape == valid.shape):
-        return link | {"snr_db": np.broadcast_to(np.reshape(link["snr_db"], (len(valid), -1)), valid.shape)[valid]}
-    return dict(link)
-
-
-def _check_weight(link: dict[str, Any], has_sensing: bool) -> None:
-    if not has_sensing and link.get("comm_weight", 1) != 1:
-        raise FileError(
-            f"--comm-weight {link['comm_weight']} needs sensing, from --covariance, --trm or --target-angles; "
-            "without it the weight is 1"
-        )
+    allowed = ",".join(["batch"] * (len(shape) - 1) + ["time"])
+    if (axes if isinstance(axes, str) else ",".join(axes)).replace(" ", "").lower() != allowed or not shape:
+        advice = f", or pass --axes {allowed} to read its {show_shape(shape)} as trajectories" if shape else ""
+        raise FileError(f"a saved problem set is complete as it is; leave out --axes{advice}")
+    length = shape[-1]
+    check_slots(length)
+    slots = np.arange(len(numbers)) % length
+    traces = np.repeat(numbers[::length] // length, length)
+    return as_one_batch(of_snapshots(problems, traces, slots, (int(traces.max()) + 1,), account, np.zeros((0, 2), int)))

@@ -1,7 +1,7 @@
 """What a file holds, before any of it is read: named arrays with declared shapes."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +20,25 @@ class FileError(ValueError):
     """A fault of a file that is already explained, unlike the raw errors of the parsers."""
 
 
+class MisreadError(FileError):
+    """A file that would be read as something else than it is. `flags` are the words that read it rightly."""
+
+    def __init__(self, message: str, flags: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.flags = tuple(flags)
+
+
+@dataclass(frozen=True)
+class Captions:
+    """What a file says about an array, beside its numbers."""
+
+    headings: Sequence[str] = ()  # of its columns
+    decibels: str = ""  # How it says that they are dB, as in "has the unit 'dBm'".
+    origin: str = ""  # Where in a table they stand, as in "from row 3".
+    trace_ids: np.ndarray | None = None  # the column that `--trace-ids` names
+    from_lists: bool = False  # Each row was a list in one cell.
+
+
 @dataclass(frozen=True)
 class Variable:
     """One entry of a file. `name` and `shape` are as the file's own program shows them.
@@ -34,6 +53,7 @@ class Variable:
     n_bytes: int = 0  # What `load` allocates, if that is more than the array of complex doubles.
     fault: str = ""  # Why it cannot be read, where `kind` does not say.
     is_link: bool = False  # It is a second name of another variable.
+    decibels: str = ""  # How its attributes say that it holds dB.
 
     @property
     def size(self) -> int:
@@ -97,7 +117,8 @@ def numeric_variables(
 ) -> Iterator[Variable]:
     """The variables in an array of `dtype`: itself, or the fields of a compound type that is not a complex number."""
     n_bytes = max(n_bytes, math.prod(shape) * dtype.itemsize)
-    shape, dtype = shape + dtype.shape, dtype.base
+    shape += dtype.shape
+    dtype = dtype.base
     if dtype.names is None:
         if dtype.kind in "iufc":
             yield Variable(name, shape, "complex" if dtype.kind == "c" else "real", load, n_bytes)
@@ -128,7 +149,8 @@ def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
     """real + j imag, in the precision of the parts, and with no arithmetic that Inf would upset."""
     single = all(part.dtype.kind == "f" and part.dtype.itemsize <= 4 for part in (real, imag))
     joined = np.empty(real.shape, np.complex64 if single else np.complex128)
-    joined.real, joined.imag = real, imag
+    joined.real = real
+    joined.imag = imag
     return joined
 
 

@@ -234,3 +234,27 @@ def test_a_set_whose_factors_do_not_fit_is_refused(tmp_path, change):
     np.savez(path, **arrays | change)
     with pytest.raises(ValueError, match="damaged: trm_factors"):
         load_problems(path)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(4, 4), (4, 8)])
+@pytest.mark.parametrize("polarizations", [1, 2])
+def test_matlabs_rows_and_columns_are_the_elements_of_a_ura(save, rows, columns, polarizations):
+    elements = normal(3, rows * columns * polarizations)
+    panel = {"layout": "matlab", "array": (rows, columns), "beams": (rows, columns), "polarizations": polarizations}
+    expected = read_problems(save(elements, "h.mat"), axes="rx,tx", **panel).problems.channel
+    reshaped = elements.reshape(3, rows, columns, polarizations, order="F")  # as MATLAB's reshape does
+    with warnings.catch_warnings(action="error"):
+        found = read_problems(save(reshaped, "h.mat"), axes="rx,tx,tx,tx", **panel).problems.channel
+    np.testing.assert_allclose(found, expected)
+    plain = read_problems(save(reshaped, "h.mat"), axes="rx,tx,tx,tx", layout="matlab").problems.channel[0]
+    np.testing.assert_array_equal(plain, elements)
+
+
+def test_matlabs_tx_axes_in_another_order_go_by_their_lengths_or_are_refused(save):
+    elements = normal(3, 32)
+    file = read_problems(save(elements.reshape(3, 8, 4)), axes="rx,tx,tx", layout="matlab", array="4x8")
+    np.testing.assert_array_equal(file.problems.channel[0], elements)
+    with pytest.raises(ValueError, match="leave open which are the rows"):
+        read_problems(
+            save(elements.reshape(3, 2, 4, 4)), axes="rx,tx,tx,tx", layout="matlab", array="4x4", polarizations=2
+        )

@@ -13,8 +13,8 @@ import scipy.sparse
 from writers import MATLAB, SAVERS, cell, compound, element, matrix, save_hdf5, save_v73, write_big_endian
 
 from isac_gym import read_problems
-from isac_gym.io.opening.source import open_source
-from isac_gym.io.text.matrix import TextOptions
+from isac_gym.io.opening.files import open_source
+from isac_gym.io.text.cells import TextOptions
 
 H = np.random.default_rng(0).normal(size=(3, 4, 5, 2)) @ [1, 1j]
 AXES = "batch,rx,tx"

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 from isac_gym import read_problems
 
+pytestmark = pytest.mark.filterwarnings("ignore:the array has no negative number")
+
 REAL = np.array([[0.5, 0.7, 0.9], [0.3, 0.2, 0.8], [0.4, 0.4, 0.1], [0.6, 0.1, 0.2], [0.2, 0.9, 0.3]])
 WHOLE = np.array([[5, 7, 9], [3, 2, 8], [4, 4, 1], [6, 1, 2], [2, 9, 3]])
 INDEX, COUNT, WORDS = [3, 7, 9, 12, 13], range(5), ["a b", "c", "d", "e", "f"]
@@ -151,13 +153,8 @@ def test_an_alphabet_has_no_parts(write):
         ("0.5,0.7,1+2k\n0.3,0.2,2+1k\n", {}, "not a number"),
         ("0.5,ok,0.9\n0.3,ok,0.8\n", {}, "'ok', not a number"),
         ("1.0e+03 *\n0.1 0.2\n", {}, "not a number"),
-        ("type,rssi,data\nCSI,-77,[1 2 3 4 ]\nCSI,-70,[1 2 3 5 ]\n", {}, "column 3 .* a list in brackets"),
-        ("type,rssi,data\nCSI,-77,[1 2 3 4 ]\nCSI,-70,[1 2 3 5 ]\n", {"skip_columns": 1}, "a list in brackets"),
-        ('id,data\nx,"[1, 2, 3]"\n', {}, "a list in brackets"),
-        ("[[1. 2.]\n [3. 4.]]\n", {}, "a list in brackets"),
         ("a,b\n0.5,0.7\n", {"skip_columns": 2}, "leaves no column, as row 2 has 2"),
         ("mag1,phase1,mag2,phase2\n0.1,0.2,0.3,0.4\n", {}, "a magnitude and a phase"),
-        ("rx,tx,re,im\n0,0,.1,.2\n0,1,.3,.4\n1,0,.5,.6\n1,1,.7,.8\n", {}, "pivot"),
         ("a_r,a_i,b_r\n0.1,0.2,0.3\n", {}, "'b_r' has no partner"),
     ],
 )

@@ -16,7 +16,7 @@ import scipy.io
 from writers import normal, save_netcdf, save_octave
 
 from isac_gym import read_problems
-from isac_gym.io.opening.source import open_source
+from isac_gym.io.opening.files import open_source
 from isac_gym.io.text.cells import TextOptions
 
 H = normal(4, 8)
@@ -123,13 +123,12 @@ def two_arrays():
 
 FOREIGN = {
     "h.pt": (archive("h/data.pkl"), "PyTorch.*torch.load"),
-    "h.xlsx": (archive("xl/workbook.xml"), "spreadsheet.*CSV"),
+    "h.ods": (archive("content.xml"), "spreadsheet.*CSV"),
     "h.zip": (archive("h.mat"), "zip archive.*unpack"),
     "h.tar": (tar(), "tar archive.*unpack"),
     "h.mat.bz2": (bz2.compress(b"data"), "bzip2.*unpack"),
     "h.xz": (lzma.compress(b"data"), "xz.*unpack"),
     "h.pkl": (pickle.dumps({"H": 1}, protocol=0), "pickle"),
-    "h.parquet": (b"PAR1\x15\x04\0\0", "Parquet.*read_parquet"),
     "h.safetensors": (struct.pack("<Q", 60) + b'{"H":{"dtype":"F32"}}', "safetensors"),
     "h.json": (b"[[0.5, 0.7]]", "JSON"),
     "h.txt": (b'{"H": [[0.5, 0.7]]}', "JSON"),
@@ -153,3 +152,23 @@ def test_a_sound_file_that_is_not_read_is_named_with_the_way_to_convert_it(tmp_p
         channel(tmp_path / name)
     assert "truncated" not in str(caught.value)
     assert "damaged" not in str(caught.value)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "i2", "i4"])
+def test_netcdfs_unsigned_integers_are_read_as_unsigned(tmp_path, dtype):
+    stored = np.array([[-6, 3], [-1, 4]], dtype)
+    save_netcdf(tmp_path / "h.nc", {"H": stored}, {"_Unsigned": "true", "_FillValue": stored[1, 0]})
+    file = read_problems(tmp_path / "h.nc", axes="batch,tx", values="channel", normalize=True, skip_invalid=True)
+    assert file.skipped.tolist() == [1]
+    assert file.problems.channel[0, 0, 0] / file.problems.channel[0, 0, 1] == pytest.approx(
+        (256**stored.itemsize - 6) / 3
+    )
+
+
+@pytest.mark.parametrize(("dtype", "fill"), [("i2", -32767), ("i4", -2147483647)])
+def test_netcdfs_default_fill_of_integers_is_missing_unless_another_is_declared(tmp_path, dtype, fill):
+    stored = np.array([[5, -1], [2, fill]], dtype)
+    for attributes, skipped in ({}, [1]), ({"_FillValue": np.array(5, dtype)}, [0]):
+        save_netcdf(tmp_path / "h.nc", {"H": stored}, attributes)
+        file = read_problems(tmp_path / "h.nc", axes="batch,tx", values="channel", normalize=True, skip_invalid=True)
+        assert file.skipped.tolist() == skipped

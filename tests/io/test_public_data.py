@@ -116,3 +116,42 @@ def test_public_text_is_read_as_numpy_reads_it(public_data):
     np.testing.assert_array_equal(covariance, np.loadtxt(public_data / "mesp63.txt"))
     optima = read_problems(public_data / "mesp63_optima.csv").problems.channel[0]
     np.testing.assert_array_equal(optima, np.loadtxt(public_data / "mesp63_optima.csv", delimiter=",", skiprows=1))
+
+
+def assert_plays(cli, path, flags, traces):
+    """Each slot's best pair of beams, for `traces` of powers that are each scaled to unit mean gain."""
+    run = cli("select", path, *flags.split(), "--normalize", "--k", 2, "--method", "exact", "--json")
+    assert (run.returncode, "warning" in run.stderr) == (0, False), run.stderr
+    rows = json.loads(run.stdout)["results"]
+    best = np.concatenate([np.sort(powers / powers.mean())[:, -2:].sum(axis=1) for powers in traces])
+    np.testing.assert_allclose([row["objective"] for row in rows], np.log2(1 + 100 * best))
+    return rows
+
+
+def test_insites_levels_keep_their_strongest_beams(cli, public_data):
+    path = public_data / "insite_BS1_RSRP.csv"
+    levels = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 257))
+    flags = "--skip-columns", 1, "--values", "db", "--axes", "batch,tx", "--normalize", "--k", 1, "--json"
+    kept = [row["indices"][0] for row in json.loads(cli("select", path, *flags).stdout)["results"]]
+    np.testing.assert_array_equal(levels[np.arange(824), kept], levels.max(axis=1))
+
+
+def test_deepsenses_passes_are_traces_of_their_own_lengths(cli, public_data):
+    powers, passes = (public_data / f"deepsense6_{name}.npy" for name in ("power", "pass"))
+    traces = [np.load(powers)[np.load(passes) == number] for number in range(1, 13)]
+    assert_plays(cli, powers, f"--values power --axes time,tx --trace-ids {passes}", traces)
+
+
+def test_a_log_of_bluetooth_packets_is_binned_and_held(cli, public_data):
+    path = public_data / "ble_straight_01.mbd"
+    times, levels = np.loadtxt(path, delimiter=",", usecols=(0, 3)).T
+    sensors = np.loadtxt(path, str, delimiter=",", usecols=1)
+    slots = ((times - times[0]) // 0.5).astype(int)
+    powers = {}
+    for sensor in set(sensors):
+        own = sensors == sensor
+        latest = [max(slots[own & (slots <= slot)], default=slots[own][0]) for slot in range(slots[-1] + 1)]
+        powers[sensor] = [np.mean(10 ** (levels[own & (slots == slot)] / 10)) for slot in latest]
+    flags = "--columns time=1,tx=2,value=4 --values db --slot-seconds 0.5 --missing hold"
+    first = assert_plays(cli, path, flags, [np.transpose(list(powers.values()))])[0]
+    assert sum(powers[label][0] for label in first["labels"]) == sum(sorted(own[0] for own in powers.values())[-2:])

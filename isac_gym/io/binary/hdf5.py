@@ -6,13 +6,16 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import h5py
 import numpy as np
 
+from isac_gym.io._units import decibels_in_unit
 from isac_gym.io._variables import MAX_DEPTH, FileError, Variable, contained, numeric_variables, too_deep
-from isac_gym.io.binary.netcdf import PACKING, unpack
+from isac_gym.io.binary.netcdf import ATTRIBUTES, unpack
+
+Node: TypeAlias = "h5py.HLObject"  # a group or a dataset; None stands for one whose content is in another file
 
 _FILTERS = {
     4: "SZIP",
@@ -36,12 +39,12 @@ def scan_hdf5(path: Path, stack: ExitStack) -> Iterator[Variable]:
     yield from _scan_group(file, "", (), netcdf="_NCProperties" in file.attrs or path.suffix.lower().startswith(".nc"))
 
 
-def local(node: Any) -> Any:
+def local(node: Node) -> Node:
     """`node`, or None if its content is in another file: HDF5 would read zeros where that file is missing."""
     return None if isinstance(node, h5py.Dataset) and (node.external or node.is_virtual) else node
 
 
-def members(group: Any) -> Iterator[tuple[str, Any]]:
+def members(group: h5py.Group) -> Iterator[tuple[str, Node]]:
     """A group's own members, with None for those in another file. Soft links only repeat a member."""
     for name in group:
         link = None if isinstance(name, bytes) else group.get(name, getlink=True)
@@ -51,9 +54,11 @@ def members(group: Any) -> Iterator[tuple[str, Any]]:
             yield name, None
 
 
-def _follow(group: Any, path: str) -> Any:
+def _follow(group: h5py.Group, path: str) -> Node:
     """What `path` leads to, one link at a time so that no other file is opened. KeyError if it leads nowhere."""
-    node, steps, n_links = group, [path], 0
+    node = group
+    steps = [path]
+    n_links = 0
     while steps:
         step = steps.pop()
         if step.startswith("/"):
@@ -74,7 +79,7 @@ def _follow(group: Any, path: str) -> Any:
     return local(node)
 
 
-def _scan_group(group: Any, prefix: str, parents: tuple[Any, ...], netcdf: bool) -> Iterator[Variable]:
+def _scan_group(group: h5py.Group, prefix: str, parents: tuple[Node, ...], netcdf: bool) -> Iterator[Variable]:
     for key in group:
         if isinstance(key, bytes):  # h5py cannot look up a name that is not UTF-8.
             yield Variable(prefix + key.decode("latin-1"), (), "unreadable", fault="its name is not UTF-8; rename it")
@@ -84,7 +89,7 @@ def _scan_group(group: Any, prefix: str, parents: tuple[Any, ...], netcdf: bool)
         yield from (dataclasses.replace(variable, is_link=True) for variable in found) if is_link else found
 
 
-def _scan_member(group: Any, key: str, name: str, parents: tuple[Any, ...], netcdf: bool) -> Iterator[Variable]:
+def _scan_member(group: h5py.Group, key: str, name: str, parents: tuple[Node, ...], netcdf: bool) -> Iterator[Variable]:
     link = group.get(key, getlink=True)
     try:
         node = _follow(group, key)
@@ -103,12 +108,12 @@ def _scan_member(group: Any, key: str, name: str, parents: tuple[Any, ...], netc
         yield from _scan_group(node, f"{name}/", parents, netcdf)
 
 
-def chunk_bytes(dataset: Any) -> int:
+def chunk_bytes(dataset: h5py.Dataset) -> int:
     """HDF5 inflates a whole chunk, however little of it is in use."""
     return math.prod(dataset.chunks or (0,)) * dataset.dtype.itemsize
 
 
-def scan_dataset(dataset: Any, name: str, reverse: bool, netcdf: bool = False) -> Iterator[Variable]:
+def scan_dataset(dataset: h5py.Dataset, name: str, reverse: bool, netcdf: bool = False) -> Iterator[Variable]:
     try:
         dtype = dataset.dtype
     except (TypeError, ValueError) as error:
@@ -118,20 +123,31 @@ def scan_dataset(dataset: Any, name: str, reverse: bool, netcdf: bool = False) -
     elif dtype.kind == "O":
         yield Variable(name, dataset.shape, "text" if h5py.check_string_dtype(dtype) else "ragged")
     else:
-        file, reference = dataset.file, dataset.ref  # An open dataset costs kilobytes, and cells come in thousands.
+        file = dataset.file
+        reference = dataset.ref  # An open dataset costs kilobytes, and cells come in thousands.
 
         def load() -> np.ndarray:
             stored = file[reference]
             array = _read(stored, name)
             if netcdf:
-                array = unpack(array, {key: stored.attrs[key] for key in PACKING if key in stored.attrs})
+                array = unpack(array, {key: stored.attrs[key] for key in ATTRIBUTES if key in stored.attrs})
             return array.T if reverse else array
 
         shape = dataset.shape[::-1] if reverse else dataset.shape
-        yield from numeric_variables(name, shape, dtype, load, chunk_bytes(dataset))
+        decibels = "" if reverse else _decibels(dataset)  # MATLAB and Octave write no units.
+        for variable in numeric_variables(name, shape, dtype, load, chunk_bytes(dataset)):
+            yield dataclasses.replace(variable, decibels=decibels) if decibels else variable
 
 
-def _read(dataset: Any, name: str) -> np.ndarray:
+def _decibels(dataset: h5py.Dataset) -> str:
+    with suppress(OSError, TypeError, ValueError):  # An attribute of an odd type must not keep the numbers from use.
+        for key in dataset.attrs:
+            if str(key).lower() in ("unit", "units"):
+                return decibels_in_unit(np.ravel(dataset.attrs[key]).tolist()[0] if np.size(dataset.attrs[key]) else "")
+    return ""
+
+
+def _read(dataset: h5py.Dataset, name: str) -> np.ndarray:
     try:
         return np.asarray(dataset[()])
     except OSError:

@@ -44,7 +44,9 @@ def is_mat4(head: bytes) -> bool:
 
 
 def scan_mat4(path: Path, stack: ExitStack) -> Iterator[Variable]:
-    file, size, start = stack.enter_context(path.open("rb")), path.stat().st_size, 0
+    file = stack.enter_context(path.open("rb"))
+    size = path.stat().st_size
+    start = 0
     while start < size:
         file.seek(start)
         if (header := header_of(file.read(HEADER_BYTES))) is None:

@@ -40,12 +40,18 @@ class _Stream:
     """The bytes of one top-level element, inflated on the way if it is compressed."""
 
     def __init__(self, file: BinaryIO, order: str, start: int, end: int, compressed: bool) -> None:
-        self.file, self.order, self.start, self.end, self.compressed = file, order, start, end, compressed
+        self.file = file
+        self.order = order
+        self.start = start
+        self.end = end
+        self.compressed = compressed
         self.verified = not compressed
         self._rewind()
 
     def _rewind(self) -> None:
-        self.position, self._source, self._inflater = 0, self.start, zlib.decompressobj()
+        self.position = 0
+        self._source = self.start
+        self._inflater = zlib.decompressobj()
 
     def _take(self, most: int) -> bytes:
         self.file.seek(self._source)
@@ -77,7 +83,8 @@ class _Stream:
 
     def seek(self, position: int) -> None:
         if not self.compressed:
-            self.position, self._source = position, min(self.start + position, self.end)
+            self.position = position
+            self._source = min(self.start + position, self.end)
         elif position < self.position:
             self._rewind()
         while self.position < position:
@@ -104,7 +111,8 @@ class _Stream:
 
 
 def scan_mat5(path: Path, stack: ExitStack) -> Iterator[Variable]:
-    file, size = stack.enter_context(path.open("rb")), path.stat().st_size
+    file = stack.enter_context(path.open("rb"))
+    size = path.stat().st_size
     order = "<" if file.read(128)[126:] == b"IM" else ">"
     start = 128
     while start < size:
@@ -114,7 +122,8 @@ def scan_mat5(path: Path, stack: ExitStack) -> Iterator[Variable]:
         if end > size:
             raise FileError(f"it is truncated: a variable ends at byte {end}, but the file has {size}")
         compressed = kind == _COMPRESSED
-        members = _scan_matrix(_Stream(file, order, start + 8 * compressed, end, compressed), None, 0)
+        first_byte = start + 8 if compressed else start  # A compressed element has its own tag inside.
+        members = _scan_matrix(_Stream(file, order, first_byte, end, compressed), None, 0)
         if first := next(members, None):
             yield from contained(first.name, chain([first], members), "MAT v5")
         start = end
@@ -169,7 +178,7 @@ def _field_names(stream: _Stream) -> list[str | None]:
 def _load(stream: _Stream, position: int, shape: tuple[int, ...], is_complex: bool) -> np.ndarray:
     stream.seek(position)
     parts = []
-    for _ in range(1 + is_complex):
+    for _ in range(2 if is_complex else 1):
         # MATLAB stores each part in the smallest type that holds it, whatever the array's class.
         kind, data = stream.element(most=8 * math.prod(shape))
         parts.append(np.frombuffer(data, stream.order + _STORAGE[kind]).reshape(shape, order="F"))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -18,7 +17,7 @@ from isac_gym.io._variables import (
     too_deep,
     too_many_variables,
 )
-from isac_gym.io.binary.hdf5 import chunk_bytes, local, members, scan_dataset
+from isac_gym.io.binary.hdf5 import Node, chunk_bytes, local, members, scan_dataset
 
 _MATLAB_NUMBERS = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _OCTAVE_MARK = "OCTAVE_NEW_FORMAT"
@@ -44,30 +43,31 @@ def scan_octave(path: Path, stack: ExitStack) -> Iterator[Variable]:
         yield from contained(name, _scan_octave(node, name, ()), "Octave's HDF5")
 
 
-def _matlab_class(node: Any) -> str:
+def _matlab_class(node: Node) -> str:
     value = node.attrs.get("MATLAB_class", "")
     return value.decode("latin-1") if isinstance(value, bytes) else str(value)
 
 
-def _holds_references(node: Any) -> bool:
+def _holds_references(node: Node) -> bool:
     return isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype) is not None
 
 
-def _references(dataset: Any) -> np.ndarray:
+def _references(dataset: h5py.Dataset) -> np.ndarray:
     """The members of a cell or struct array. C order of the reversed axes is MATLAB's own order."""
     if max(dataset.size, chunk_bytes(dataset) // 8) > MAX_VARIABLES:
         raise too_many_variables()
     return np.ravel(dataset[()])
 
 
-def _scan_matlab(file: Any, node: Any, name: str, parents: tuple[Any, ...]) -> Iterator[Variable]:
+def _scan_matlab(file: h5py.File, node: Node, name: str, parents: tuple[Node, ...]) -> Iterator[Variable]:
     if node is None:
         yield Variable(name, (), "stored in another file")
         return
     if node in parents or len(parents) > MAX_DEPTH:
         yield too_deep(name)
         return
-    category, parents = _matlab_class(node), (*parents, node)
+    category = _matlab_class(node)
+    parents = (*parents, node)
     if "MATLAB_empty" in node.attrs:
         yield Variable(name, (0, 0), "empty")
     elif "MATLAB_sparse" in node.attrs:
@@ -92,7 +92,7 @@ def _scan_matlab(file: Any, node: Any, name: str, parents: tuple[Any, ...]) -> I
 
 
 def _scan_references(
-    file: Any, dataset: Any, name: str, field: str | None, parents: tuple[Any, ...]
+    file: h5py.File, dataset: h5py.Dataset, name: str, field: str | None, parents: tuple[Node, ...]
 ) -> Iterator[Variable]:
     references = _references(dataset)
     for position, reference in enumerate(references):
@@ -100,16 +100,18 @@ def _scan_references(
         yield from _scan_matlab(file, local(file[reference]), address, parents)
 
 
-def _scan_octave(node: Any, name: str, parents: tuple[Any, ...]) -> Iterator[Variable]:
+def _scan_octave(node: Node, name: str, parents: tuple[Node, ...]) -> Iterator[Variable]:
     """An Octave variable is a group of its `type` and its `value`."""
     if node in parents or len(parents) > MAX_DEPTH:
         yield too_deep(name)
         return
-    parts, parents = dict(members(node)) if isinstance(node, h5py.Group) else {}, (*parents, node)
+    parts = dict(members(node)) if isinstance(node, h5py.Group) else {}
+    parents = (*parents, node)
     if parts.get("type") is None or parts.get("value") is None:
         yield Variable(name, (), "object")
         return
-    category, value = parts["type"][()].decode("latin-1"), parts["value"]
+    category = parts["type"][()].decode("latin-1")
+    value = parts["value"]
     if "OCTAVE_EMPTY_MATRIX" in value.attrs:
         yield Variable(name, (0, 0), "empty")
     elif category == "cell":
@@ -127,7 +129,7 @@ def _scan_octave(node: Any, name: str, parents: tuple[Any, ...]) -> Iterator[Var
         yield Variable(name, (), "object")
 
 
-def _octave_cells(value: Any) -> tuple[tuple[int, ...], list[Any]]:
+def _octave_cells(value: h5py.Group) -> tuple[tuple[int, ...], list[Node]]:
     """The shape of a cell array, and its members, whose names _00, _01, ... count in column-major order."""
     nodes = dict(members(value))
     shape = tuple(int(n) for n in nodes.pop("dims")[:MAX_DEPTH][::-1])
@@ -136,7 +138,7 @@ def _octave_cells(value: Any) -> tuple[tuple[int, ...], list[Any]]:
     return shape, [nodes[key] for key in sorted(nodes, key=lambda key: int(key[1:]))]
 
 
-def _scan_octave_struct(value: Any, name: str, is_array: bool, parents: tuple[Any, ...]) -> Iterator[Variable]:
+def _scan_octave_struct(value: h5py.Group, name: str, is_array: bool, parents: tuple[Node, ...]) -> Iterator[Variable]:
     """In a struct array, each field is a cell array of that field's values."""
     shape: tuple[int, ...] = (1, 1)
     fields = {field: [node] for field, node in members(value)}

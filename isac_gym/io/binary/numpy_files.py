@@ -19,8 +19,8 @@ _METHODS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.
 # A file that only such an archive holds, and what the archive then is.
 _ARCHIVES = {
     "data.pkl": "a PyTorch file, and pickles are never loaded; use numpy.save(name, torch.load(file).numpy())",
-    "workbook.xml": "a spreadsheet; save it as CSV",
-    "content.xml": "a spreadsheet; save it as CSV",
+    "workbook.bin": "a spreadsheet; save it as .xlsx or CSV",
+    "content.xml": "a spreadsheet; save it as .xlsx or CSV",
     ".zarray": "a Zarr store; use numpy.save(name, zarr.load(file))",
     "zarr.json": "a Zarr store; use numpy.save(name, zarr.load(file))",
 }
@@ -59,7 +59,8 @@ def _scan_array(name: str, open_array: Callable[[], IO[bytes]], size: int) -> It
     def load() -> np.ndarray:
         if dtype.hasobject:
             raise FileError("the array has pickled objects in it, and pickles are never loaded; save plain numbers")
-        declared, present = math.prod(shape) * dtype.itemsize, size - head.tell()
+        declared = math.prod(shape) * dtype.itemsize
+        present = size - head.tell()
         sizes = f"{show_shape(shape)} takes {declared} bytes, but {present} are there"
         if present < declared:
             raise FileError(f"it is truncated: {sizes}")

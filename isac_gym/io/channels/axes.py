@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isac_gym._support.checks import MAX_CHAINS
 from isac_gym.io._variables import FileError, join_parts, show_shape
+from isac_gym.io.channels import hints
 
 LAYOUTS = {
     # batch, receiver, rx antenna, transmitter, tx antenna, symbol, subcarrier
@@ -19,8 +19,6 @@ LAYOUTS = {
     # rx antenna, tx antenna, carrier, snapshot
     "quadriga": ("rx", "tx", "subcarrier", "batch"),
 }
-_MOST_GUESSED = 4  # With more axes, an example has next to no chance of being the file's order.
-_MOST_RX = 64  # A longer axis is far likelier to count realizations.
 
 
 @dataclass(frozen=True)
@@ -41,11 +39,16 @@ TARGETS = Role("--target-axes", ("target",), None, "target")
 
 @dataclass(frozen=True)
 class Arranged:
-    """`values` has the axes batch, time and then the role's; `axes` and `shape` describe the array as it came."""
+    """`values` has the axes batch, time and then the role's; `axes` and `shape` describe the array as it came.
+
+    Paths stand where subcarriers do. Traces that are stored at several lengths are padded with NaN.
+    """
 
     values: np.ndarray
     axes: tuple[str, ...]
     shape: tuple[int, ...]
+    present: np.ndarray | None = None  # (batch, time), and false for padding; None for a plain array
+    stacked: np.ndarray | None = None  # the lengths of the traces, if they stood one after another
 
     def lengths(self, name: str) -> tuple[int, ...]:
         return tuple(n for n, axis in zip(self.shape, self.axes, strict=True) if axis == name)
@@ -58,6 +61,14 @@ class Arranged:
     def has_time(self) -> bool:
         return "time" in self.axes
 
+    @property
+    def is_wideband(self) -> bool:
+        return "subcarrier" in self.axes or "path" in self.axes
+
+    @property
+    def is_present(self) -> np.ndarray:
+        return np.ones(self.values.shape[:2], bool) if self.present is None else self.present
+
     def __str__(self) -> str:
         return f"{show_shape(self.shape)} as {', '.join(self.axes)}"
 
@@ -66,7 +77,8 @@ def parse_axes(axes: str | Sequence[str] | None, role: Role) -> tuple[str, ...] 
     if axes is None:
         return None
     names = tuple(str(name).strip().lower() for name in (axes.split(",") if isinstance(axes, str) else axes))
-    given, allowed = f"{role.flag} {','.join(names)}", (*dict.fromkeys(role.names), "batch", "time", "complex")
+    given = f"{role.flag} {','.join(names)}"
+    allowed = (*_names_of(role), "complex")
     for name in names:
         if name not in allowed:
             raise ValueError(f"{given} has an axis {name!r}; name each axis one of {', '.join(allowed)}")
@@ -76,23 +88,48 @@ def parse_axes(axes: str | Sequence[str] | None, role: Role) -> tuple[str, ...] 
         raise ValueError(f"{given} has no tx; name the axis of the transmit antennas, among which to select")
     if names.count("complex") > 1:
         raise ValueError(f"{given} names complex twice; only one axis can hold the real and imaginary parts")
+    if "path" in names and "subcarrier" in names:
+        raise ValueError(f"{given} names both path and subcarrier; a channel is given by one or the other")
     return names
 
 
-def arrange(array: np.ndarray, axes: tuple[str, ...] | None, role: Role, label: str, matlab: bool) -> Arranged:
-    """Flatten the axes of each name in C order. A name that is missing gets an axis of length 1."""
+def _names_of(role: Role) -> tuple[str, ...]:
+    names = (*dict.fromkeys(role.names), "batch", "time")
+    return (*names, "path") if role is CHANNEL else names
+
+
+def presence(present: np.ndarray | None, given: Arranged) -> np.ndarray | None:
+    """(batch, time), from a mask that broadcasts to the array as it came."""
+    if present is None:
+        return None
+    present = present.reshape(present.shape + (1,) * (len(given.shape) - present.ndim))
+    counting = [axis for name in ("batch", "time") for axis, own in enumerate(given.axes) if own == name]
+    others = [axis for axis in range(len(given.shape)) if axis not in counting]
+    by_slot = present.transpose(counting + others).any(axis=tuple(range(len(counting), len(given.shape))))
+    return np.broadcast_to(by_slot, [given.shape[axis] for axis in counting]).reshape(given.values.shape[:2])
+
+
+def arrange(
+    array: np.ndarray, axes: tuple[str, ...] | None, role: Role, label: str, matlab: bool, stacked: bool = False
+) -> Arranged:
+    """Flatten the axes of each name in C order. A name that is missing gets an axis of length 1.
+
+    `stacked` says that cells or files make the first axis.
+    """
     if axes is None and array.ndim == 2:
         axes = role.matrix
     if axes is None:
-        raise FileError(f"{label} is {show_shape(array.shape)}, and its axes are not known; {_advice(array, role)}")
+        advice = _advice(array, role, (), stacked)
+        raise FileError(f"{label} is {show_shape(array.shape)}, and its axes are not known; {advice}")
     if matlab and len(axes) > array.ndim:  # MATLAB drops trailing axes of length 1.
         array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
+    if len(axes) == 1 and array.ndim == 2 and 1 in array.shape:  # MATLAB and text give a vector two axes.
+        array = array.reshape(-1)
     shape = array.shape
     if len(axes) != len(shape):
-        raise FileError(
-            f"{label} is {show_shape(shape)}, but {len(axes)} axes are named ({','.join(axes)}); {_advice(array, role)}"
-        )
-    remaining = list(axes)
+        named = f"{len(axes)} axes are named ({','.join(axes)})"
+        raise FileError(f"{label} is {show_shape(shape)}, but {named}; {_advice(array, role, axes, stacked)}")
+    remaining = ["subcarrier" if name == "path" else name for name in axes]
     if "complex" in axes:
         axis = axes.index("complex")
         if shape[axis] != 2 or np.iscomplexobj(array):
@@ -110,27 +147,23 @@ def arrange(array: np.ndarray, axes: tuple[str, ...] | None, role: Role, label: 
     return Arranged(values.reshape(merged), axes, shape)
 
 
-def _advice(array: np.ndarray, role: Role) -> str:
-    """Two orders, so that neither is taken for something known about the file."""
-    shape, parts = list(array.shape), None
-    if not np.iscomplexobj(array) and array.ndim > len(role.example.split(",")) and 2 in shape:
-        parts = max(range(array.ndim), key=lambda axis: (shape[axis] == 2, axis in (0, array.ndim - 1), axis))
-        del shape[parts]
-    names = (["batch"] * len(shape) + role.example.split(","))[-max(len(shape), 1) :]
-    examples = []
-    for order in (names, names[::-1]) if len(shape) <= _MOST_GUESSED else ():
-        order = ["batch" if name == "rx" and n > _MOST_RX else name for n, name in zip(shape, order, strict=False)]
-        n_tx = [n for n, name in zip(shape, order, strict=False) if name == "tx"]
-        if n_tx and all(1 < n <= MAX_CHAINS for n in n_tx) and len(set(n_tx)) <= 1:
-            named = order if parts is None else [*order[:parts], "complex", *order[parts:]]
-            examples.append(f"{role.flag} {','.join(named)}")
-    allowed = ", ".join((*dict.fromkeys(role.names), "batch", "time"))
-    advice = f"name each in the file's order with {role.flag}, as one of {allowed} or complex"
-    if examples:
-        advice += f"; only you know that order, which might be {' or '.join(dict.fromkeys(examples))}"
+def _advice(array: np.ndarray, role: Role, given: tuple[str, ...], stacked: bool) -> str:
+    example = role.example.split(",")
+    may_hold_parts = not np.iscomplexobj(array) and array.ndim > len(example) and 2 in array.shape
+    parts = hints.parts_axis(array.shape) if may_hold_parts else None
+    if given:
+        orders = hints.from_given(array.shape, given, parts)
+    elif stacked:
+        orders = hints.from_members(array.shape, example)
+    else:
+        orders = hints.from_example(array.shape, example, parts)
+    advice = f"name each in the file's order with {role.flag}, as one of {', '.join(_names_of(role))} or complex"
+    if orders:
+        examples = " or ".join(f"{role.flag} {','.join(order)}" for order in orders)
+        advice += f"; only you know that order, which might be {examples}"
     elif parts is not None:
         advice += ", which fits an axis of length 2"
     layouts = [name for name, axes in LAYOUTS.items() if role is CHANNEL and parts is None and len(axes) == array.ndim]
-    if layouts:
+    if layouts and not {"time", "path"} & set(given):  # A layout has neither.
         advice += "; or, if that tool wrote it, pass " + " or ".join(f"--layout {name}" for name in layouts)
     return advice

@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from isac_gym.io._variables import FileError, show_shape
 from isac_gym.io.channels.axes import Arranged
-from isac_gym.io.opening.formats import SUFFIXES, TEXT
-from isac_gym.io.opening.source import Source, open_source
+from isac_gym.io.opening.files import open_source
+from isac_gym.io.opening.formats import SUFFIXES
+from isac_gym.io.opening.source import Source
 from isac_gym.io.text.cells import TextOptions
 
 Given = str | os.PathLike[str] | ArrayLike | None
@@ -18,7 +21,7 @@ IN_HAND = "(an array)"
 
 _SUFFIX = "|".join(re.escape(suffix) for suffixes in SUFFIXES.values() for suffix in suffixes)
 _OTHER_FILE = re.compile(rf"(.+(?:{_SUFFIX}))(?::(.+))?", re.IGNORECASE)
-_TEXT_ADVICE = re.compile(r";[^;]*--(?:skip-rows|skip-columns|max-columns|decimal)")
+_TEXT_ADVICE = re.compile(r";[^;]*--(?:skip-rows|skip-columns|max-columns|decimal|missing)")
 
 
 class Fetched(NamedTuple):
@@ -26,6 +29,10 @@ class Fetched(NamedTuple):
     label: str
     is_matlab: bool = False
     is_text: bool = False
+
+
+def names_file(value: str) -> bool:
+    return bool(_OTHER_FILE.fullmatch(value))
 
 
 def other_file(value: Given, source: Source) -> tuple[str, str | None] | None:
@@ -36,24 +43,35 @@ def other_file(value: Given, source: Source) -> tuple[str, str | None] | None:
     return None
 
 
-def fetch(value: Given, flag: str, source: Source) -> Fetched:
+def variables_of(values: Iterable[Given], source: Source) -> set[str]:
+    """The variables of `source` that these stand for. A name that is none is reported when it is fetched."""
+    names: set[str] = set()
+    for value in values:
+        if isinstance(value, str) and not other_file(value, source):
+            with suppress(FileError):
+                names.update(variable.name for part in source.find(value) for variable in part.variables)
+    return names
+
+
+def fetch(value: Given, flag: str, source: Source, pads: bool = False) -> Fetched:
+    """With `pads`, the members of a cell may differ in size, and the smaller end in NaN."""
     if other := other_file(value, source):
-        return _from_file(*other, flag, source)
+        return _from_file(*other, flag, source, pads)
     if isinstance(value, str):
         source.warn_of_half(value, f"{flag} ")
-        return Fetched(source.read(value), value, source.is_matlab)
+        return Fetched(source.read(value, pads), value, source.is_matlab, source.is_table)
     array = np.asarray(value)
     if array.dtype.kind not in "iufc" or array.size == 0:
         raise ValueError(f"{flag} must be numbers, a variable's name or a file, not {value!r:.60}")
     return Fetched(array, IN_HAND)
 
 
-def _from_file(path: str, address: str | None, flag: str, beside: Source) -> Fetched:
+def _from_file(path: str, address: str | None, flag: str, beside: Source, pads: bool) -> Fetched:
     try:
         with open_source(path, TextOptions(is_channel=False), beside.max_gib, beside.skip_invalid) as file:
             address = address or file.only_address(set(), f"{flag} {path}:")
             file.warn_of_half(address, f"{flag} {path}:")
-            return Fetched(file.read(address), f"{path}:{address}".rstrip(":"), file.is_matlab, file.format == TEXT)
+            return Fetched(file.read(address, pads), f"{path}:{address}".rstrip(":"), file.is_matlab, file.is_table)
     except ValueError as error:
         if advice := _TEXT_ADVICE.search(str(error)):  # Followed, it would cut the channel's table instead.
             fault = str(error)[: advice.start()]

@@ -40,13 +40,17 @@ class Layout:
         if tool in LAYOUTS and axes is not None and not has_panel:
             raise ValueError("--layout and --axes both name the axes; give one of them")
         names = parse_axes(axes, CHANNEL)
-        if wideband and "subcarrier" not in (names or LAYOUTS.get(tool or "", ())):
+        if wideband and not {"subcarrier", "path"} & set(names or LAYOUTS.get(tool or "", ())):
             raise ValueError("--wideband joins the subcarriers of a --layout; with --axes, name their axis subcarrier")
         return cls(tool, names, wideband)
 
     @property
     def _tools_axes(self) -> tuple[str, ...] | None:
         return LAYOUTS.get(self.tool or "") if self.axes is None else None
+
+    def own_axes(self, given: Arranged) -> tuple[str, ...]:
+        """The names of the array's axes, with subcarrier also where each is a problem of its own."""
+        return self._tools_axes or given.axes
 
     def _in_force(self, axes: Sequence[str]) -> tuple[str, ...]:
         return tuple("batch" if name == "subcarrier" and not self.wideband else name for name in axes)
@@ -55,7 +59,7 @@ class Layout:
         """The channel in our order. `stacked` says that the members of a cell make its first axis."""
         axes = self._tools_axes
         if axes is None:
-            return arrange(array, self.axes, CHANNEL, label, matlab)
+            return arrange(array, self.axes, CHANNEL, label, matlab, stacked)
         given = arrange(array, self._in_force(axes), CHANNEL, label, matlab)
         whose, likely = _LIKELY.get((self.tool or "", array.ndim, stacked), ("", ()))
         if array.ndim < len(axes) or likely:

@@ -1,8 +1,8 @@
 """The transmit array of a file's channels, which its beams and its targets' responses depend on."""
 
+import dataclasses
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,8 +20,13 @@ _RUNS = {_OURS: "along each row, from the bottom row up"} | dict.fromkeys(
 )
 
 
-def _grid(name: str, value: Any) -> tuple[int, int]:
+def _grid(name: str, value: Grid | object) -> tuple[int, int]:
     return parse_grid(value, f"--{name}") if isinstance(value, str) else check_grid(name, value)
+
+
+def _fits(lengths: list[int], sides: list[int]) -> bool:
+    """Whether axes of these lengths are those `sides`, some of which may be joined."""
+    return set(np.cumprod(lengths)) <= set(np.cumprod(sides))
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,13 @@ class Geometry:
     polarizations: int
 
     @classmethod
-    def parse(cls, array: Grid | None, beams: int | Grid | None, spacing: Any, polarizations: int | None) -> "Geometry":
+    def parse(
+        cls,
+        array: Grid | None,
+        beams: int | Grid | None,
+        spacing: float | tuple[float, float] | None,
+        polarizations: int | None,
+    ) -> "Geometry":
         grid = None if array is None else _grid("array", array)
         count = 1 if polarizations is None else check_int("polarizations", polarizations, 1, 2)
         if isinstance(beams, str) and beams.strip().lstrip("+-").isdecimal():
@@ -54,25 +65,50 @@ class Geometry:
                 raise ValueError(f"--beams {pair[0]}x{pair[1]} needs --array, the rows x columns of the antennas")
         return cls(grid, pair, check_spacing(0.5 if spacing is None else spacing), count)
 
+    def numbered(self, given: Arranged, tool: str | None) -> Arranged:
+        """`given` with several tx axes flattened as MATLAB does, the first fastest, if they are in its order.
+
+        Rows x columns is then the order of `phased.URA`. Columns x rows has it already, where the lengths show that.
+        """
+        lengths = [n for n in given.lengths("tx") if n > 1]
+        if tool != "matlab" or len(lengths) < 2:
+            return given
+        if self.grid is not None:
+            rows, columns = self.grid
+            slowest_first = [self.polarizations, columns, rows]
+            if not _fits(lengths[::-1], slowest_first):
+                if rows == columns and lengths[-2:] == [rows, columns]:
+                    raise FileError(
+                        f"the tx axes ({show_shape(tuple(lengths))}) leave open which are the rows of the square "
+                        "panel; for --layout matlab, order them as rows, columns, polarizations"
+                    )
+                return given
+        count = len(lengths)
+        values = given.values.reshape(-1, *lengths).transpose(0, *range(count, 0, -1))
+        backward = iter(given.lengths("tx")[::-1])
+        shape = tuple(next(backward) if name == "tx" else n for name, n in zip(given.axes, given.shape, strict=True))
+        return dataclasses.replace(given, values=np.ascontiguousarray(values).reshape(given.values.shape), shape=shape)
+
     def panel(self, channel: Arranged, tool: str | None, has_targets: bool) -> Panel:
         """The array of `channel`, with its elements numbered as `tool` does. Without a grid it is a line."""
         n_tx = channel.values.shape[-1]
         rows, columns = self.grid or (1, max(n_tx // self.polarizations, 1))
         panel = Panel(rows, columns, self.polarizations, self.spacing, _ORDERS.get(tool or "", _OURS))
         if panel.n_antennas != n_tx:
-            said = [f"--array {rows}x{columns}"] * bool(self.grid) + ["--polarizations 2"] * (self.polarizations > 1)
-            both = 2 * panel.n_antennas == n_tx and self.polarizations == 1
-            raise FileError(
-                f"{' with '.join(said)} makes {panel.n_antennas} antennas, but {channel} has {n_tx}"
-                + "; if each place has two, pass --polarizations 2" * both
-            )
+            said = [f"--array {rows}x{columns}"] if self.grid else []
+            if self.polarizations > 1:
+                said.append("--polarizations 2")
+            message = f"{' with '.join(said)} makes {panel.n_antennas} antennas, but {channel} has {n_tx}"
+            if 2 * panel.n_antennas == n_tx and self.polarizations == 1:
+                message += "; if each place has two, pass --polarizations 2"
+            raise FileError(message)
         if self.beams or has_targets:
             self._warn_of_order(panel, [n for n in channel.lengths("tx") if n > 1], tool)
         return panel
 
     def _warn_of_order(self, panel: Panel, lengths: list[int], tool: str | None) -> None:
         sides = (panel.rows, panel.columns) if panel.order == _OURS else (panel.columns, panel.rows)
-        fits = set(np.cumprod(lengths)) <= set(np.cumprod([panel.polarizations, *sides]))
+        fits = _fits(lengths, [panel.polarizations, *sides])
         if not fits and self.grid is None:
             doubt = (
                 f"the tx axes ({show_shape(tuple(lengths))}) are taken as one line of {panel.n_antennas} antennas, so "
@@ -95,5 +131,8 @@ class Geometry:
             return []
         spacing = " x ".join(f"{distance:g}" for distance in dict.fromkeys(panel.spacings))
         words = [f"an array of {panel.rows} x {panel.columns}", f"{spacing} wavelengths apart"]
-        words += [f"numbered {_RUNS[panel.order]}"] * (panel.rows > 1)
-        return [", ".join(words + ["one polarization after the other"] * (panel.polarizations > 1))]
+        if panel.rows > 1:
+            words.append(f"numbered {_RUNS[panel.order]}")
+        if panel.polarizations > 1:
+            words.append("one polarization after the other")
+        return [", ".join(words)]

@@ -182,7 +182,7 @@ def _of_trajectories(
 
 
 def _is_zero(problems: Problem) -> np.ndarray:
-    return ~problems.channel.reshape(len(problems), -1).any(axis=1)
+    return np.logical_not(problems.channel.reshape(len(problems), -1).any(axis=1))
 
 
 def _summary(count: str, problems: Problem, notes: Sequence[str]) -> str:

@@ -1,6 +1,6 @@
 """The sensing of a file's problems: TRM covariances, or their factors from samples or from targets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from isac_gym.io._variables import FileError, check_size
 from isac_gym.io.channels.axes import COVARIANCE, TRM, Arranged, Role, arrange, parse_axes
-from isac_gym.io.channels.fetch import Given, check_batch, fetch, other_file
+from isac_gym.io.channels.fetch import Given, check_batch, fetch, variables_of
 from isac_gym.io.channels.gains import (
     diagonal_gains,
     entry_gains,
@@ -16,6 +16,7 @@ from isac_gym.io.channels.gains import (
     normalize_entries,
     warn_of_path_loss,
 )
+from isac_gym.io.channels.stacked_traces import like
 from isac_gym.io.channels.targets import read_targets
 from isac_gym.io.channels.validity import finite_slots
 from isac_gym.io.opening.source import Source
@@ -122,16 +123,18 @@ class SensingOptions:
     def names_in(self, source: Source) -> set[str]:
         """The variables of `source` that are spoken for."""
         given = self.covariance, self.trm, self.target_angles, self.target_elevations, self.target_powers
-        addresses = [value for value in given if isinstance(value, str) and not other_file(value, source)]
-        return {variable.name for address in addresses for part in source.find(address) for variable in part.variables}
+        return variables_of(given, source)
 
-    def read(self, source: Source, channel: Arranged, panel: Panel) -> Sensing | None:
+    def read(
+        self, source: Source, channel: Arranged, panel: Panel, numbered: Callable[[Arranged], Arranged]
+    ) -> Sensing | None:
+        """`numbered` puts the antennas of several tx axes in the order of the channel's."""
         if self.covariance is not None:
             given, label = _arranged(self.covariance, self.covariance_axes, COVARIANCE, source, channel)
             return Sensing("covariances", given.values, f"covariances {label}, {given}")
         if self.trm is not None:
             given, label = _arranged(self.trm, self.trm_axes, TRM, source, channel)
-            return Sensing("samples", given.values, f"TRM samples {label}, {given}")
+            return Sensing("samples", numbered(given).values, f"TRM samples {label}, {given}")
         if self.target_angles is None:
             return None
         targets = self.target_angles, self.target_elevations, self.target_powers, self.target_axes
@@ -143,10 +146,11 @@ def _arranged(
 ) -> tuple[Arranged, str]:
     """The array in our order, and its label."""
     flag = role.flag.removesuffix("-axes")
-    array, label, matlab, _ = fetch(value, flag, source)
+    array, label, matlab, _ = fetch(value, flag, source, pads=channel.present is not None)
     given = arrange(array, parse_axes(axes, role), role, f"{flag} {label}", matlab)
     n_tx = channel.values.shape[-1]
     if set(given.values.shape[-role.names.count("tx") :]) != {n_tx}:
         raise FileError(f"{flag} {label} is {given}, but the channel has {n_tx} transmit antennas; check {role.flag}")
+    given = like(channel, given, source.max_gib)
     check_batch(f"{flag} {label}", given, channel)
     return given, label

@@ -8,6 +8,7 @@ import numpy as np
 from isac_gym.io._variables import FileError, check_size, show_shape
 from isac_gym.io.channels.axes import TARGETS, Arranged, arrange, parse_axes
 from isac_gym.io.channels.fetch import IN_HAND, Fetched, Given, check_batch, fetch
+from isac_gym.io.channels.stacked_traces import like
 from isac_gym.io.opening.source import Source
 from isac_gym.model.arrays import Panel
 
@@ -25,23 +26,25 @@ def read_targets(
 
     NaN goes through, to be reported.
     """
-    first = _fetch_real(angles, "--target-angles", source)
+    first = _fetch_real(angles, "--target-angles", source, channel)
     names = parse_axes(axes, TARGETS) or _axes_of(first, "--target-angles", channel, None)
-    azimuths = _arranged(first, names, "--target-angles", channel)
+    azimuths = _arranged(first, names, "--target-angles", channel, source.max_gib)
     n_targets = azimuths.shape[2]
 
     def beside(value: Given, flag: str, default: float) -> np.ndarray:
         if value is None:
             return np.full((1, 1, n_targets), default)
-        given = _fetch_real(value, flag, source)
+        given = _fetch_real(value, flag, source, channel)
         alike = given.array.shape == first.array.shape
-        values = _arranged(given, names if alike else _axes_of(given, flag, channel, n_targets), flag, channel)
+        own = names if alike else _axes_of(given, flag, channel, n_targets)
+        values = _arranged(given, own, flag, channel, source.max_gib)
         if values.shape[2] != n_targets and (values.shape[2] > 1 or flag == "--target-powers"):
             noun = flag.removeprefix("--target-")
             raise ValueError(f"there are {n_targets} target angles but {values.shape[2]} {noun}; give one for each")
         return values
 
-    heights, gains = beside(elevations, "--target-elevations", 0.0), beside(powers, "--target-powers", 1 / n_targets)
+    heights = beside(elevations, "--target-elevations", 0.0)
+    gains = beside(powers, "--target-powers", 1 / n_targets)
     if np.any(gains < 0):
         raise ValueError(f"--target-powers has {np.nanmin(gains):g}; powers are linear gains, not dB")
     for flag, values, origin in ("angles", azimuths, "broadside"), ("elevations", heights, "the horizon"):
@@ -63,17 +66,17 @@ def read_targets(
     return factors[:, :, None], f"{description}, moving" if n_slots > 1 else description, directions
 
 
-def _fetch_real(value: Given, flag: str, source: Source) -> Fetched:
-    given = fetch(value, flag, source)
+def _fetch_real(value: Given, flag: str, source: Source, channel: Arranged) -> Fetched:
+    given = fetch(value, flag, source, pads=channel.present is not None)
     if np.iscomplexobj(given.array):
         raise ValueError(f"{flag} {given.label} is complex; give real numbers")
     return given
 
 
-def _arranged(given: Fetched, axes: tuple[str, ...], flag: str, channel: Arranged) -> np.ndarray:
+def _arranged(given: Fetched, axes: tuple[str, ...], flag: str, channel: Arranged, max_gib: float) -> np.ndarray:
     """(realizations or 1, slots or 1, targets). A vector takes one name, whether it is a row or a column."""
     array = given.array.reshape(-1) if len(axes) == 1 and _is_vector(given.array) else given.array
-    arranged = arrange(array, axes, TARGETS, f"{flag} {given.label}", given.is_matlab)
+    arranged = like(channel, arrange(array, axes, TARGETS, f"{flag} {given.label}", given.is_matlab), max_gib)
     check_batch(f"{flag} {given.label}", arranged, channel)
     return arranged.values.real
 
@@ -84,9 +87,12 @@ def _is_vector(array: np.ndarray) -> bool:
 
 def _axes_of(given: Fetched, flag: str, channel: Arranged, n_targets: int | None) -> tuple[str, ...]:
     """The axes that the array's shape implies. `n_targets` settles a vector, if it is known."""
-    array, (count, n_slots) = given.array, channel.values.shape[:2]
+    array = given.array
+    count, n_slots = channel.values.shape[:2]
     what = f"{flag} {given.label} is {show_shape(array.shape)}"
-    lengths = {"batch": count} | ({"time": n_slots} if channel.has_time else {})
+    lengths = {"batch": count}
+    if channel.has_time:
+        lengths["time"] = n_slots if channel.stacked is None else int(channel.stacked.sum())
     if channel.has_time and array.shape[:-1] == (count, n_slots):
         return "batch", "time", "target"
     fitting = [name for name, length in lengths.items() if array.ndim == 2 and len(array) == length]

@@ -11,38 +11,51 @@ def finite_slots(values: np.ndarray) -> np.ndarray:
     return np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2)
 
 
-def guard_subcarriers(channel: np.ndarray) -> np.ndarray:
-    """Those of (realizations, slots, F, N_c, N) that are NaN or zero throughout, unless all are."""
-    if channel.shape[2] == 1:
-        return np.zeros(0, int)
-    is_guard = (np.isnan(channel) | (channel == 0)).all(axis=(0, 1, 3, 4))
-    return np.flatnonzero(is_guard & ~is_guard.all())
+def check_slots(count: int) -> None:
+    if count < 2:
+        raise FileError("its time axis has a single slot, and a trace needs at least two; name that axis batch")
 
 
-def check_valid(given: Arranged, in_channel: np.ndarray, valid: np.ndarray, skip: bool, matlab: bool) -> None:
-    """Refuse invalid snapshots, unless they may be skipped and others are left. The masks are (realizations, slots)."""
+def check_valid(
+    given: Arranged, in_channel: np.ndarray, valid: np.ndarray, skip: bool, matlab: bool, filling: str
+) -> None:
+    """Refuse invalid snapshots, unless they may be skipped and others are left. The masks are (realizations, slots).
+
+    `filling` is advice that applies to gaps in the channel.
+    """
     is_usable = (valid[:, 1:] & valid[:, :-1]).any() if given.has_time else valid.any()
-    if valid.all() or (skip and is_usable):
+    invalid = given.is_present & ~valid
+    if not invalid.any() or (skip and is_usable):
         return
-    number, slot = np.unravel_index(np.argmin(valid), valid.shape)
+    number, slot = np.argwhere(invalid)[0]
+    count = f"{invalid.sum()} of {given.is_present.sum()}"
+    if given.has_time:
+        what = f"slot {slot} of trace {number}"
+        count += " slots"
+        advice = "pass --skip-invalid to cut the traces there" if is_usable else "no two valid slots are neighbours"
+    else:
+        what = f"realization {number}"
+        advice = "pass --skip-invalid to go on without them" if is_usable else "none is left to use"
+    if not given.is_wideband and not is_usable and np.isfinite(given.values).any():
+        advice += "; NaN is left out along an axis only if it is named subcarrier"
+    if not in_channel[number, slot] and np.isnan(given.values[number, slot]).any():
+        advice += filling
+    place = f"; at {_place(given, number, slot, matlab)}" if given.present is None else ""
+    raise FileError(
+        f"{what} (counted from 0{place}) has NaN or Inf in its "
+        f"{'sensing' if in_channel[number, slot] else 'channel'}; {count} are invalid; {advice}"
+    )
+
+
+def _place(given: Arranged, number: int, slot: int, matlab: bool) -> str:
+    """The subscripts of a snapshot, as the file's own program writes them."""
     indices = {
         name: iter(np.unravel_index(flat, given.lengths(name)) if given.lengths(name) else ())
         for name, flat in (("batch", number), ("time", slot))
     }
-    place = ",".join(str(next(indices[axis]) + matlab) if axis in indices else ":" for axis in given.axes)
-    place = f"({place}) in MATLAB" if matlab else f"[{place}]"
-    if given.has_time:
-        what, count = f"slot {slot} of trace {number}", f"{(~valid).sum()} of {valid.size} slots"
-        advice = "pass --skip-invalid to cut the traces there" if is_usable else "no two valid slots are neighbours"
-    else:
-        what, count = f"realization {number}", f"{(~valid).sum()} of {valid.size}"
-        advice = "pass --skip-invalid to go on without them" if is_usable else "none is left to use"
-    if "subcarrier" not in given.axes and not is_usable and np.isfinite(given.values).any():
-        advice += "; NaN is left out along an axis only if it is named subcarrier"
-    raise FileError(
-        f"{what} (counted from 0; at {place}) has NaN or Inf in its "
-        f"{'sensing' if in_channel[number, slot] else 'channel'}; {count} are invalid; {advice}"
-    )
+    base = 1 if matlab else 0
+    place = ",".join(str(next(indices[axis]) + base) if axis in indices else ":" for axis in given.axes)
+    return f"({place}) in MATLAB" if matlab else f"[{place}]"
 
 
 def stretches_of(numbers: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

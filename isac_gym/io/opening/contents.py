@@ -64,7 +64,8 @@ def listing(variables: Iterable[Variable]) -> str:
         return is_array, is_named, is_crowded and variable.kind == "complex"
 
     texts = [text for _, text in sorted(entries, key=lambda entry: rank(entry[0]), reverse=True)]
-    return ", ".join(texts[:_MOST_LISTED]) + f" and {len(texts) - _MOST_LISTED} more" * (len(texts) > _MOST_LISTED)
+    shown = ", ".join(texts[:_MOST_LISTED])
+    return f"{shown} and {len(texts) - _MOST_LISTED} more" if len(texts) > _MOST_LISTED else shown
 
 
 def arrays_of(variables: Iterable[Variable]) -> list[Guess]:

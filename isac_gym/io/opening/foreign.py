@@ -3,7 +3,7 @@
 import re
 
 _UNPACK = "; unpack it first"
-_SPREADSHEET = "a spreadsheet; save it as CSV"
+_SPREADSHEET = "a spreadsheet; save it as .xlsx or CSV"
 _RAW = "raw samples without a shape; read them with numpy.fromfile, reshape them, and use numpy.save"
 _JSON = "JSON; read it with Python's json module, and save the channels with numpy.save"
 _PICKLE = "a pickle, and pickles are never loaded; if you trust it, load it yourself and use numpy.save"
@@ -27,8 +27,7 @@ _CONTENTS = {
     rb"\s*(?i:<!doctype|<html)": "a web page, not the data; download the raw file",
     rb"\s*<\?xml": "XML; save the channels with numpy.save, or as CSV",
     rb'\s*(?:\[\s*)?\{\s*"': _JSON,
-    rb"PAR1\x15": "a Parquet table; use pandas.read_parquet(file).to_csv(name, index=False)",
-    rb"ARROW1\0|FEA1\0": "an Arrow (Feather) table; use pandas.read_feather(file).to_csv(name, index=False)",
+    rb"ARROW1\0|FEA1\0": "an Arrow (Feather) table; use pandas.read_feather(file).to_parquet(name)",
     rb"SQLite format 3\0": "an SQLite database; export the table as CSV",
     rb"\xd0\xcf\x11\xe0": "an old Office file, such as " + _SPREADSHEET,
     rb"CDF\x05": "netCDF in its 64-bit data format (CDF-5); convert it with nccopy -k nc4",
@@ -54,7 +53,9 @@ _SUFFIXES = {
     r"\.tfrecords?": "a TFRecord file; parse it with TensorFlow, and save the channels with numpy.save",
     r"\.bin|\.raw|\.iq|\.cfile|\.[cf]{2}(?:32|64)|\.sigmf-data": "perhaps " + _RAW,
 }
-UNKNOWN = f"in none of the formats .npy, .npz, MAT, HDF5, netCDF and text; if it is {_RAW.replace(';', ',')}"
+UNKNOWN = (
+    f"in none of the formats .npy, .npz, MAT, HDF5, netCDF, Parquet, .xlsx and text; if it is {_RAW.replace(';', ',')}"
+)
 
 
 def foreign_content(head: bytes) -> str | None:

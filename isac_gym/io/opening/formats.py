@@ -11,11 +11,21 @@ from isac_gym.io.binary.mat5 import scan_mat5
 from isac_gym.io.binary.netcdf import scan_netcdf
 from isac_gym.io.binary.numpy_files import scan_npy, scan_npz
 from isac_gym.io.opening.foreign import UNKNOWN, foreign_content, foreign_suffix
-from isac_gym.io.text.cells import TextOptions
-from isac_gym.io.text.matrix import encoding_of, scan_text
+from isac_gym.io.tables.workbook import is_workbook
+from isac_gym.io.text.lines import encoding_of
 
-NPY, NPZ, HDF5, NETCDF, TEXT = "NumPy array", "NumPy archive", "HDF5", "netCDF-3", "text"
-MAT4, MAT5, MAT73, OCTAVE = "MAT v4", "MAT v5", "MAT v7.3", "Octave's HDF5"
+NPY = "NumPy array"
+NPZ = "NumPy archive"
+MAT4 = "MAT v4"
+MAT5 = "MAT v5"
+MAT73 = "MAT v7.3"
+OCTAVE = "Octave's HDF5"
+HDF5 = "HDF5"
+NETCDF = "netCDF-3"
+TEXT = "text"
+PARQUET = "Parquet"
+XLSX = "Excel workbook"
+TABLES = TEXT, PARQUET, XLSX
 SUFFIXES = {
     NPY: (".npy",),
     NPZ: (".npz",),
@@ -26,7 +36,11 @@ SUFFIXES = {
     HDF5: (".h5", ".hdf5", ".hdf"),
     NETCDF: (".nc",),
     TEXT: (".csv", ".txt", ".tsv"),
+    PARQUET: (".parquet", ".pq"),
+    XLSX: (".xlsx", ".xlsm"),
 }
+# These say nothing against another format: netCDF-4 is HDF5, and programs export text under a spreadsheet's name.
+_LOOSE_SUFFIXES = SUFFIXES[NETCDF] + SUFFIXES[PARQUET] + SUFFIXES[XLSX]
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {
     b"\x93NUMPY": NPY,
@@ -34,6 +48,7 @@ _SIGNATURES = {
     b"PK\x05\x06": NPZ,
     b"CDF\x01": NETCDF,
     b"CDF\x02": NETCDF,
+    b"PAR1\x15": PARQUET,
     _HDF5_SIGNATURE: HDF5,
 }
 _MAT_HEADER_BYTES = 128
@@ -45,15 +60,16 @@ def detect(path: Path) -> str:
         head = file.read(8192)
     if not head:
         raise FileError("it is empty")
-    found, suffix = _binary_format(head, path), path.suffix.lower()
-    if found is None:
-        found = _text_or_refusal(head, suffix)
+    suffix = path.suffix.lower()
+    found = _binary_format(head, path) or _text_or_refusal(head, suffix)
+    if found == NPZ and is_workbook(path):
+        found = XLSX
     if found == HDF5:
         from isac_gym.io.binary.mat73 import is_octave
 
         with parsing(HDF5):
             found = OCTAVE if is_octave(path) else HDF5
-    claimed = suffix != ".nc" and any(suffix in suffixes for suffixes in SUFFIXES.values())  # netCDF-4 is HDF5.
+    claimed = suffix not in _LOOSE_SUFFIXES and any(suffix in suffixes for suffixes in SUFFIXES.values())
     if claimed and suffix not in SUFFIXES[found]:
         raise FileError(f"it is mislabelled: the content is {found}, whose name must end in {SUFFIXES[found][0]}")
     return found
@@ -95,20 +111,18 @@ def _ends_in_header(data: bytes, suffix: str) -> bool:
     return any(signature.startswith(data) for signature in _SIGNATURES)
 
 
-def scan(path: Path, file_format: str, stack: ExitStack, text: TextOptions, max_gib: float) -> dict[str, Variable]:
-    """The variables of a file by name. They can be loaded until `stack` closes."""
+def scan(path: Path, file_format: str, stack: ExitStack) -> dict[str, Variable]:
+    """The variables of a binary file by name. They can be loaded until `stack` closes."""
     variables = {}
     with parsing(file_format):
-        for count, variable in enumerate(_scan(path, file_format, stack, text, max_gib)):
+        for count, variable in enumerate(_scan(path, file_format, stack)):
             if count == MAX_VARIABLES:
                 raise too_many_variables()
             variables[variable.name] = variable
     return variables
 
 
-def _scan(path: Path, file_format: str, stack: ExitStack, text: TextOptions, max_gib: float) -> Iterator[Variable]:
-    if file_format == TEXT:
-        return scan_text(path, text, max_gib)
+def _scan(path: Path, file_format: str, stack: ExitStack) -> Iterator[Variable]:
     scanners = {NPY: scan_npy, NPZ: scan_npz, MAT4: scan_mat4, MAT5: scan_mat5, NETCDF: scan_netcdf}
     if file_format not in scanners:  # h5py is slow to import.
         from isac_gym.io.binary.hdf5 import scan_hdf5

@@ -1,21 +1,24 @@
 """An open file, whose arrays are fetched by address."""
 
-import os
+import dataclasses
 import re
 import shlex
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from isac_gym.io._parts import polar_pair
-from isac_gym.io._variables import FileError, Variable, check_size, join_parts, parsing, show_shape
+from isac_gym.io._units import decibels_in_name
+from isac_gym.io._variables import Captions, FileError, Variable, check_size, join_parts, parsing, show_shape
 from isac_gym.io.opening.address import Match, match_matlab
 from isac_gym.io.opening.contents import arrays_of, likely_channel, listing
-from isac_gym.io.opening.formats import MAT4, MAT5, MAT73, OCTAVE, detect, scan
+from isac_gym.io.opening.formats import MAT4, MAT5, MAT73, OCTAVE, TABLES
+from isac_gym.io.opening.stacking import Loaded, Stacker
+from isac_gym.io.tables.arrays import ArrayTable
+from isac_gym.io.tables.table import Table
 from isac_gym.io.text.cells import TextOptions
 
 _NOT_DATA = {"cell", "struct", "text", "logical", "empty", "function", "range"}
@@ -40,6 +43,22 @@ class Source:
     variables: dict[str, Variable]
     max_gib: float
     skip_invalid: bool = False
+    options: TextOptions = field(default_factory=TextOptions)
+
+    def __str__(self) -> str:
+        return f"{self.path} ({self.format})"
+
+    @property
+    def is_table(self) -> bool:
+        return self.format in TABLES
+
+    @property
+    def file_names(self) -> list[str]:
+        """The names of the files, if their arrays are stacked."""
+        return []
+
+    def for_each_file(self, visit: Callable[["Source"], object]) -> None:
+        visit(self)
 
     @property
     def is_matlab(self) -> bool:
@@ -67,16 +86,44 @@ class Source:
             raise FileError(f"{address!r} names {len(parts)} variables; give one, or a pair real,imaginary")
         return [self._match(part.strip()) for part in parts]
 
-    def read(self, address: str) -> np.ndarray:
-        """The array at `address`, as the file's own program shows it. A range stacks along a new first axis."""
+    def read(self, address: str, pads: bool = False) -> np.ndarray:
+        """An array beside the channel. With `pads`, stacked members may differ in size, and the smaller end in NaN."""
+        return self.load(address, None, pads).array
+
+    def load(self, address: str, axes: tuple[str, ...] | None = None, pads: bool = False) -> Loaded:
+        """The array at `address`, as the file's own program shows it. Ranges stack along new first axes."""
         parts = self.find(address)
-        arrays = [self._load(address, part) for part in parts]
-        if len(arrays) == 1:
-            return arrays[0]
+        stacker = Stacker(axes, self.skip_invalid, self.max_gib, pads)
+        real, *others = (self._load(address or "the array", part, stacker) for part in parts)
+        if not others:
+            return real
+        arrays = real.array, others[0].array
         if arrays[0].shape != arrays[1].shape or any(np.iscomplexobj(array) for array in arrays):
             first, second = (part.variables[0] for part in parts)
             raise FileError(f"a pair needs two real arrays of one shape, not {first} and {second}")
-        return join_parts(*arrays)
+        left_out = [*real.left_out, *others[0].left_out]
+        return dataclasses.replace(real, array=join_parts(*arrays), kind="real and imaginary parts", left_out=left_out)
+
+    def table(self, address: str | None, wanted: Sequence[str] = ()) -> Table:
+        """A long table: the columns of a matrix, or with `wanted` headings, the variables of a file or struct."""
+        if not wanted:
+            matrix = self.read(self.only_address(set(), "--var ") if address is None else address)
+            if matrix.ndim != 2:
+                raise FileError(f"--columns needs a matrix or the names of variables, not {show_shape(matrix.shape)}")
+            return ArrayTable.of_matrix(matrix, self.options)
+        prefix = re.compile("" if address is None else re.escape(address.strip("/")) + "[./]")
+        members = [name for name, variable in self.variables.items() if variable.load and prefix.match(name)]
+        names = [name[len(prefix.findall(name)[0]) :] for name in members]
+
+        def load(column: int) -> np.ndarray:
+            array = self.read(members[column])
+            if array.ndim > 2:
+                raise FileError(f"{members[column]} is {show_shape(array.shape)}, which is no column of a table")
+            return array.reshape(-1) if array.size == max(array.shape, default=1) else array
+
+        if not any(names):
+            raise FileError(f"--columns has the heading {wanted[0]!r}, but a matrix has none; count its columns from 1")
+        return ArrayTable(names, 0, load, self.options)
 
     def warn_of_half(self, address: str, flag: str) -> None:
         """Warn if `address` is one part of a pair, or a pair in the wrong order."""
@@ -108,33 +155,27 @@ class Source:
             raise FileError(f"there is no variable {address!r}: the file is one array without a name, so give none")
         raise FileError(f"there is no variable {address!r}; {self.contents()}")
 
-    def _load(self, address: str, match: Match) -> np.ndarray:
-        present = [variable for variable in match.variables if variable.size] if match.stacked else []
-        if present and len(present) < len(match.variables) and not self.skip_invalid:
-            lacking = next(variable for variable in match.variables if not variable.size)
-            cause = f"is missing, as {lacking.fault}" if lacking.fault else "is empty"
-            raise FileError(
-                f"{lacking.name} {cause}; of the {len(match.variables)} members, {len(present)} can be read; pass "
-                "--skip-invalid to go on with those, which keep their numbers"
-            )
-        first, *others = present or match.variables
+    def _load(self, what: str, match: Match, stacker: Stacker) -> Loaded:
+        usable = [variable for variable in match.variables if variable.size] if match.places else []
+        first, *others = usable or match.variables
         for variable in (first, *others):
             if variable.fault:
                 raise FileError(f"{variable} cannot be read: {variable.fault}")
             if variable.load is None:
                 raise FileError(f"{variable} is not an array of numbers; {_ADVICE.get(variable.kind, self.contents())}")
-            if variable.shape != first.shape:
-                raise FileError(
-                    f"{address} cannot be stacked, as {first} and {variable} differ; name those of one shape"
-                )
-        shape = (len(match.variables),) * match.stacked + first.shape
-        if 0 in shape:
-            raise FileError(f"{address or 'the array'} is empty ({show_shape(shape)})")
-        check_size(address or "the array", shape, self.max_gib, max(variable.n_bytes for variable in match.variables))
-        gap = np.broadcast_to(np.float32("nan"), first.shape)
+        if not first.size:
+            raise FileError(f"{what} is empty ({show_shape(first.shape)})")
         with parsing(self.format):
-            arrays = [variable.load() if variable.load and variable.size else gap for variable in match.variables]
-        return np.stack(arrays) if match.stacked else arrays[0]
+            if match.places:
+                loaded = stacker.stack(what, match.variables, match.places)
+            else:
+                assert first.load is not None
+                check_size(what, first.shape, self.max_gib, first.n_bytes)
+                loaded = Loaded(first.load())
+        captions = Captions([first.name], first.decibels or decibels_in_name(first.name))
+        return dataclasses.replace(
+            loaded, kind="complex" if np.iscomplexobj(loaded.array) else "real", captions=captions
+        )
 
 
 def _choice(candidates: list[Variable], flag: str) -> str:
@@ -151,23 +192,3 @@ def _choice(candidates: list[Variable], flag: str) -> str:
         if not guess.is_complex and 2 in guess.shape:
             advice += ", in which complex names an axis of real and imaginary parts"
     return advice
-
-
-@contextmanager
-def open_source(
-    path: str | os.PathLike[str], text: TextOptions, max_gib: float, skip_invalid: bool = False
-) -> Iterator[Source]:
-    """Open a file of any format. Every `FileError` raised meanwhile gets the file's name in front."""
-    path = Path(path)
-    if not path.exists():
-        raise FileNotFoundError(f"{path}: there is no such file")
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder; give the name of a file")
-    try:
-        if not path.is_file():
-            raise FileError("it is a pipe or a device; save the data to a file first")
-        with ExitStack() as stack:
-            file_format = detect(path)
-            yield Source(path, file_format, scan(path, file_format, stack, text, max_gib), max_gib, skip_invalid)
-    except FileError as error:
-        raise ValueError(f"{path}: {error}") from error.__cause__

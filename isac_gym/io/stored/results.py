@@ -1,23 +1,26 @@
 """Selections as JSON, CSV, NPZ or MAT, each with a format version.
 
 Version 1 has one row for each realization. Version 2 has one for each slot, or only those of an interrupted run.
+Version 3 adds text: `labels` beside `indices`, `realization_label` and `slot_label`, where the file has them.
 """
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from isac_gym._support.atomic import atomic_path, check_writable
+from isac_gym._support.text import inert
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _COUNTED = ("realization", "position", "slot", "indices", "skipped", "cuts")
+_STEMS = {"indices": "index", "labels": "label"}  # of the columns of a CSV file
 
-Columns = Mapping[str, np.ndarray]
+Columns = Mapping[str, np.ndarray]  # Text is an array of Python's strings.
 
 
 def check_results_path(path: str | os.PathLike[str]) -> str:
@@ -35,11 +38,16 @@ class Results:
 
     columns: Columns
     missing: Columns
-    settings: Mapping[str, Any]
+    settings: Mapping[str, str | float]
 
-    def _stamp(self, base: int) -> dict[str, Any]:
-        is_plain = "slot" not in self.columns and "interrupted" not in self.settings
-        return {"format_version": 1 if is_plain else FORMAT_VERSION, "index_base": base}
+    def _stamp(self, base: int) -> dict[str, int]:
+        """The oldest version that holds these results."""
+        version = 1
+        if any(map(_is_text, self.columns.values())):
+            version = FORMAT_VERSION
+        elif "slot" in self.columns or "interrupted" in self.settings:
+            version = 2
+        return {"format_version": version, "index_base": base}
 
     def to_json(self) -> str:
         rows = zip(*(values.tolist() for values in self.columns.values()), strict=True)
@@ -49,34 +57,52 @@ class Results:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         suffix = check_results_path(path)
-        base, given = int(suffix == ".mat"), {**self.columns, **self.missing}
+        base = 1 if suffix == ".mat" else 0
+        given = {**self.columns, **self.missing}
         arrays = {name: values + base if name in _COUNTED else values for name, values in given.items()}
+        about = {**self.settings, **self._stamp(base)}
         with atomic_path(path) as temporary, temporary.open("wb") as file:
             if suffix == ".npz":
-                np.savez(file, **{**arrays, **self.settings, **self._stamp(base)})
+                # Python's strings would be pickled.
+                arrays = {name: array.astype(str) if _is_text(array) else array for name, array in arrays.items()}
+                np.savez(file, **{**arrays, **about})  # type: ignore[arg-type]
             elif suffix == ".mat":
                 from scipy.io import savemat
 
-                # Doubles, because MATLAB's integers round every quotient.
-                arrays = {name: array if array.dtype == bool else array.astype(float) for name, array in arrays.items()}
+                # Doubles, because MATLAB's integers round every quotient. Text becomes a cell array.
+                arrays = {
+                    name: each.astype(float) if each.dtype.kind in "iuf" else each for name, each in arrays.items()
+                }
                 note = f"{', '.join(_COUNTED)} are 1-based; realization counts the last batch axis fastest"
-                content = {**arrays, **self.settings, **self._stamp(base), "note": note}
-                savemat(file, content, oned_as="column", do_compression=True)
+                savemat(file, {**arrays, **about, "note": note}, oned_as="column", do_compression=True)
             else:
                 file.write(_csv(self.columns, self._stamp(base)).encode())
 
 
+def _is_text(values: np.ndarray) -> bool:
+    return values.dtype == object
+
+
 def _csv(columns: Columns, constants: Mapping[str, int]) -> str:
-    """Numbers only, so no cell needs quoting and none can pass for a formula."""
-    table: dict[str, list[Any]] = {}
+    table: dict[str, list[str]] = {}
     for name, values in columns.items():
         if values.ndim == 1:
-            table[name] = (values.astype(int) if values.dtype == bool else values).tolist()
+            table[name] = _cells(values)
         else:
-            stem = "index" if name == "indices" else name
-            table |= {f"{stem}_{i}": column.tolist() for i, column in enumerate(values.T)}
-    rows: list[list[Any]] = [
-        [*table, *constants],
-        *([*row, *constants.values()] for row in zip(*table.values(), strict=True)),
-    ]
-    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+            table |= {f"{_STEMS.get(name, name)}_{i}": _cells(column) for i, column in enumerate(values.T)}
+    ending = [str(value) for value in constants.values()]
+    rows = [[*table, *constants], *([*row, *ending] for row in zip(*table.values(), strict=True))]
+    return "".join(",".join(row) + "\n" for row in rows)
+
+
+def _cells(values: np.ndarray) -> list[str]:
+    if not _is_text(values):
+        return [str(value) for value in (values.astype(int) if values.dtype == bool else values).tolist()]
+    quoted = {label: _quoted(label) for label in set(values)}
+    return [quoted[label] for label in values]
+
+
+def _quoted(label: str) -> str:
+    """A label that no spreadsheet runs. A negative number, such as an angle, is no formula."""
+    text = label if re.fullmatch(r"-[0-9]+(\.[0-9]+)?", label) else inert(label)
+    return '"' + text.replace('"', '""') + '"'

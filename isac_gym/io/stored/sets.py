@@ -19,8 +19,9 @@ from numpy.typing import ArrayLike
 from isac_gym._support.atomic import atomic_path
 from isac_gym._support.checks import check_float, check_int
 from isac_gym.io._variables import MAX_GIB, FileError
+from isac_gym.io.opening.files import open_source
 from isac_gym.io.opening.formats import NPZ
-from isac_gym.io.opening.source import Source, open_source
+from isac_gym.io.opening.source import Source
 from isac_gym.io.text.cells import TextOptions
 from isac_gym.model.arrays import ORDERS, Aperture, Panel, check_grid
 from isac_gym.model.problem import Problem, from_record, record_of
@@ -41,7 +42,10 @@ def save_problems(path: str | os.PathLike[str], problems: Problem, *, numbers: A
     Trajectories, whose last batch axis is time, may have one number each.
     """
     if not isinstance(problems, Problem):
-        raise ValueError(f"problems must be a Problem, such as file.problems, not {type(problems).__name__}")
+        advice = (
+            "; a set is one batch, so save traces of several lengths one by one" if isinstance(problems, list) else ""
+        )
+        raise ValueError(f"problems must be a Problem, such as file.problems, not {type(problems).__name__}{advice}")
     if Path(path).suffix.lower() != ".npz":
         raise ValueError(f"{path} must end in .npz, the format of a problem set")
     fields = {name: getattr(problems, name) for name in _REQUIRED + _OPTIONAL}
@@ -126,7 +130,8 @@ def _aperture_of(arrays: dict[str, np.ndarray]) -> Aperture:
 def _with_factors(problems: Problem, factors: np.ndarray, powers: np.ndarray) -> Problem:
     """The kernels trust these shapes, so all are checked."""
     record = record_of(problems)
-    count, is_shaped = len(record.channel), (factors.ndim, powers.ndim) == (4, 3)
+    count = len(record.channel)
+    is_shaped = (factors.ndim, powers.ndim) == (4, 3)
     if not (
         is_shaped
         and {len(factors), len(powers)} <= {1, count}
@@ -151,7 +156,8 @@ def _with_factors(problems: Problem, factors: np.ndarray, powers: np.ndarray) ->
 
 def _numbers(numbers: ArrayLike | None, problems: Problem) -> np.ndarray:
     """One for each problem. Slot t of the trajectory with number i and T slots has i T + t."""
-    count, length = math.prod(problems.batch_shape), problems.batch_shape[-1] if len(problems.batch_shape) > 1 else 1
+    count = math.prod(problems.batch_shape)
+    length = problems.batch_shape[-1] if len(problems.batch_shape) > 1 else 1
     array = np.arange(count) if numbers is None else np.asarray(numbers)
     if array.shape not in ((count,), (count // length,)) or array.dtype.kind not in "iu" or np.any(array < 0):
         raise ValueError(f"numbers must be {count} integers from 0 up, one for each problem")

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from isac_gym.io._variables import FileError
+from isac_gym.io._wording import quote
 
 _MAGNITUDE = r"(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[ed][+-]?[0-9]+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(
@@ -16,9 +17,18 @@ _WORD = re.compile(r"\([^()]*\)(?!\S)|\"[^\"]*\"(?!\S)|\S+")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 # A spreadsheet's #N/A or ### is a missing number, and must not pass for a comment or a heading.
 MISSING = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])|#{3,}(?=$|[,;\t])|(n/?a|null|none|missing|[-?.]+)(?=$|[,;\t])", re.I)
-_LIST = re.compile(r"[\[{]+\s*[(+-]*\.?[0-9]")
+_FIRST_ITEM = r"""\s*['"]?(?:(?:np|numpy)\.\w+\()?(?:[(+-]*(?:\.?[0-9]|inf|nan)|none|null|n/?a\b|--|,)"""
+_LIST = re.compile(
+    rf"(?:(?:array|tensor)\()?[\[{{]+(?!\d+[-/:]\d+[-/:]){_FIRST_ITEM}|\((?={_FIRST_ITEM})(?:[^(),]+,){{2}}", re.I
+)
+_BRACKETS = re.compile(r"(?:array|tensor)\(\[[^()]*\)|[\[{]+[^\[\]{}]*[\]}]+|\((?:[^(),]+,){2,}[^(),]*\)")
+_SEPARATORS = ' ,;\t|"'
+_HIDDEN = "\x01\x02\x03\x04\x05\x06"  # stand-ins for them within a list; text has no such characters
+_HIDE = str.maketrans(_SEPARATORS, _HIDDEN)
+_SHOW = str.maketrans(_HIDDEN, _SEPARATORS)
 _LIKE_A_NUMBER = re.compile(r"[^\w]*[0-9]|[\w.]+\([\[(+-]*\.?[0-9]|[-+]?[ij]\*?[0-9]*\.[0-9]")
 _DATE_OR_ADDRESS = re.compile(r"\d+([-/.])\d+\1\d+(?:$|[ T.])|[0-9a-fA-F]{1,2}:[0-9a-fA-F]{2}")
+FILLING = "if it was not measured, --missing LEVEL fills it with that level, and --missing hold with the last one"
 SPACE = " "
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -32,6 +42,23 @@ class TextOptions:
     skip_columns: int | None = None
     max_columns: int | None = None
     is_channel: bool = True  # Angles and covariances may well be integers or step evenly, which a channel does not.
+    allow_missing: bool = False  # An empty cell, or one such as NA, is then NaN.
+    trace_ids: str | None = None  # The heading or number of the column that numbers the traces.
+    id_column: int | None = None  # That column from 0, once it is found.
+
+    def cut(self, cells: list[str]) -> list[str]:
+        """The cells of a row that are to be read as numbers."""
+        skip = self.skip_columns or 0
+        kept = cells[skip:][: self.max_columns]
+        if self.id_column is not None and 0 <= self.id_column - skip < len(kept):
+            del kept[self.id_column - skip]
+        return kept
+
+    def number(self, position: int) -> int:
+        """The file's column, from 1, of the cell at this position of a cut row."""
+        column = (self.skip_columns or 0) + position
+        is_after_ids = self.id_column is not None and (self.skip_columns or 0) <= self.id_column <= column
+        return column + 2 if is_after_ids else column + 1
 
 
 def match_number(cell: str) -> re.Match[str] | None:
@@ -47,12 +74,23 @@ def match_number(cell: str) -> re.Match[str] | None:
 
 
 def is_list(cell: str) -> bool:
-    return bool(_LIST.match(cell))
+    return bool(_LIST.match(cell)) and not match_number(cell)  # (1,5+2,5j) is a number
+
+
+def is_missing(cell: str) -> bool:
+    return not cell or bool(MISSING.match(cell))
+
+
+def trim(cells: list[str]) -> list[str]:
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return cells[:count]
 
 
 def is_text(cell: str) -> bool:
     """Whether a cell is a word, a date or an address, and so cannot be a number that is spelt wrongly or missing."""
-    if not cell or MISSING.match(cell) or match_number(cell):
+    if is_missing(cell) or match_number(cell) or is_list(cell):
         return False
     return bool(_DATE_OR_ADDRESS.match(cell)) or not _LIKE_A_NUMBER.match(cell)
 
@@ -60,18 +98,16 @@ def is_text(cell: str) -> bool:
 def fault_of(cell: str) -> str:
     """Why a cell is not a number."""
     if not cell:
-        return "is empty; fill it with a number, or NaN"
+        return f"is empty; {FILLING}"
+    if MISSING.match(cell):
+        return f"is {quote(cell)}, not a number; {FILLING}"
     if is_list(cell):
-        return f"is {quote(cell)}, a list in brackets; save one number in each cell, without brackets"
+        return f"is {quote(cell)}, a list in brackets; then every row needs one, in that column"
     if cell[0] == "(" and match_number(cell[1:-1]):
         return f"is {quote(cell)}, which is ambiguous: brackets may mean a negative number; write it with a sign"
     if re.fullmatch(r"[+-]?[0-9]{1,3}([.,' ][0-9]{3})+([.,][0-9]+)?", cell):
         return f"is {quote(cell)}, not a number; save without separators of thousands"
     return f"is {quote(cell)}, not a number"
-
-
-def quote(text: str) -> str:
-    return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
 def value_of(match: re.Match[str]) -> complex:
@@ -89,7 +125,15 @@ def _float(text: str) -> float:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """The cells of a line, unquoted and trimmed."""
+    """The cells of a line, unquoted and trimmed. A list in brackets is one cell, with or without quotes."""
+    if "[" in line or "{" in line or ("(" in line and "," in line):
+        hidden = _BRACKETS.sub(lambda found: found[0].translate(_HIDE) if is_list(found[0]) else found[0], line)
+        if hidden != line:
+            return [cell.translate(_SHOW) for cell in _split(hidden, delimiter)]
+    return _split(line, delimiter)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACE:
         return _split_words(line)
     if '"' not in line:

@@ -9,7 +9,8 @@ import numpy as np
 
 from isac_gym.io._parts import has_mark, pair_up, words_of
 from isac_gym.io._variables import FileError
-from isac_gym.io.text.cells import TextOptions, quote
+from isac_gym.io._wording import quote
+from isac_gym.io.text.cells import TextOptions
 
 # A heading with one of these words in it, and no number, names something other than a channel.
 _LABEL_WORDS = re.compile(
@@ -28,7 +29,7 @@ def counts(values: np.ndarray) -> bool:
 
 
 def _is_whole(values: np.ndarray) -> bool:
-    return bool(np.all(values == np.round(values.real)))
+    return bool(np.all((values == np.round(values.real)) | np.isnan(values)))
 
 
 def _rises_in_integers(values: np.ndarray) -> bool:
@@ -41,7 +42,7 @@ def _steps_evenly(values: np.ndarray) -> bool:
         return len(values) > _FEWEST_STEPS and steps[0] > 0 and bool(np.all(abs(steps / steps[0] - 1) < 1e-6))
 
 
-def _stem(name: str) -> str:
+def stem_of(name: str) -> str:
     """A heading without what makes it the label of its subject: antenna_id is antenna."""
     return "".join(word for word in words_of(name) if word not in ("id", "idx", "index", "no", "nr", "num", "number"))
 
@@ -51,13 +52,14 @@ def is_label_name(name: str) -> bool:
         return True
     if re.search(r"\d", name):
         return False
-    alone = _RX_LABELS.fullmatch(_stem(name)) or _TX_LABELS.fullmatch(_stem(name))
+    alone = _RX_LABELS.fullmatch(stem_of(name)) or _TX_LABELS.fullmatch(stem_of(name))
     return bool(alone) or any(map(_LABEL_WORDS.fullmatch, words_of(name)))
 
 
 def check_first_row(matrix: np.ndarray, row: int, header: Sequence[str], is_channel: bool) -> None:
     """Refuse a first row that counts 0, 1, 2... as pandas' header does, or numbers the columns under repeated names."""
-    first, rest = matrix[0], matrix[1:]
+    first = matrix[0]
+    rest = matrix[1:]
     if not len(rest) or counts(matrix.ravel()):
         return
     if header or not is_channel:
@@ -75,12 +77,12 @@ def check_first_row(matrix: np.ndarray, row: int, header: Sequence[str], is_chan
 
 @dataclass(frozen=True)
 class Labels:
-    """Why each column of a table may hold labels, or "" for a column of data. `skip` columns stand before them."""
+    """Why each column of a table may hold labels, or "" for a column of data."""
 
     reasons: list[str]
     names: Sequence[str]
     matrix: np.ndarray
-    skip: int
+    options: TextOptions
 
     @classmethod
     def find(
@@ -101,7 +103,7 @@ class Labels:
             reasons[data.pop(0)] = reason
         if len(data) > 1 and (reason := _numbering(matrix, data, -1, bool(names), options.is_channel)):
             reasons[data[-1]] = reason
-        return cls(reasons, names, matrix, options.skip_columns or 0)
+        return cls(reasons, names, matrix, options)
 
     @property
     def data(self) -> list[int]:
@@ -112,39 +114,48 @@ class Labels:
         data = self.data
         if not data or len(data) <= data[-1] - data[0] or self._antenna_labels_repeat():
             return None
-        flags = [f"--skip-columns {self.skip + data[0]}"] * (data[0] > 0)
-        flags += [f"--max-columns {len(data)}"] * (data[-1] + 1 < len(self.reasons))
-        return " ".join(flags + ["--axes tx,rx"] * bool(self._antenna_labels()))
+        flags = []
+        skip = self.options.number(data[0]) - 1 if data[0] else self.options.skip_columns or 0
+        if data[0]:
+            flags.append(f"--skip-columns {skip}")
+        if data[-1] + 1 < len(self.reasons):
+            flags.append(f"--max-columns {self.options.number(data[-1]) - skip}")
+        if self._antenna_labels():
+            flags.append("--axes tx,rx")
+        return " ".join(flags)
 
     def _antenna_labels(self) -> list[int]:
         """The columns that say which transmit antenna a row is."""
-        return [j for j, name in enumerate(self.names) if self.reasons[j] and _TX_LABELS.fullmatch(_stem(name))]
+        return [j for j, name in enumerate(self.names) if self.reasons[j] and _TX_LABELS.fullmatch(stem_of(name))]
 
     def _antenna_labels_repeat(self) -> bool:
         return any(
             len(np.unique(self.matrix[:, j], equal_nan=False)) < len(self.matrix) for j in self._antenna_labels()
         )
 
-    def check(self, options: TextOptions) -> None:
+    def check(self) -> None:
         """Refuse labels on a side of the table that the user has said nothing about."""
         data = self.data
         if not data or len(data) == len(self.reasons):
             return
-        left, right = options.skip_columns is not None, options.max_columns is not None
+        left = self.options.skip_columns is not None
+        right = self.options.max_columns is not None
+        skip = self.options.skip_columns or 0
+        width = self.options.number(len(self.reasons) - 1) - skip
         for column, reason in enumerate(self.reasons):
-            place = f"column {self.skip + column + 1}"
+            place = f"column {self.options.number(column)}"
             settled = left if column < data[0] else right if column > data[-1] else left or right
             if reason and not settled:
-                keep = f"--skip-columns {self.skip}" if column <= data[-1] else f"--max-columns {len(self.reasons)}"
+                keep = f"--skip-columns {skip}" if column <= data[-1] else f"--max-columns {width}"
                 raise FileError(
                     f"{place} is ambiguous: it {reason}, like labels; {self._remedy()}, or {keep} if it is data"
                 )
-            if "heading" in reason and self.skip and column < data[-1]:
+            if "heading" in reason and skip and column < data[-1]:
                 warnings.warn(f"{place} {reason}, like labels, but is read as data; {self._remedy()}", stacklevel=2)
 
     def _remedy(self) -> str:
         if self._antenna_labels_repeat():
-            return "if each row is one entry of the channel, pivot the table to a column for each transmit antenna"
+            return "if each row is one entry of the channel, name its columns with --columns, which pivots the table"
         flags = self.flags()
         return f"pass {flags} if it is that" if flags else "remove it from the file if it is that"
 
@@ -167,11 +178,13 @@ def _named_labels(names: Sequence[str]) -> set[int]:
 
 def _numbering(matrix: np.ndarray, data: list[int], side: int, has_header: bool, is_channel: bool) -> str:
     """How the first or last of the columns `data` numbers the rows, if it does."""
-    values, rest = matrix[:, data[side]], matrix[:, data[1:] if side == 0 else data[:-1]]
+    values = matrix[:, data[side]]
+    rest = matrix[:, data[1:] if side == 0 else data[:-1]]
     if values.imag.any() or len(values) < 2 or counts(matrix[:, data].ravel()):
         return ""
     if side:
-        return "counts up" * (is_channel and len(values) >= _FEWEST_STEPS and counts(values) and not _is_whole(rest))
+        is_index = is_channel and len(values) >= _FEWEST_STEPS and counts(values) and not _is_whole(rest)
+        return "counts up" if is_index else ""
     if counts(values) and (is_channel or not _is_whole(rest)):
         return "counts up"
     if has_header or not is_channel:

@@ -8,6 +8,7 @@ import numpy as np
 
 from isac_gym.io._parts import names_parts, polar_pair
 from isac_gym.io._variables import FileError, check_size
+from isac_gym.io._wording import quote
 from isac_gym.io.text.cells import (
     MISSING,
     SPACE,
@@ -15,12 +16,14 @@ from isac_gym.io.text.cells import (
     TextOptions,
     fault_of,
     is_list,
+    is_missing,
     is_text,
     match_number,
-    quote,
     split,
+    trim,
     value_of,
 )
+from isac_gym.io.text.headings import uncommented
 from isac_gym.io.text.labels import Labels, is_label_name
 
 
@@ -40,11 +43,11 @@ class Rows:
         return split(self.lines[position][1], self.delimiter)
 
     def cells(self, position: int) -> list[str]:
-        return self.whole(position)[self.skip :][: self.options.max_columns]
+        return self.options.cut(self.whole(position))
 
     def count_headings(self) -> int:
         """The leading lines that are a title or a header, and cannot be a damaged row of numbers."""
-        width = len(_trim(self.cells(-1))) if self.lines else 0
+        width = len(trim(self.cells(-1))) if self.lines else 0
         for position in range(len(self.lines)):
             if position + 1 < len(self.lines) and _numbers_the_columns(self.whole(position)):
                 continue
@@ -56,7 +59,7 @@ class Rows:
                 continue
             if numbers[0] or MISSING.match(cells[0]) or 2 * sum(numbers) > len(cells):
                 return position
-            if width in (len(cells), len(_trim(self.cells(position)))) and (
+            if width in (len(cells), len(trim(self.cells(position)))) and (
                 any(numbers) or any(re.match(r"[(+-]*[0-9]", cell) or is_list(cell) for cell in cells)
             ):
                 return position
@@ -70,13 +73,14 @@ class Rows:
 
     def headers(self, above: list[str], start: int) -> list[list[str]]:
         """The lines `above` that have a name for each column, from the nearest up, cut as the rows are."""
-        first, headers = self.whole(start), []
+        first = self.whole(start)
+        headers = []
         for line in reversed(above):
-            bare = line.lstrip("#% ") if not re.match(r"\s*#\s*[,;\t|]", line) else line
+            bare = uncommented(line)
             for delimiter in dict.fromkeys((self.delimiter, ",", SPACE) if bare != line.lstrip() else self.delimiter):
                 words = split(bare, delimiter)
                 if not (delimiter == SPACE and _is_prose(words)) and (names := self._fitted(words, first)) is not None:
-                    headers.append(names[self.skip :][: self.options.max_columns])
+                    headers.append(self.options.cut(names))
                     break
         return headers
 
@@ -86,14 +90,15 @@ class Rows:
         if len(names) == len(first) - 1 and len(named) == len(names) and first[-1] and _may_label(first[0], names):
             return ["", *names]  # R, and pandas' to_string, write no heading at all over their index.
         if not names_parts(names):
-            return names if len(_trim(first)) <= len(_trim(names)) <= len(first) or self._names_more(names) else None
+            return names if len(trim(first)) <= len(trim(names)) <= len(first) or self._names_more(names) else None
         for column in range(1, len(names)):
-            names[column] = names[column] or names[column - 1] * (column < len(_trim(first)))  # merged cells
-        return names if len(names) >= len(_trim(first)) or self.options.max_columns else None
+            if not names[column] and column < len(trim(first)):  # merged cells
+                names[column] = names[column - 1]
+        return names if len(names) >= len(trim(first)) or self.options.max_columns else None
 
     def _names_more(self, names: list[str]) -> bool:
         """Whether a header may be longer or shorter than the first row, as it is over remarks of any length."""
-        return self.options.max_columns is not None and len(_trim(names)) >= self.skip + self.options.max_columns
+        return self.options.max_columns is not None and len(trim(names)) >= self.skip + self.options.max_columns
 
     def read(self, start: int, header: list[str], max_gib: float) -> np.ndarray:
         positions = range(start, len(self.lines))
@@ -101,14 +106,20 @@ class Rows:
         if not width:
             raise self._no_column_left(start)
         if len(positions) > 1:  # A delimiter may end every line, but a column with a heading must have numbers.
-            filled = max(len(_trim(self.cells(position))) for position in positions)
-            width = max(min(width, filled), min(width, len(_trim(header))), 1)
+            filled = max(len(trim(self.cells(position))) for position in positions)
+            width = max(min(width, filled), min(width, len(trim(header))), 1)
         check_size("the table", (len(positions), width), max_gib)
-        matrix, marks = np.empty((len(positions), width), complex), DecimalMarks(self.options.decimal, self.delimiter)
+        matrix = np.empty((len(positions), width), complex)
+        marks = DecimalMarks(self.options.decimal, self.delimiter)
+        columns = [self.options.number(position) for position in range(width)]
         for position in positions:
-            row, cells = self.lines[position][0], self.cells(position)
+            row = self.lines[position][0]
+            cells = self.cells(position)
             values: list[complex] = []
-            for column, cell in enumerate(cells[:width], self.skip + 1):
+            for column, cell in zip(columns, cells, strict=False):
+                if self.options.allow_missing and is_missing(cell):
+                    values.append(np.nan)
+                    continue
                 if not (match := match_number(cell)):
                     raise self._not_a_number(position, len(values), start, header)
                 if self.delimiter == SPACE and match["pure"] and cell[0] in "+-" and values and not values[-1].imag:
@@ -123,40 +134,45 @@ class Rows:
             matrix[position - start] = values
         marks.finish()
         if len(self.cells(start)) > width:
-            warnings.warn(f"column {self.skip + width + 1} is empty in every row, and is left out", stacklevel=2)
+            warnings.warn(f"column {self.options.number(width)} is empty in every row, and is left out", stacklevel=2)
         return matrix
 
     def _no_column_left(self, position: int) -> FileError:
-        row, count = self.lines[position][0], len(self.whole(position))
+        row = self.lines[position][0]
+        count = len(self.whole(position))
         return FileError(f"--skip-columns {self.skip} leaves no column, as row {row} has {count}")
 
     def _ragged(self, position: int, width: int, start: int, header: list[str]) -> FileError:
-        cells, first = _trim(self.cells(position)), self.lines[start][0]
+        cells = trim(self.cells(position))
+        first = self.lines[start][0]
         if len(cells) > width and is_text(cells[-1]):
             return self._not_a_number(position, next(j for j in range(width, len(cells)) if cells[j]), start, header)
-        causes = f"a cell is missing at or before column {self.skip + min(width, len(cells)) + 1}"
+        causes = f"a cell is missing at or before column {self.options.number(min(width, len(cells)))}"
         if position + 1 == len(self.lines) and len(cells) < width:
             causes += ", or the file is truncated"
         if position == start + 1 and not header and 2 * width <= len(cells) and width < len(cells) - 1:
             causes += f"; if row {first} is a title, pass --skip-rows {first}"
-        row, count = self.lines[position][0], len(_trim(self.whole(position)))
-        return FileError(f"row {row} has {count} cells, but row {first} has {self.skip + width}; {causes}")
+        row = self.lines[position][0]
+        count = len(trim(self.whole(position)))
+        return FileError(f"row {row} has {count} cells, but row {first} has {self.options.number(width - 1)}; {causes}")
 
     def _not_a_number(self, position: int, column: int, start: int, header: list[str]) -> FileError:
-        row, cells, hint = self.lines[position][0], self.cells(position), None
+        row = self.lines[position][0]
+        cells = self.cells(position)
+        hint = None
         if lists := [j for j, cell in enumerate(cells) if is_list(cell)]:
             column = lists[0]
         elif flags := self._flags_for_text(column, start, header):
             hint = f"if the columns of text hold labels or remarks, pass {flags}"
         elif position == start and not header and self._may_be_heading(position):
             hint = f"if row {row} is a heading, pass --skip-rows {row}"
-        fault = f"row {row}, column {self.skip + column + 1} {fault_of(cells[column])}"
+        fault = f"row {row}, column {self.options.number(column)} {fault_of(cells[column])}"
         return FileError(f"{fault}; {hint}" if hint else fault)
 
     def _flags_for_text(self, column: int, start: int, header: list[str]) -> str | None:
         """The flags that leave out `column`, if it has text and no number in any row, and with it all labels."""
         rows = [self.cells(position) for position in range(start, len(self.lines))]
-        width = max(len(_trim(row)) for row in rows)
+        width = max(len(trim(row)) for row in rows)
         if width * len(rows) > 4 * sum(map(len, rows)):
             return None
         matrix = np.full((len(rows), width), np.nan, complex)
@@ -165,7 +181,8 @@ class Rows:
             cells = [row[j] if j < len(row) else "" for row in rows]
             matches = [match_number(cell) for cell in cells]
             matrix[:, j] = [value_of(match) if match else np.nan for match in matches]
-            n_numbers, name = sum(map(bool, matches)), header[j] if j < len(header) else ""
+            n_numbers = sum(map(bool, matches))
+            name = header[j] if j < len(header) else ""
             is_named = bool(name) and is_label_name(name) and n_numbers < len(rows)
             continues_remark = j - 1 in worded and not name and 2 * n_numbers < len(rows) and any(map(is_text, cells))
             if is_named or continues_remark or _are_words(cells):
@@ -179,7 +196,7 @@ class Rows:
         """Whether a row of words and numbers may head the next: a measured number in it says that it is data."""
         if position + 1 == len(self.lines):
             return False
-        cells = _trim(self.cells(position))
+        cells = trim(self.cells(position))
         numbers = [cell for cell in cells if match_number(cell)]
         words = [cell for cell in cells if not match_number(cell)]
         if not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in numbers) or any(map(MISSING.match, words)):
@@ -192,12 +209,12 @@ class Rows:
 def _numbers_the_columns(cells: list[str]) -> bool:
     """Whether a row is pandas' header over an index: no heading, or a label's, and then 0, 1, 2..."""
     count = next((j for j, cell in enumerate(cells) if match_number(cell) or not is_label_name(cell)), len(cells))
-    numbers = _trim(cells[count:])
+    numbers = trim(cells[count:])
     return count > 0 and len(numbers) > 1 and numbers == [str(n) for n in range(len(numbers))]
 
 
 def _are_words(cells: list[str]) -> bool:
-    return any(map(is_text, cells)) and all(is_text(cell) or not cell or MISSING.match(cell) for cell in cells)
+    return any(map(is_text, cells)) and all(is_text(cell) or is_missing(cell) for cell in cells)
 
 
 def _is_prose(words: list[str]) -> bool:
@@ -212,10 +229,3 @@ def _may_label(cell: str, names: list[str]) -> bool:
     """Whether `names` may be a header that is short of the index, which begins with `cell`, and not a title."""
     alike = len({re.sub(r"\d+", "", name) for name in names}) == 1 or max(map(len, names)) == 1 or names_parts(names)
     return len(names) > 1 and alike and (cell.isdigit() or is_text(cell))
-
-
-def _trim(cells: list[str]) -> list[str]:
-    count = len(cells)
-    while count and not cells[count - 1]:
-        count -= 1
-    return cells[:count]

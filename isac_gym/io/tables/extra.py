@@ -1,0 +1,13 @@
+"""The libraries of the extra `tables`."""
+
+import importlib
+from pathlib import Path
+from types import ModuleType
+
+
+def library(name: str, path: Path) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        needed = name.partition(".")[0]
+        raise ImportError(f"{path}: reading it needs {needed}; pip install 'isac-gym[tables]'") from error
