@@ -12,10 +12,9 @@ import typer
 from isac_gym._support.checks import check_int
 from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
 from isac_gym._support.user_code import import_named
+from isac_gym.scripts._old_releases import usual_baselines
 
 USUAL = ("random", "fixed", "dbs", "ges", "gcs", "forward", "swap", "tabu", "convex", "denoised_swap", "exact")
-# A command that ran before these were usual must still run, and resume.
-_LATER = "tabu", "convex", "rescan", "neighbours", "thompson", "adaptive"
 _SHIPPED = SELECTOR_AGENTS + TRACKING_AGENTS
 _BASELINES = (
     f"With commas: {', '.join(USUAL)} (all by default); exhaustive; or none. "
@@ -99,11 +98,7 @@ class RowFlags:
         """Those asked for, or the usual ones less the labels `taken`, and as a checkpoint has `begun` them."""
         if self.baseline:
             return [name.strip() for text in self.baseline for name in text.split(",") if name.strip() != "none"]
-        earlier = [name for name in usual if name not in _LATER]
-        later = [name for name in usual if name in _LATER and name not in taken]
-        if list(begun[: len(earlier)]) == earlier and not set(later) & set(begun):
-            return earlier
-        return [name for name in usual if name in earlier or name in later]
+        return usual_baselines(usual, taken, begun)
 
     def _agents(self) -> Iterator[tuple[str, Any]]:
         statistics = iter(self.vec_normalize or ())

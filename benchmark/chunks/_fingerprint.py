@@ -12,6 +12,8 @@ import numpy as np
 from isac_gym import Problem
 from isac_gym.benchmark.chunks._checksums import checksums, weights
 from isac_gym.envs.track.traces import Traces
+from isac_gym.model.problem import from_record, record_of
+from isac_gym.model.record import take
 
 Items = range | Problem | Traces
 
@@ -48,9 +50,14 @@ def is_same(old: object, new: object) -> bool:
 
 def parts(problems: Problem) -> Iterator[Problem]:
     """Slices of a batch that are small, even with their covariances unpacked."""
-    blocks = (problems.n_sense + 1) * problems.n_subcarriers * math.prod(problems.batch_shape[1:])
+    row_shape = problems.batch_shape[1:]
+    row_size = math.prod(row_shape)
+    blocks = (problems.n_sense + 1) * problems.n_subcarriers * row_size
     step = max(1, _ENTRIES_AT_ONCE // (blocks * problems.n_chains**2))
-    return (problems[start : start + step] for start in range(0, len(problems), step))
+    for start in range(0, len(problems), step):
+        # Not by slicing, whose time grows with the whole batch.
+        numbers = np.arange(start * row_size, min(start + step, len(problems)) * row_size)
+        yield from_record(take(record_of(problems), numbers.reshape(-1, *row_shape)))
 
 
 def _figures(problems: Problem) -> np.ndarray:

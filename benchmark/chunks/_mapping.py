@@ -23,7 +23,8 @@ def chunk_size(problems: Problem, most: int) -> int:
     Checkpoints and the seeds of batched selectors go by chunk, so the result must never change.
     """
     n = problems.n_chains
-    n_bytes = 16 * n * ((problems.n_sense + 1) * n + problems.n_subcarriers * problems.n_comm)
+    n_entries = (problems.n_sense + 1) * n * n + problems.n_subcarriers * problems.n_comm * n
+    n_bytes = n_entries * np.dtype(complex).itemsize
     return max(1, min(most, _CHUNK_BYTES // (n_bytes * math.prod(problems.batch_shape[1:]))))
 
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from isac_gym.benchmark.chunks._checkpoint import Arrays, Checkpoint, stored_settings
 from isac_gym.benchmark.chunks._fingerprint import fingerprint, is_same
-from isac_gym.benchmark.chunks._old_releases import Origin, without_later_fields
-from isac_gym.benchmark.chunks._old_results import results_hold
+from isac_gym.benchmark.chunks._old_releases import Origin, results_hold, without_later_fields
 
 
 class _Change(NamedTuple):

@@ -3,10 +3,13 @@
 Only agents/ may import Stable-Baselines3, so its wrappers are known by their names.
 """
 
+import inspect
 import math
 import re
+import types
 import warnings
 from collections.abc import Sequence
+from numbers import Number
 from typing import Any
 
 import gymnasium as gym
@@ -22,8 +25,8 @@ _HARMLESS = {
     *("RecordVideo", "RenderCollection", "HumanRendering", "NormalizeReward", "TransformReward", "ClipReward"),
 }
 _APPLIED = (
-    "FlattenObservation, FilterObservation, NormalizeObservation, FrameStackObservation, TransformObservation, "
-    "VecNormalize and VecFrameStack"
+    "FlattenObservation, FilterObservation, NormalizeObservation, FrameStackObservation, VecNormalize, "
+    "VecFrameStack, and a TransformObservation whose function names only modules, numbers and arrays"
 )
 
 
@@ -96,13 +99,26 @@ def _step(model: str, copies: Sequence[Any]) -> list[Step]:
     if kind is gym.wrappers.FrameStackObservation:
         padding = None if wrapper.padding_type == "reset" else by_key(wrapper.padding_value)
         return [Stack(name, wrapper.stack_size, padding, None)]
-    if getattr(kind, "observation", None) is gym.wrappers.TransformObservation.observation:
+    if getattr(kind, "observation", None) is gym.wrappers.TransformObservation.observation and _is_pure(wrapper.func):
         return [Transform(name, wrapper.func)]
     passes_all_on = kind.step is gym.Wrapper.step and kind.reset is gym.Wrapper.reset
     if not passes_all_on and not isinstance(wrapper, gym.RewardWrapper):
         changes = isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper)
         _check_harmless(model, name, changes or _has_other_spaces(wrapper, wrapper.env))
     return []
+
+
+def _is_pure(function: object) -> bool:
+    """Whether it can depend only on its argument, and not on the state of the training environment."""
+    if isinstance(function, np.ufunc):
+        return True
+    if not isinstance(function, types.FunctionType):
+        return False
+    if function.__module__.startswith("gymnasium."):
+        return True
+    named = inspect.getclosurevars(function)
+    values = [*named.nonlocals.values(), *named.globals.values(), *(function.__defaults__ or ())]
+    return all(isinstance(value, types.ModuleType | Number | str | np.ndarray | spaces.Space) for value in values)
 
 
 def _remote_steps(model: str, env: Any) -> tuple[list[Step], spaces.Space]:

@@ -206,3 +206,18 @@ def test_an_edit_is_noticed_whatever_the_files_name(tmp_path, name, member):
         return getattr(module, member)
 
     assert digest(loaded(0)) == digest(loaded(0)) != digest(loaded(1))
+
+
+def test_a_folder_that_knows_its_problems_by_a_hash_resumes_on_another_cpu_if_every_chunk_holds(tmp_path):
+    def work(items, start):
+        return {"f": items.objective()}
+
+    problems = Scenario(n_tx=4).sample(15, seed=0)
+    first = run(tmp_path, work, problems)
+    manifest = json.loads((tmp_path / "run.json").read_text()) | {"version": 1}
+    manifest["settings"]["items"] = "15 problems, sha256 0123456789abcdef"
+    (tmp_path / "run.json").write_text(json.dumps(manifest))
+    with pytest.warns(UserWarning, match="all stored chunks come out the same"):
+        np.testing.assert_equal(run(tmp_path, work, rounded_otherwise(problems)), first)
+    with pytest.raises(ValueError, match="items was"):
+        run(tmp_path, work, problems.replace(snr_db=20 + (np.arange(15) == 7)))

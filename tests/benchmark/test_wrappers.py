@@ -113,7 +113,7 @@ def test_the_statistics_of_copies_in_other_processes_are_applied():
         assert scored == list(own_loop(model, "problem", TASKS["ISACRFSelect-v0"]["problems"]))
     finally:
         env.close()
-    with pytest.raises(ValueError, match="NormalizeObservation"):
+    with pytest.warns(UserWarning, match="closed"), pytest.raises(ValueError, match="NormalizeObservation"):
         last_sets(model, "ISACRFSelect-v0")
 
 
@@ -128,5 +128,9 @@ def test_a_wrapper_that_cannot_be_applied_is_named():
 
     with pytest.raises(ValueError, match="trained behind Doubled"):
         last_sets(trained(Doubled(flat(make()))), "ISACRFSelect-v0")
+    env = flat(make())
+    peeking = wrappers.TransformObservation(env, lambda seen: seen * env.unwrapped.action_masks()[0], None)
+    with pytest.raises(ValueError, match="trained behind TransformObservation"):
+        last_sets(trained(peeking), "ISACRFSelect-v0")
     with pytest.warns(UserWarning, match="scored without Bonus"):
         last_sets(trained(Bonus(make())), "ISACRFSelect-v0")

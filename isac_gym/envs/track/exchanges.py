@@ -14,12 +14,15 @@ from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.record import Record
 
-_NO_VECTORS, _NOT_PACKED, _NO_LOADING = np.empty((0, 0, 0), complex), np.empty((0, 0, 0, 0)), np.empty((0, 0))
+_NO_VECTORS = np.empty((0, 0, 0), complex)
+_NOT_PACKED = np.empty((0, 0, 0, 0))
+_NO_LOADING = np.empty((0, 0))
 
 
 def exchange(selected: Array, actions: Array, n_chains: int) -> tuple[Array, Array]:
     """The sets (B, K) after the actions (B,), and which of them changed."""
-    after, switched = np.array(selected, np.int64, order="C"), np.empty(len(selected), bool)
+    after = np.array(selected, np.int64, order="C")
+    switched = np.empty(len(selected), bool)
     make_exchanges(after, _plain(actions, np.int64), n_chains, switched)
     return after, switched
 
@@ -56,7 +59,8 @@ def problem_exchanges(problem: Problem, selected: Array) -> tuple[Array, Array]:
     """The objective (B,) of the sets on a flat batch's true channels, and what each exchange adds (B, K, N)."""
     record = record_of(problem)
     comm = score(channel_blocks(record.channel, record.snr), selected)
-    sense, w = score(sensing_blocks(record, record.snr), selected), record.comm_weight
+    sense = score(sensing_blocks(record, record.snr), selected)
+    w = record.comm_weight
     return w * comm.kept + (1 - w) * sense.kept, w * comm.exchanges + (1 - w) * sense.exchanges
 
 
@@ -79,18 +83,23 @@ def channel_blocks(channel: Array, snr: Array | None = None, loading: Array | No
 
 def sensing_blocks(record: Record, snr: Array) -> Blocks:
     """γT R_n of each sensing antenna, at the SNRs (B,) given."""
-    vectors, powers, packed = _NO_VECTORS, np.empty((1, record.n_sense, 0)), _NOT_PACKED
+    vectors = _NO_VECTORS
+    powers = np.empty((1, record.n_sense, 0))
+    packed = _NOT_PACKED
     if record.covariance is not None:
         packed = record.covariance
     elif record.factors is not None and record.powers is not None:
-        vectors, powers = record.factors.reshape(*record.factors.shape[:2], -1), record.powers
+        vectors = record.factors.reshape(*record.factors.shape[:2], -1)
+        powers = record.powers
     scale = snr * float(record.n_slots)
     return Blocks(vectors, powers, packed, scale, _NO_LOADING, record.channel.shape[-1], powers.shape[2], 1)
 
 
 def score(blocks: Blocks, selected: Array) -> Values:
     """One link's values for the sets (B, K). With K = 0, only those of each chain alone."""
-    (count, k), n, sets = selected.shape, blocks.n_chains, _plain(selected, np.int64)
+    count, k = selected.shape
+    n = blocks.n_chains
+    sets = _plain(selected, np.int64)
     if count != len(blocks.scale):
         raise ValueError(f"{count} sets were given for {len(blocks.scale)} channels")
     out = Values(np.empty(count), np.empty((count, n)), np.empty((count, k, n)))
@@ -106,8 +115,12 @@ def score(blocks: Blocks, selected: Array) -> Values:
 
 def scaled_matrices(blocks: Blocks) -> tuple[Array, Array]:
     """Each problem's largest entry (B,), and its matrices over that, as real float32 arrays (B, blocks, N, N)."""
-    count, n_blocks, n, size = len(blocks.scale), blocks.powers.shape[1], blocks.n_chains, work_size(blocks, 0)
-    peaks, out = np.empty(count), np.empty((count, n_blocks, n, n), np.float32)
+    count = len(blocks.scale)
+    n_blocks = blocks.powers.shape[1]
+    n = blocks.n_chains
+    size = work_size(blocks, 0)
+    peaks = np.empty(count)
+    out = np.empty((count, n_blocks, n, n), np.float32)
     run_chunks(
         count,
         size * n * n_blocks,

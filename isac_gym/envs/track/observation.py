@@ -107,7 +107,8 @@ def observation_space(mode: str, sizes: Sizes, k: int) -> spaces.Dict:
 def view(known: Knowledge) -> View:
     """What `decode` makes of the observation, without the rounding to float32."""
     count, n = known.age.shape
-    comm, sense = score(channel_blocks(known.measurements), known.selected), score(known.sensing, known.selected)
+    comm = score(channel_blocks(known.measurements), known.selected)
+    sense = score(known.sensing, known.selected)
     return View(
         selected=known.selected.copy(),
         active=active_chains(known.selected, n),
@@ -127,7 +128,8 @@ def observe(mode: str, known: Knowledge) -> Observation:
     """The observation in new memory, with each array (B, size) and the keys in the space's order."""
     count, n = known.age.shape
     sets = known.selected[:, :0] if mode == "minimal" else known.selected
-    comm, sense = score(channel_blocks(known.measurements), sets), score(known.sensing, sets)
+    comm = score(channel_blocks(known.measurements), sets)
+    sense = score(known.sensing, sets)
     settings = np.empty((count, 6), np.float32)
     settings[:, :3] = known.selected.shape[1] / n, known.weight, known.switch_cost / EXCHANGE_UNIT
     settings[:, 3] = np.minimum(_level(known.error), TOP)
@@ -138,7 +140,8 @@ def observe(mode: str, known: Knowledge) -> Observation:
     parts: Observation = dict(zip(_MINIMAL_KEYS, (*features, settings), strict=True))
     if mode != "minimal":
         flat = known.measurements.reshape(count, -1)
-        numbers, levels = np.concatenate([flat.real, flat.imag], axis=1), np.zeros((count, 2))
+        numbers = np.concatenate([flat.real, flat.imag], axis=1)
+        levels = np.zeros((count, 2))
         peaks = np.abs(numbers).max(axis=1)
         levels[:, 0] = _level(peaks**2)
         parts["measurements"] = numbers / np.where(peaks > 0, peaks, 1)[:, None]
@@ -155,8 +158,10 @@ def observe(mode: str, known: Knowledge) -> Observation:
 def decode(observation: Mapping[str, Any]) -> View:
     """A "full" or "compact" observation, single or batched, in natural units and always with a batch axis."""
     parts = _read(observation, _COMPACT_KEYS, '"full" or "compact"')
-    (count, n), settings = parts["active"].shape, parts["settings"]
-    active, k = parts["active"] > 0.5, parts["comm_exchanges"].shape[1] // n
+    count, n = parts["active"].shape
+    settings = parts["settings"]
+    active = parts["active"] > 0.5
+    k = parts["comm_exchanges"].shape[1] // n
     if (active.sum(axis=1) != k).any() or (parts["active"] != active).any():
         raise ValueError(f"the observation does not mark {k} chains as active; pass it on as the environment gave it")
     real, imaginary = np.split(parts["measurements"] * np.sqrt(_unlevel(parts["levels"][:, :1])), 2, axis=1)
