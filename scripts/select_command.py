@@ -1,5 +1,6 @@
 """`isac-gym select`: choose RF chains for the channels in a file."""
 
+import json
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
@@ -10,9 +11,14 @@ import typer
 from isac_gym import Problem, __version__
 from isac_gym._support.checks import MAX_SEED, check_float, check_int, check_k
 from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
+from isac_gym._support.text import printable
 from isac_gym.io import ProblemFile
 from isac_gym.io.stored.results import Results, check_results_path
 from isac_gym.model.presets import TRACKING_PRESETS
+from isac_gym.objectives import Objective, as_objective
+from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import SPELLINGS
+from isac_gym.objectives.stored import objective_from_json, objective_to_json
 from isac_gym.scripts.file_flags import FileFlags
 from isac_gym.scripts.flags import LinkFlags
 from isac_gym.scripts.run_flags import RunFlags, output_diverted
@@ -58,6 +64,10 @@ def select(
             "adaptive or ucb (the default there); or an agent's name or path."
         ),
     ] = "gcs",
+    objective: Annotated[
+        str | None,
+        _option(f"Select for this, in place of mutual information or an agent's own: {SPELLINGS}.", metavar="NAME"),
+    ] = None,
     time_limit: Annotated[float | None, _option("Seconds for exact on each problem (no limit).")] = None,
     samples: Annotated[int, _option("An agent keeps the best of N rollouts (1).", metavar="N")] = 1,
     seed: Annotated[int, _option("Seed of random and tabu, and of an agent's rollouts (0).")] = 0,
@@ -76,6 +86,7 @@ def select(
       isac-gym select h.mat --var H --axes tx,rx,batch --normalize --k 4 --method exact --json
       isac-gym select h.npy --layout sionna --wideband --normalize --array 4x8 --beams 4x8 --k 8 --out chains.mat
       isac-gym select h.npz --var re,im --target-angles=-30,10 --k 4 --method general
+      isac-gym select users.npy --axes batch,rx,tx --k 8 --objective least-power:10 --method swap
       isac-gym select walk.npy --axes time,rx,tx --normalize --k 4 --method adaptive --out slots.csv
       isac-gym select rsrp.csv --values db --axes batch,tx --normalize --k 2
       isac-gym select log.csv --columns time=slot,tx=beam,value=rsrp --values db --missing hold --normalize --k 2
@@ -88,7 +99,9 @@ def select(
     if has_time and context is not None and getattr(context.get_parameter_source("method"), "name", "") == "DEFAULT":
         method = "ucb"
     selector, is_tracker = _method(method, has_time, seed, allow_pickle, vec_normalize)
-    entrant = _entrant(method, selector, is_tracker, time_limit, samples)
+    asked = getattr(selector, "objective", None) if objective is None else objective
+    goal = as_objective(asked, by_value=run.scheduler is not None)
+    entrant = _entrant(method, selector, is_tracker, time_limit, samples, goal)
     if switch_cost is not None and not is_tracker:
         raise ValueError(f"--switch-cost applies to a tracker along a time axis, not to {method}")
     read = reading.read(file, link, snapshots=True)
@@ -102,10 +115,14 @@ def select(
         settings["time_limit"] = time_limit
     if is_tracker:
         settings["switch_cost"] = TRACKING_PRESETS["mobile"].switch_cost if switch_cost is None else switch_cost
+    if goal is not None:
+        goal.check(read.problems)
+        record = json.dumps(objective_to_json(goal))
+        settings |= {"objective_name": goal.name, "objective_unit": goal.unit, "objective_record": record}
     findings = Findings(read) if method == "exact" and run.jobs == 1 and run.scheduler is None else None
     try:
         with output_diverted(as_json):
-            columns = _run(entrant, is_tracker, read, settings, run, findings)
+            columns = _run(entrant, is_tracker, read, settings, run, findings, goal)
     except KeyboardInterrupt:
         _print_interrupted(findings, read, settings, as_json, run)
         raise typer.Exit(_INTERRUPTED) from None
@@ -116,6 +133,10 @@ def select(
         count = len(read.numbers)
         warning = f"warning: time ran out on {n_open} of {count} problems, whose selections may not be optimal"
         errors.print(warning, style="yellow", soft_wrap=True)
+    if goal is not None and (n_floored := columns["floored"].sum()):
+        where = f"{n_floored:,} of the {len(read.numbers):,} chosen sets"
+        warning = f"warning: {goal.name} has no value on {where}, which count as its floor; a larger --k may help"
+        errors.print(printable(warning), style="yellow", soft_wrap=True)
     if method == "ucb":
         errors.print(_BETTER_TRACKERS, style="yellow", soft_wrap=True)
     if out is not None:
@@ -155,7 +176,9 @@ def _method(method: str, has_time: bool, seed: int, allow_pickle: bool, statisti
     return found, is_tracker
 
 
-def _entrant(method: str, selector: Any, is_tracker: bool, time_limit: float | None, samples: int) -> "Entrant":
+def _entrant(
+    method: str, selector: Any, is_tracker: bool, time_limit: float | None, samples: int, objective: Objective | None
+) -> "Entrant":
     from isac_gym.baselines import SELECTORS
     from isac_gym.benchmark.common.entrants import model_entrant
     from isac_gym.benchmark.selection.entrants import enter
@@ -167,9 +190,10 @@ def _entrant(method: str, selector: Any, is_tracker: bool, time_limit: float | N
             raise ValueError(f"--samples applies to isac-gym's agents for known channels, not to {method}")
         selector = partial(selector, samples=samples)
     if is_tracker:
+        refuse(objective, f"tracking, as by {method},")
         return model_entrant(method, 0, selector)
     limit = None if time_limit is None or time_limit == np.inf else check_float("--time-limit", time_limit, 0)
-    return enter({method: selector}, limit)[0]
+    return enter({method: selector}, limit, objective)[0]
 
 
 def _run(
@@ -179,16 +203,21 @@ def _run(
     settings: dict[str, Any],
     run: RunFlags,
     findings: Findings | None,
+    objective: Objective | None,
 ) -> Columns:
     from isac_gym.benchmark.chunks import chunk_size, digest, map_chunks
     from isac_gym.scripts.select_traces import track
 
     settings = settings | {"selector": run.checkpoint and digest(entrant.selector)}
+    if run.checkpoint and objective_from_json(objective_to_json(objective)) != objective:
+        settings["the objective's code"] = digest(objective)
     with progress_bar(entrant.name) as progress:
         if is_tracker:
             return track(entrant.selector, read, settings, run, progress)
         return map_chunks(
-            partial(_select_chunk, cast("SelectorEntrant", entrant), settings["k"], settings["seed"], findings),
+            partial(
+                _select_chunk, cast("SelectorEntrant", entrant), settings["k"], settings["seed"], findings, objective
+            ),
             read.problems,
             chunk_size=chunk_size(read.problems, _MOST_AT_ONCE.get(entrant.name, _MOST_OTHERWISE)),
             settings=settings,
@@ -198,17 +227,26 @@ def _run(
 
 
 def _select_chunk(
-    entrant: "SelectorEntrant", k: int, seed: int, findings: Findings | None, problems: Problem, start: int
+    entrant: "SelectorEntrant",
+    k: int,
+    seed: int,
+    findings: Findings | None,
+    objective: Objective | None,
+    problems: Problem,
+    start: int,
 ) -> Columns:
     if findings is not None:
         answer = entrant.selector(problems, k, progress=partial(findings.report, start))
         for row, found in enumerate(zip(answer.indices, answer.upper_bound, answer.optimal, strict=True), start):
             findings.keep(row, *found)
     elif entrant.name == "tabu":  # Its answer does not depend on the chunk, so it takes the seed as it is.
-        answer = entrant.selector(problems.observed, k, seed=seed)
+        answer = entrant.selector(problems.observed, k, seed=seed, objective=objective)
     else:
-        answer, _ = entrant.call(problems if entrant.name in _ORACLES else problems.observed, k, seed, start)
+        answer, _ = entrant.call(problems if entrant.name in _ORACLES else problems.observed, k, seed, start, objective)
     columns = _scored(problems, np.asarray(getattr(answer, "indices", answer)))
+    if objective is not None:
+        columns["objective"] = objective.score(problems, columns["indices"])
+        columns["floored"] = objective.floored(problems, columns["indices"])
     if hasattr(answer, "upper_bound"):
         columns |= {"upper_bound": answer.upper_bound, "optimal": answer.optimal}
     return columns
@@ -248,8 +286,7 @@ def _print(results: Results, read: ProblemFile, as_json: bool) -> None:
     if as_json:
         print(results.to_json())
     else:
-        is_partial = "interrupted" in results.settings
-        print_summary(dict(results.columns), str(results.settings["method"]), read.problems.n_chains, is_partial)
+        print_summary(dict(results.columns), results.settings, read.problems.n_chains)
 
 
 def _print_interrupted(

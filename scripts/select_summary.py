@@ -1,5 +1,7 @@
 """The first selections and the means that `select` prints."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from rich.table import Table
 from rich.text import Text
@@ -10,19 +12,22 @@ from isac_gym.scripts.terminal import output
 _ROWS_SHOWN = 10
 
 
-def print_summary(columns: dict[str, np.ndarray], method: str, n_chains: int, partial: bool = False) -> None:
-    """A `partial` run shows all its open searches with their bounds, and no mean."""
+def print_summary(columns: dict[str, np.ndarray], settings: Mapping[str, str | float], n_chains: int) -> None:
+    """An interrupted run shows all its open searches with their bounds, and no mean."""
+    partial = "interrupted" in settings
+    name = printable(str(settings.get("objective_name", "objective")))
+    unit = printable(str(settings.get("objective_unit", "bits")))
     count, k = columns["indices"].shape
     rows = np.arange(min(count, _ROWS_SHOWN))
     if partial:
         rows = np.union1d(rows, np.flatnonzero(~columns["optimal"]))
-    numbers = {"objective": "objective (bits)"}
+    numbers = {"objective": f"{name} ({unit})" if unit else name}
     if partial:
         numbers["upper_bound"] = "upper bound"
     places = [name for name in ("realization", "slot") if name in columns]
     table = Table(box=None, pad_edge=False)
     for heading in (*places, *numbers.values()):
-        table.add_column(heading, justify="right", overflow="fold")
+        table.add_column(Text(heading), justify="right", overflow="fold")
     table.add_column("chains kept, from 0", overflow="fold")
     if "labels" in columns:
         table.add_column("their labels", overflow="fold")
@@ -39,7 +44,7 @@ def print_summary(columns: dict[str, np.ndarray], method: str, n_chains: int, pa
     if count > len(rows):
         lines.append(f"... and {count - len(rows):,} more; --json{'' if partial else ' or --out'} gives all")
     if not partial:
-        lines += _means(columns, f"{method} keeps {k} of {n_chains} chains")
+        lines += _means(columns, f"{settings['method']} keeps {k} of {n_chains} chains: mean {name}", unit)
     if "optimal" in columns:
         lines.append(f"{columns['optimal'].sum():,} of {count:,} proven optimal")
     output.print("\n".join(lines), soft_wrap=True)
@@ -52,13 +57,13 @@ def _place(columns: dict[str, np.ndarray], name: str, row: int) -> str:
     return number if label in ("", number) else f"{number} ({label})"
 
 
-def _means(columns: dict[str, np.ndarray], heading: str) -> list[str]:
+def _means(columns: dict[str, np.ndarray], heading: str, unit: str) -> list[str]:
     """A tracker's are over its steps: initial access, which measures all chains, is not its doing."""
     steps = ~columns["initial"] if "initial" in columns else slice(None)
     means = {name: values[steps].mean() for name, values in columns.items() if values.dtype != object}
     objective = columns["objective"][steps]
     spread = f" (from {objective.min():#.6g} to {objective.max():#.6g})" if len(objective) > 1 else ""
-    lines = [f"{heading}: mean objective {means['objective']:#.6g} bits{spread}"]
+    lines = [f"{heading} {means['objective']:#.6g} {unit}".rstrip() + spread]
     if "sense_mi" in means:
         lines.append(f"communication MI {means['comm_mi']:#.6g}, sensing MI {means['sense_mi']:#.6g}")
     if "reward" in means:

@@ -1,7 +1,10 @@
 """Selections as JSON, CSV, NPZ or MAT, each with a format version.
 
 Version 1 has one row for each realization. Version 2 has one for each slot, or only those of an interrupted run.
-Version 3 adds text: `labels` beside `indices`, `realization_label` and `slot_label`, where the file has them.
+Version 3 adds text: `labels` beside `indices`, `realization_label` and `slot_label`, where the file has them. It
+also adds results for another objective than mutual information: the column `objective` is then that one's, `floored`
+marks the sets on which it has no value, and `objective_name`, `objective_unit` and `objective_record` (JSON) say which
+it is. A CSV file has the name alone.
 """
 
 import json
@@ -43,7 +46,7 @@ class Results:
     def _stamp(self, base: int) -> dict[str, int]:
         """The oldest version that holds these results."""
         version = 1
-        if any(map(_is_text, self.columns.values())):
+        if any(map(_is_text, self.columns.values())) or "objective_name" in self.settings:
             version = FORMAT_VERSION
         elif "slot" in self.columns or "interrupted" in self.settings:
             version = 2
@@ -76,14 +79,15 @@ class Results:
                 note = f"{', '.join(_COUNTED)} are 1-based; realization counts the last batch axis fastest"
                 savemat(file, {**arrays, **about, "note": note}, oned_as="column", do_compression=True)
             else:
-                file.write(_csv(self.columns, self._stamp(base)).encode())
+                names = {key: _quoted(str(value)) for key, value in about.items() if key == "objective_name"}
+                file.write(_csv(self.columns, {**names, **self._stamp(base)}).encode())
 
 
 def _is_text(values: np.ndarray) -> bool:
     return values.dtype == object
 
 
-def _csv(columns: Columns, constants: Mapping[str, int]) -> str:
+def _csv(columns: Columns, constants: Mapping[str, int | str]) -> str:
     table: dict[str, list[str]] = {}
     for name, values in columns.items():
         if values.ndim == 1:
