@@ -1,4 +1,4 @@
-"""Run each recipe of docs/libraries.md on both environments, and fail if one takes an action that its mask forbids."""
+"""Run each recipe of docs/libraries.md on every environment, and fail if one takes an action that its mask forbids."""
 
 import contextlib
 import os
@@ -11,7 +11,7 @@ import numpy as np
 from isac_gym.envs.engine import Engine
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "libraries.md"
-IDS = "ISACRFSelect-v0", "ISACRFTrack-v0"
+IDS = "ISACRFSelect-v0", "ISACRFTrack-v0", "ISACRFSelectRanked-v0", "ISACRFTrackRanked-v0"
 allowed: list[bool] = []
 
 
@@ -35,4 +35,4 @@ for env_id in IDS:
             exec(compile(opening[1].replace(IDS[0], env_id) + code, title, "exec"), {"__name__": "recipe"})
         assert allowed, "it took no step"
         assert all(allowed), f"{allowed.count(False)} of its {len(allowed)} actions were masked"
-print(f"All {len(recipes)} recipes work on both environments.")
+print(f"All {len(recipes)} recipes work on all {len(IDS)} environments.")

@@ -154,8 +154,7 @@ def _entrants(
         baselines = rows.selectors(_unusual(source, objective), own, begun)
     else:
         refuse(objective, "tracking")
-        suite = None if "trajectories" in source.arguments else source.tuned_for
-        baselines = rows.trackers(suite, seed, own, begun)
+        baselines = rows.trackers(source.tuned_for, seed, own, begun)
         if tuning is not None:
             baselines["ucb"] = Tracker("ucb", suite=source.tuned_for)  # margins are over it
     if clash := sorted(own.keys() & baselines.keys()):

@@ -85,8 +85,8 @@ class RowFlags:
         _check_names(names, [name for name in SELECTORS if name != "full"], faults | {"full": "keeps every chain"})
         return {name: SELECTORS[name] for name in names}
 
-    def trackers(self, suite: str | None, seed: int, taken: Collection[str], begun: Sequence[str]) -> dict[str, Any]:
-        """The baselines over time, as tuned for this suite, or with their defaults."""
+    def trackers(self, suite: str, seed: int, taken: Collection[str], begun: Sequence[str]) -> dict[str, Any]:
+        """The baselines over time, as tuned for this suite."""
         from isac_gym.baselines import SELECTORS
         from isac_gym.baselines.tracking import TRACKERS, Tracker
 

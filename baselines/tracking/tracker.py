@@ -162,7 +162,6 @@ def late_tracker(suite: str = "mobile", **parameters: float) -> Tracker:
 
 
 def _read_parameters(name: str, suite: str, given: Mapping[str, float]) -> dict[str, Any]:
-    suite = suite or "mobile"
     tracking_preset(suite)
     known = list(LIMITS.get(name, ["seed"] if name == "random" else []))
     for key in given:

@@ -9,6 +9,9 @@ import numpy as np
 
 from isac_gym.benchmark.chunks import home
 from isac_gym.benchmark.common.models import Wrapped, portable
+from isac_gym.envs.ranked import exchanges, removals
+
+_RANKED_LAYOUTS = {"remaining": removals.LAYOUT, "active": exchanges.LAYOUT}
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,12 @@ def model_entrant(name: str, run: int, model: Any) -> Entrant:
 
 
 def observes(model: Any, key: str) -> bool:
-    """Whether the model's observation space has this key, which tells the environment that it was made for."""
+    """Whether the model's observation space has this key, which tells the environment that it was made for.
+
+    A model of a ranked environment counts as one of the environment below it.
+    """
+    if key in _RANKED_LAYOUTS and _RANKED_LAYOUTS[key].n_candidates_of(model):
+        return True
     return key in getattr(getattr(model, "observation_space", None), "spaces", ())
 
 

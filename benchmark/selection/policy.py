@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,16 @@ from isac_gym import Problem
 from isac_gym._support.checks import check_choice
 from isac_gym.benchmark.common.entrants import source_of
 from isac_gym.envs.models import WRAPPER_ADVICE, fitted, matching_mode, takes_masks
+from isac_gym.envs.ranked.removals import LAYOUT
+from isac_gym.envs.ranked.select import ISACRFSelectRankedVectorEnv
 from isac_gym.envs.select.observation import MODES, observation_space
 from isac_gym.envs.select.vector_env import ISACRFSelectVectorEnv
+from isac_gym.envs.vector import NativeVectorEnv
 from isac_gym.objectives import Objective
 
 Observations = dict[str, np.ndarray]
 Act = Callable[[Any, np.ndarray], Any]  # a batch of observations and masks -> a batch of actions
+Make = Callable[..., NativeVectorEnv]
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,28 @@ def play_policy(
             return policy.function(observations)
         return [policy.function({key: value[i] for key, value in observations.items()}) for i in range(len(masks))]
 
-    return _play(act, policy.observation, problems, k, objective)
+    return _play(act, partial(ISACRFSelectVectorEnv, observation=policy.observation), problems, k, objective)
 
 
 def play_model(model: Any, problems: Problem, k: int, objective: Objective | None) -> tuple[np.ndarray, np.ndarray]:
     """The same for a model with SB3's `predict`: deterministic, with masks if it takes them, recurrent if it is."""
+    make, shown = _environment_of(model, problems, objective)
+    masked = takes_masks(model.predict)
+    state = None
+
+    def act(observations: Any, masks: np.ndarray) -> Any:
+        nonlocal state
+        options = {"action_masks": masks} if masked else {}
+        actions, state = model.predict(shown(observations), state=state, deterministic=True, **options)
+        return actions
+
+    return _play(act, make, problems, k, objective)
+
+
+def _environment_of(model: Any, problems: Problem, objective: Objective | None) -> tuple[Make, Callable[[Any], Any]]:
+    """The environment that the model was trained on, and what its wrappers did to an observation."""
+    if n_candidates := LAYOUT.n_candidates_of(model):
+        return partial(ISACRFSelectRankedVectorEnv, n_candidates=n_candidates, shaping=False), lambda seen: seen
     sizes = problems.n_chains, problems.n_comm, problems.n_sense, problems.n_subcarriers
     offered = {mode: observation_space(mode, *sizes, objective is not None) for mode in ("compact", "graph", "full")}
     mode = matching_mode(model.observation_space, offered)
@@ -65,26 +87,19 @@ def play_model(model: Any, problems: Problem, k: int, objective: Objective | Non
             f"the model's observations match no mode of the environment with {problems.n_chains} chains; use problems "
             f"of the size that it was trained on; {WRAPPER_ADVICE}"
         )
-    masked = takes_masks(model.predict)
-    state = None
-
-    def act(observations: Observations, masks: np.ndarray) -> Any:
-        nonlocal state
-        options = {"action_masks": masks} if masked else {}
-        seen = fitted(observations, model.observation_space, offered[mode])
-        actions, state = model.predict(seen, state=state, deterministic=True, **options)
-        return actions
-
-    return _play(act, mode, problems, k, objective)
+    shown = partial(fitted, space=model.observation_space, whole=offered[mode])
+    return partial(ISACRFSelectVectorEnv, observation=mode), shown
 
 
-def _play(act: Act, mode: str, problems: Problem, k: int, objective: Objective | None) -> tuple[np.ndarray, np.ndarray]:
+def _play(
+    act: Act, make: Make, problems: Problem, k: int, objective: Objective | None
+) -> tuple[np.ndarray, np.ndarray]:
     n_problems = len(problems)
     n_chains = problems.n_chains
     invalid = np.zeros(n_problems, dtype=int)
     if k == n_chains:  # there is no episode to play
         return np.tile(np.arange(k), (n_problems, 1)), invalid
-    environments = ISACRFSelectVectorEnv(n_problems, k=k, problems=problems, observation=mode, objective=objective)
+    environments = make(n_problems, k=k, problems=problems, objective=objective)
     observations, info = environments.reset(options={"problem": problems})
     for _ in range(n_chains - k):
         observations, _, _, _, info = environments.step(np.asarray(act(observations, environments.action_masks())))

@@ -60,8 +60,10 @@ class Copy:
         own: attributes that differ from the vector's.
     """
 
-    def __init__(self, vector: ShowsEngine, engine: Engine, i: int, **own: Any) -> None:
-        self._vector, self._engine, self._i = vector, engine, i
+    def __init__(self, vector: ShowsEngine, engine: Engine, i: int, **own: object) -> None:
+        self._vector = vector
+        self._engine = engine
+        self._i = i
         vars(self).update(own, observation_space=engine.observation_space, action_space=engine.action_space)
 
     @property
@@ -71,7 +73,7 @@ class Copy:
     def action_masks(self) -> Array:
         return self._engine.masks()[self._i]
 
-    def render(self) -> Any:
+    def render(self) -> str | Array | None:
         return self._engine.render(self._vector.render_mode, self._i)
 
     def get_wrapper_attr(self, name: str) -> Any:
@@ -80,7 +82,7 @@ class Copy:
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(self, name)
 
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+    def set_wrapper_attr(self, name: str, value: object, *, force: bool = True) -> bool:
         raise AttributeError(f"cannot set {name!r}: the copies share one configuration; make a new environment")
 
     def __getattr__(self, name: str) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice
 from isac_gym._support.keys import Stream
@@ -27,7 +28,7 @@ class NotBegunError(EpisodeOverError, AttributeError):
     """No episode has begun. As an AttributeError, it lets `hasattr` answer for what only an episode has."""
 
 
-def read_actions(actions: Any, count: int, n_actions: int) -> Array:
+def read_actions(actions: ArrayLike, count: int, n_actions: int) -> Array:
     """`count` int64 actions, each from 0 to n_actions - 1."""
     array = np.asarray(actions)
     if array.dtype.kind not in "iu" or array.size != count:
@@ -157,12 +158,12 @@ class Engine(ABC):
         """Start the episodes that `self.seeds.take(places)` names, and let the others go on."""
         raise NotImplementedError
 
-    def step(self, actions: Any) -> Array:
+    def step(self, actions: ArrayLike) -> Array:
         """Returns the rewards. An error leaves the episodes as they were."""
         self._check_in_progress()
         return self.advance(read_actions(actions, self.count, self._n_actions))
 
-    def step_one(self, action: Any) -> float:
+    def step_one(self, action: ArrayLike) -> float:
         if self.done or not self.begun:
             self._check_in_progress()
         if type(action) is np.int64:
@@ -180,7 +181,7 @@ class Engine(ABC):
         self._check_begun()
         return self.playing()
 
-    def render(self, mode: str | None, i: int) -> Any:
+    def render(self, mode: str | None, i: int) -> str | Array | None:
         if mode is None:
             return None
         self._check_begun()

@@ -32,7 +32,7 @@ def check_keywords(engine: type, fields: Mapping[str, Any]) -> None:
             )
 
 
-def read_dataclass(name: str, value: Any, kind: type[T]) -> T:
+def read_dataclass(name: str, value: object, kind: type[T]) -> T:
     """An instance from itself, from a dict of its fields, or from None for the defaults."""
     if isinstance(value, kind):
         return value
@@ -43,17 +43,17 @@ def read_dataclass(name: str, value: Any, kind: type[T]) -> T:
     return kind(**(value or {}))
 
 
-def read_scenario(scenario: Any, fields: Mapping[str, Any]) -> Scenario:
+def read_scenario(scenario: object, fields: Mapping[str, Any]) -> Scenario:
     return dataclasses.replace(read_dataclass("scenario", scenario, Scenario), **fields)
 
 
-def read_problems(name: str, value: Problems, scenario: Any, fields: Mapping[str, Any]) -> Problem:
+def read_problems(name: str, value: Problems, scenario: object, fields: Mapping[str, Any]) -> Problem:
     """The user's own data, in its batch shape. A list gains a first axis."""
     own = read_own(name, value, scenario, fields)
     return own if isinstance(own, Problem) else Problem.stack(own)
 
 
-def read_own(name: str, value: Problems, scenario: Any, fields: Mapping[str, Any]) -> Problem | Sequence[Problem]:
+def read_own(name: str, value: Problems, scenario: object, fields: Mapping[str, Any]) -> Problem | Sequence[Problem]:
     """The user's own data, as it was given or saved."""
     if fields or scenario is not None:
         raise ValueError(

@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
 
 
-def _signed(seed: Any) -> int:
+def _signed(seed: int) -> int:
     """Gymnasium allows seeds of any size, and draws its own from 128 bits. Those past 64 bits are hashed."""
     seed = check_int("seed", seed, 0)
     return check_seed(seed if seed <= MAX_SEED else np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])

@@ -15,7 +15,8 @@ class SingleEnv(SeedsEngine, gymnasium.Env[Any, Any]):
 
     def __init__(self, engine: Engine) -> None:
         self._attach(engine)
-        self.observation_space, self.action_space = engine.observation_space, engine.action_space
+        self.observation_space = engine.observation_space
+        self.action_space = engine.action_space
         super().reset(seed=engine.seeds.first)  # so that `np_random_seed` replays an unseeded run
 
     @property
@@ -40,7 +41,8 @@ class SingleEnv(SeedsEngine, gymnasium.Env[Any, Any]):
         engine = self._engine
         reward = engine.step_one(action)
         truncated = engine.done and engine.truncates
-        return engine.observe(True), reward, engine.done and not truncated, truncated, engine.single_info(0)
+        terminated = engine.done and not truncated
+        return engine.observe(True), reward, terminated, truncated, engine.single_info(0)
 
     def render(self) -> Any:
         return self._engine.render(self.render_mode, 0)

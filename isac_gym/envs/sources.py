@@ -41,7 +41,8 @@ class Given:
 def pass_order(keys: Array, count: int) -> Array:
     """The rows that these keys name among `count` of the user's, in passes that each visit every row once."""
     # A pass walks round the rows with a random start and stride, so it needs no table for each environment.
-    passes, draws = keys.copy(), np.empty((keys.shape[1], 2))
+    passes = keys.copy()
+    draws = np.empty((keys.shape[1], 2))
     passes[2], places = np.divmod(keys[2], count)
     draw_uniforms(passes, ORDER, draws)
     numbers = []

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice, check_int
 from isac_gym._support.types import Array
@@ -34,14 +35,16 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         **options: Any,
     ) -> None:
         self.num_envs = check_int("num_envs", num_envs, 1)
-        self._attach(engine := type(self).engine(self.num_envs, **options))
+        engine = type(self).engine(self.num_envs, **options)
+        self._attach(engine)
         self.autoreset_mode = _MODES[check_choice("autoreset_mode", autoreset_mode, _MODES)]
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         unlimited = max_episode_steps in (None, -1)  # as in gymnasium.make
         self._limit = None if unlimited else check_int("max_episode_steps", max_episode_steps, 1)
         self._n_steps = np.zeros(self.num_envs, int)  # of each copy's episode
         self._is_over = np.zeros(self.num_envs, bool)
-        self.single_observation_space, self.single_action_space = engine.observation_space, engine.action_space
+        self.single_observation_space = engine.observation_space
+        self.single_action_space = engine.action_space
         self.observation_space = batch_space(engine.observation_space, self.num_envs)
         self.action_space = batch_space(engine.action_space, self.num_envs)
         super().reset(seed=engine.seeds.first)
@@ -81,7 +84,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         self._begin(places, given)
         return self._engine.observe(), _marked(self._engine.info(), places)
 
-    def _read_mask(self, mask: Any, others: dict[str, Any]) -> Array:
+    def _read_mask(self, mask: ArrayLike, others: dict[str, Any]) -> Array:
         places = np.array(mask, bool)
         if places.shape == (self.num_envs,) and places.all():
             return places
@@ -99,7 +102,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         self._n_steps = np.where(places, 0, self._n_steps)
         self._is_over = self._is_over & ~places
 
-    def step(self, actions: Any) -> tuple[AnyObservation, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[AnyObservation, Array, Array, Array, dict[str, Any]]:
         engine = self._engine
         waiting = self._is_over
         n_waiting = np.count_nonzero(waiting)
@@ -135,7 +138,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         """The part of an info that holds the last observation and info of the episodes that are over."""
         places = self._is_over
         final = np.full(self.num_envs, None)
-        for i in np.flatnonzero(places):
+        for i in np.flatnonzero(places).tolist():
             final[i] = row_of(observation, i)
         info = _marked(self._engine.info(), places)
         return {"final_obs": final, "final_info": info, "_final_obs": places.copy(), "_final_info": places.copy()}
@@ -159,7 +162,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
     def get_attr(self, name: str) -> tuple[Any, ...]:
         return self.call(name)
 
-    def set_attr(self, name: str, values: Any) -> None:
+    def set_attr(self, name: str, values: object) -> None:
         self.call("set_wrapper_attr", name, values)
 
 

@@ -1,5 +1,6 @@
 """The list of ISACRFTrackRanked-v0: holding, the most promising exchanges, and some for exploring."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
@@ -71,7 +72,7 @@ class Shortlist:
         each = np.empty((*incoming.shape, LAYOUT.each))
         each[..., 0] = np.arcsinh((gains[rows, places, incoming] - cost / 2) / _GAIN_UNIT)
         each[..., 1] = np.arcsinh(weighted(view, view.comm_exchanges)[rows, places, incoming] / _GAIN_UNIT)
-        each[..., 2] = np.log(view.age[rows, incoming] / _USUAL_AGE + 1 / _USUAL_AGE)
+        each[..., 2] = np.log((1 + view.age[rows, incoming]) / _USUAL_AGE)
         each[..., 3] = (self._levels[rows, incoming] - best) / _LEVEL_UNIT
         each[..., 4] = (self._levels[rows, outgoing] - best) / _LEVEL_UNIT
         each[..., 5] = changes[rows, outgoing] / _CHANGE_UNIT
@@ -94,14 +95,14 @@ def _incoming(view: View, gains: Array, strongest: Array, wanted: int) -> Array:
         order = np.argsort(np.where(view.active, np.inf, -priority), axis=1, kind="stable")
         return order[:, np.minimum(np.arange(number), last)]
 
-    promising = first(gains, -(-wanted // 2))
+    promising = first(gains, math.ceil(wanted / 2))
     hoped = gains + _AGE_BONUS * np.sqrt(view.age)
     hoped[np.arange(count)[:, None], promising] = np.finfo(float).min
     stale = first(hoped, max(wanted // 2 - 2, 1))
     steps_up = (np.arange(n) - strongest) % n  # a DFT codebook wraps round
-    return np.concatenate([promising, stale[:, :1], first(steps_up, 1), first(-steps_up, 1), stale[:, 1:]], axis=1)[
-        :, :wanted
-    ]
+    below = first(steps_up, 1)
+    above = first(-steps_up, 1)
+    return np.concatenate([promising, stale[:, :1], below, above, stale[:, 1:]], axis=1)[:, :wanted]
 
 
 class _Model(Protocol):

@@ -26,10 +26,10 @@ class Layout(NamedTuple):
     def n_candidates_of(self, model: object) -> int | None:
         """The length of the list that a model was trained on, or None if its spaces are not of this layout."""
         actions = getattr(model, "action_space", None)
-        observations = getattr(model, "observation_space", None)
-        if not isinstance(actions, spaces.Discrete) or not isinstance(observations, spaces.Box):
+        if not isinstance(actions, spaces.Discrete):
             return None
-        return int(actions.n) if observations.shape == self.space(int(actions.n)).shape else None
+        length = int(actions.n)
+        return length if self.space(length) == getattr(model, "observation_space", None) else None
 
 
 def flat_observation(each: Array, shared: Array) -> Array:

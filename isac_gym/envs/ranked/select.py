@@ -32,18 +32,29 @@ class SelectRankedEngine(RankedEngine[SelectEngine]):
         super().__init__(SelectEngine(count, k, observation="graph", **options), n_candidates, shaping)
 
     def _begun(self) -> None:
+        ending = self._show()
+        if self.shaping:
+            self._outlook = self._value_of(ending)
+
+    def _stepped(self, rewards: Array) -> Array:
+        ending = self._show()
+        if not self.shaping:
+            return rewards
+        before = self._outlook
+        self._outlook = self._value_of(ending)
+        return self._outlook - before
+
+    def _show(self) -> Array:
+        """Make the list, and return the chains that GCS would keep from here."""
         episodes = self.inner.episodes
         ending = episodes.greedy_ending()
         self._candidates, self._observation = list_removals(episodes, self.inner.observe(), ending, self.n_candidates)
-        if self.shaping:
-            objective = self.inner.objective
-            problem = episodes.problem
-            self._outlook = problem.objective(ending) if objective is None else objective.value_of(problem, ending)
+        return ending
 
-    def _stepped(self, rewards: Array) -> Array:
-        before = self._outlook if self.shaping else None
-        self._begun()
-        return rewards if before is None else self._outlook - before
+    def _value_of(self, sets: Array) -> Array:
+        problem = self.inner.playing()
+        objective = self.inner.objective
+        return problem.objective(sets) if objective is None else objective.value_of(problem, sets)
 
 
 class ISACRFSelectRankedEnv(SingleEnv):
@@ -75,7 +86,7 @@ class ISACRFSelectRankedEnv(SingleEnv):
     all ones.
 
     ## Arguments
-    - n_candidates: the length of the list; 6. It limits the sets that can be reached; with K + 1 or more, none is out.
+    - n_candidates: the length of the list; 6. With K + 1 or more, every set can be reached.
     - shaping: True.
     - All those of `ISACRFSelect-v0`, such as k, suite, problems and objective. `observation` has no effect. Episodes
       end and are reset as there.
