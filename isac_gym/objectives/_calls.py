@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem
 
+_LARGEST = 1e300  # so that sums and differences of a few values are finite too
+
 
 def name_of(function: Callable[..., ArrayLike]) -> str:
     while isinstance(function, functools.partial) and not hasattr(function, "__name__"):
@@ -32,11 +34,11 @@ def checked_values(function: Callable[..., ArrayLike], problem: Problem, sets: A
         fault = f"returned {what} for {_described(sets)}; it must return real numbers"
     elif values.shape != (len(sets),):
         fault = f"returned shape {values.shape} for {_described(sets)}; it must return one value a set, ({len(sets)},)"
-    elif np.ma.is_masked(result) or not np.isfinite(values).all():
+    elif np.ma.is_masked(result) or not (np.abs(values, dtype=float) <= _LARGEST).all():
         values = np.ma.asarray(result, float).filled(np.nan)
-        first = np.isfinite(values).argmin()
+        first = (np.abs(values) <= _LARGEST).argmin()
         what = "NaN" if np.isnan(values[first]) else str(values[first])
-        fault = f"returned {what} for {_described(sets[first, None])}; give such a set a finite, low value"
+        fault = f"returned {what} for {_described(sets[first, None])}; give it a low value, down to {-_LARGEST:g}"
     else:
         return values
     raise ValueError(f"the objective {name_of(function)!r} {fault}")

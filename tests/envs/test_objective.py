@@ -126,3 +126,11 @@ def test_an_episode_survives_copying_and_a_spec_survives_json():
 def test_problems_that_lack_what_the_objective_needs_are_refused_at_once():
     with pytest.raises(ValueError, match="needs the targets' angles"):
         gym.make(ID, objective="crb", n_sense=0)
+
+
+@pytest.mark.parametrize("scale", [0, 1e-200, -1e298])
+def test_relative_does_not_depend_on_the_objectives_scale(scale):
+    env = gym.make(ID, objective=lambda problem, sets: scale * sets.sum(axis=1), observation="graph", **SMALL)
+    observation, _ = env.reset(seed=0)
+    assert observation in env.observation_space
+    assert observation["relative"] == pytest.approx(np.sign(scale) * (np.arange(7) - 3) / 2, abs=1e-6)

@@ -132,8 +132,11 @@ def _objective_features(episodes: ObjectiveRemovals, with_pairs: bool) -> Observ
         pairs[rows[:, None], chains[:, :, None], chains[:, None]] = _squashed(episodes.pairs())
         features["pairs"] = pairs.reshape(count, -1)
     contributions = episodes.contributions()
-    deviations = contributions - contributions.mean(axis=1, keepdims=True)
-    spread = contributions.std(axis=1) + _ROUNDING * np.abs(episodes.seen_values()) + np.finfo(float).tiny
+    # In units of the largest number at hand, so that no square overflows.
+    largest = np.maximum(np.abs(contributions).max(axis=1), np.abs(episodes.seen_values()))
+    scaled = contributions / np.where(largest > 0, largest, 1)[:, None]
+    deviations = scaled - scaled.mean(axis=1, keepdims=True)
+    spread = scaled.std(axis=1) + _ROUNDING
     features["contributions"][rows, chains] = _squashed(contributions)
     features["relative"][rows, chains] = np.clip(deviations / spread[:, None], -SPREAD, SPREAD)
     return features
