@@ -144,7 +144,7 @@ class Engine(ABC):
 
     def ended(self) -> Array:
         """Which episodes have ended, (count,)."""
-        return np.full(self.count, self.done)
+        return np.ones(self.count, bool) if self.done else np.zeros(self.count, bool)  # quicker than np.full
 
     def restart(self, places: Array) -> None:
         """Begin the next episodes at the places of this mask, which selects all unless they are `staggered`."""

@@ -43,6 +43,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         self._limit = None if unlimited else check_int("max_episode_steps", max_episode_steps, 1)
         self._n_steps = np.zeros(self.num_envs, int)  # of each copy's episode
         self._is_over = np.zeros(self.num_envs, bool)
+        self._everywhere = np.ones(self.num_envs, bool)
         self.single_observation_space = engine.observation_space
         self.single_action_space = engine.action_space
         self.observation_space = batch_space(engine.observation_space, self.num_envs)
@@ -67,7 +68,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[AnyObservation, dict[str, Any]]:
-        places = np.ones(self.num_envs, bool)
+        places = self._everywhere
         if isinstance(options, dict) and "reset_mask" in options:
             options = dict(options)
             places = self._read_mask(options.pop("reset_mask"), options)
@@ -82,7 +83,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
             self._engine.seed(seeds)
             super().reset(seed=None if seeds[0] is None else int(seeds[0]))
         self._begin(places, given)
-        return self._engine.observe(), _marked(self._engine.info(), places)
+        return self._engine.observe(), _only_at(self._engine.info(), places)
 
     def _read_mask(self, mask: ArrayLike, others: dict[str, Any]) -> Array:
         places = np.array(mask, bool)
@@ -115,12 +116,12 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         terminated, truncated = self._endings(waiting)
         self._is_over = terminated | truncated
         observation = engine.observe()
-        info = _marked(engine.info())
+        info = _marked(engine.info(), self._everywhere)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._is_over.any():
             ending = self._ending(observation)
             self._begin(self._is_over)
             observation = engine.observe()
-            info = _marked(engine.info()) | ending
+            info = _marked(engine.info(), self._everywhere) | ending
         return observation, rewards, terminated, truncated, info
 
     def _endings(self, restarted: Array) -> tuple[Array, Array]:
@@ -140,7 +141,7 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         final = np.full(self.num_envs, None)
         for i in np.flatnonzero(places).tolist():
             final[i] = row_of(observation, i)
-        info = _marked(self._engine.info(), places)
+        info = _only_at(self._engine.info(), places)
         return {"final_obs": final, "final_info": info, "_final_obs": places.copy(), "_final_info": places.copy()}
 
     def render(self) -> Any:
@@ -166,11 +167,13 @@ class NativeVectorEnv(SeedsEngine, VectorEnv):
         self.call("set_wrapper_attr", name, values)
 
 
-def _marked(info: dict[str, Array], places: Array | None = None) -> dict[str, Array]:
-    """Gymnasium marks, under `_key`, the environments that have each key, by default all. The others hold zeros."""
-    marks = np.ones((len(info), len(next(iter(info.values())))), bool)
-    if places is not None:
-        marks &= places
-        for values in info.values():
-            values[~places] = 0
-    return info | dict(zip(("_" + key for key in info), marks, strict=True))
+def _marked(info: dict[str, Array], places: Array) -> dict[str, Array]:
+    """Gymnasium marks, under `_key`, the environments that have each key."""
+    return info | {"_" + key: places.copy() for key in info}
+
+
+def _only_at(info: dict[str, Array], places: Array) -> dict[str, Array]:
+    """The info of some environments. As in Gymnasium's own vector environments, the others hold zeros."""
+    for values in info.values():
+        values[~places] = 0
+    return _marked(info, places)
