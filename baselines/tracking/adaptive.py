@@ -15,7 +15,8 @@ from isac_gym._support.types import Array
 from isac_gym.baselines.tracking.memory import best_exchange
 from isac_gym.baselines.tracking.motion_bank import Bank, begin_bank, outlook, update_bank
 from isac_gym.envs.track import filters
-from isac_gym.envs.track.filters import TINY, Filters, Parameters, power_of
+from isac_gym.envs.track._kernels.turning import measure_turning
+from isac_gym.envs.track.filters import Filters, Parameters, power_of
 from isac_gym.envs.track.observation import View
 
 _OPTIMISM = 0.8  # standard deviations
@@ -44,6 +45,7 @@ class Scale(NamedTuple):
 
 class Beliefs(NamedTuple):
     measurements: Array  # as last seen
+    power: Array  # (B, N): of one entry of those columns, less the error's
     filters: Filters
     bank: Bank
     scale: Scale
@@ -58,7 +60,7 @@ class Beliefs(NamedTuple):
 
 
 def begin(view: View, parameters: Parameters) -> Beliefs:
-    power = _signal_power(view.measurements, view)
+    power = _signal_power(view)
     unit_snr = 1 / view.measurements.shape[2]
     floor = unit_snr + view.error[:, None] / 2 + _FLOOR * power.mean(axis=1, keepdims=True)
     bits = np.log2(floor + power)
@@ -66,6 +68,7 @@ def begin(view: View, parameters: Parameters) -> Beliefs:
     levels = scale.level(power)
     return Beliefs(
         measurements=view.measurements,
+        power=power,
         filters=filters.begin_filters(view, {"fading": _FIRST_FADING}),
         bank=begin_bank(levels),
         scale=scale,
@@ -77,12 +80,15 @@ def begin(view: View, parameters: Parameters) -> Beliefs:
 
 
 def update(beliefs: Beliefs, view: View, parameters: Parameters) -> Beliefs:
-    levels = np.take_along_axis(beliefs.scale.level(_signal_power(view.measurements, view)), view.selected, 1)
-    turned, compared = _turning(beliefs, view)
-    return beliefs._replace(
+    power = _signal_power(view)
+    levels = beliefs.scale.level(power[view.active].reshape(view.selected.shape))
+    turned, compared = _turning(beliefs, power, view)
+    return Beliefs(
         measurements=view.measurements,
+        power=power,
         filters=filters.update_filters(beliefs.filters, view, {"fading": beliefs.fading, "smoothing": 1.0}),
         bank=update_bank(beliefs.bank, view.selected, levels),
+        scale=beliefs.scale,
         highest=np.maximum(beliefs.highest, levels.max(axis=1, keepdims=True)),
         turned=_FADING_MEMORY * beliefs.turned + turned,
         compared=_FADING_MEMORY * beliefs.compared + compared,
@@ -97,25 +103,13 @@ def act(beliefs: Beliefs, view: View, parameters: Parameters) -> Array:
     return best_exchange(view, gains - _THRESHOLD * view.switch_cost[:, None, None])
 
 
-def _signal_power(columns: Array, view: View) -> Array:
-    """Of one entry of each measured column, less the error's, (B, N)."""
-    return np.maximum(power_of(columns) - view.error[:, None], 0)
+def _signal_power(view: View) -> Array:
+    return np.maximum(power_of(view.measurements) - view.error[:, None], 0)
 
 
-def _turning(beliefs: Beliefs, view: View) -> tuple[Array, Array]:
-    """The share of power (B, 1) that left its direction in the columns measured twice running, and its weight.
-
-    For columns a and b of M entries, with powers P and errors of variance e, E|mean(conj(a) b)|² is
-    (1 - share) P_a P_b + e (P_a + P_b + e) / M.
-    """
-    before = _signal_power(beliefs.measurements, view)
-    after = _signal_power(view.measurements, view)
-    error = view.error[:, None]
-    n_entries = view.measurements[0, ..., 0].size
-    overlap = np.abs((beliefs.measurements.conj() * view.measurements).mean(axis=(1, 2))) ** 2
-    overlap -= error * (before + after + error) / n_entries
+def _turning(beliefs: Beliefs, power: Array, view: View) -> Array:
+    """The weighted share of power (B, 1) that left its direction in columns measured twice running, and the weight."""
+    out = np.empty((2, len(power), 1))
     twice = beliefs.was_active & view.active
-    whole = (twice * before * after).sum(axis=1, keepdims=True)
-    stayed = (twice * overlap).sum(axis=1, keepdims=True)
-    with_errors = (twice * (before + error) * (after + error)).sum(axis=1, keepdims=True) + TINY
-    return (whole - stayed) / with_errors, whole / with_errors
+    measure_turning(beliefs.measurements, view.measurements, beliefs.power, power, view.error, twice, out)
+    return out

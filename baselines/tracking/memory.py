@@ -62,7 +62,7 @@ def remember(
             "size; pass that on, or None to start again"
         )
     updated = update(state, view)
-    return _merge(starts, begin(view), updated) if starts.any() else updated
+    return merged(starts, begin(view), updated) if starts.any() else updated
 
 
 def episode_starts(view: View, episode_start: ArrayLike | None, measures_all: bool = False) -> Array:
@@ -105,7 +105,8 @@ def _first_array(memory: Any) -> Array:
     return _first_array(memory[0]) if isinstance(memory, tuple) else memory
 
 
-def _merge(starts: Array, fresh: Any, old: Any) -> Any:
+def merged(starts: Array, fresh: Any, old: Any) -> Any:
+    """The fresh memory where an episode starts, and elsewhere the old one."""
     if isinstance(old, tuple):
-        return type(old)(*(_merge(starts, *pair) for pair in zip(fresh, old, strict=True)))
+        return type(old)(*(merged(starts, *pair) for pair in zip(fresh, old, strict=True)))
     return np.where(starts.reshape(-1, *[1] * (old.ndim - 1)), fresh, old)

@@ -11,6 +11,8 @@ Under hypothesis j, in units of the profile's spread at initial access,
 
 where g(t) ~ N(0, c_j) is common to all chains. Each hypothesis estimates a factor on all its variances as it plays. A
 filter keeps one variance for each chain and a fixed correlation between chains, so its cost is linear in N.
+
+The agent `general-tracker` is shown this bank, so its weights depend on every number here.
 """
 
 import functools
@@ -19,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isac_gym._support.types import Array
+from isac_gym.envs.track._kernels.bank import Hypotheses, Taps, advance_filters, correct_filters, mix_filters
 
 
 class Hypothesis(NamedTuple):
@@ -39,7 +42,6 @@ _STANDING = [
 ]
 HYPOTHESES = (*_SLIDING, *_STANDING)
 _SPEED, _FORGETTING, _NOISE, _COMMON, _SLIDES = (np.array(column) for column in zip(*HYPOTHESES, strict=True))
-_KEPT = 1 - _FORGETTING[:, None]
 
 _STANDING_SHARE = 0.25  # of the prior
 _SPEED_CHANGE = 0.08  # the chance in a slot of going to the next speed, on either side
@@ -48,6 +50,8 @@ _TAILS = 1.5  # Student's degrees of freedom. So few keep one deep fade from ove
 _SCALE_MEMORY = 0.9  # the share of its evidence that the factor on the variances keeps from slot to slot
 _MOST_CORRELATION = 0.6  # between neighbours' errors, which are less alike than their levels
 _LEAST_VARIANCE = 1e-5
+_LINEAR = 0, 1  # the nodes of an interpolation
+_CUBIC = -1, 0, 1, 2
 
 
 class Bank(NamedTuple):
@@ -87,79 +91,77 @@ def update_bank(bank: Bank, chains: Array, levels: Array) -> Bank:
     return _advance(_correct(bank, chains, levels))
 
 
-def outlook(bank: Bank) -> tuple[Array, Array]:
-    """Each chain's mean level over the next two slots, and its standard deviation, each (B, N)."""
-    ahead = (bank.mean + _slide(bank.mean, cubic=True)) / 2
-    weights = bank.weights[:, None]
-    mean = weights @ ahead
-    variance = weights @ (bank.scale[..., None] * bank.variance + (ahead - mean) ** 2)
-    return mean[:, 0], np.sqrt(variance[:, 0])
+def outlook(bank: Bank) -> Array:
+    """Each chain's mean level over the next two slots, and its standard deviation, (2, B, N)."""
+    return _mixed(bank, _halfway())
+
+
+def outlook_after(bank: Bank, slots: int) -> Array:
+    """The same for one slot, so many after the coming one, if every profile keeps its speed."""
+    return _mixed(bank, _taps(_LINEAR, slots))
+
+
+def _mixed(bank: Bank, taps: Taps) -> Array:
+    count, _, n = bank.mean.shape
+    out = np.empty((2, count, n))
+    mix_filters(taps, bank.weights, bank.scale, bank.mean, bank.variance, np.empty(n), out)
+    return out
 
 
 def _correct(bank: Bank, chains: Array, levels: Array) -> Bank:
     """Kalman's update of every filter, and Bayes's of their weights."""
     k = chains.shape[1]
-    n = bank.mean.shape[2]
-    measured = chains[:, None]
-    distances = np.abs(chains[..., None] - np.arange(n))
-    alike = (bank.correlation[:, None, None] ** distances)[:, None]
-    correlations = np.where(_SLIDES[:, None, None], alike, (distances == 0)[:, None])
-    deviation = np.sqrt(bank.variance)
-    cross = np.take_along_axis(deviation, measured, 2)[..., None] * correlations * deviation[:, :, None]  # (B, J, K, N)
-    covariance = np.take_along_axis(cross, measured[:, None], 3)
-    covariance += _COMMON[:, None, None] + _NOISE[:, None, None] * np.eye(k)
-    precision = np.linalg.inv(covariance)
-    errors = levels[:, None] - np.take_along_axis(bank.mean, measured, 2)
-    weighted_errors = errors[:, :, None] @ precision
-    squared = (weighted_errors[:, :, 0] * errors).sum(axis=2)
+    mean = bank.mean.copy()
+    variance = bank.variance.copy()
+    work = np.empty((k + 2, mean.shape[2] + k + 1))
+    squared, log_determinant = fit = np.empty((2, *bank.weights.shape))
+    correct_filters(_hypotheses(), bank.correlation, chains, levels, work, mean, variance, fit)
 
     scale = bank.scale
     misfit = 1 + squared / (scale * _TAILS)
-    log_likelihood = -(np.linalg.slogdet(covariance)[1] + k * np.log(scale) + (_TAILS + k) * np.log(misfit)) / 2
+    log_likelihood = -(log_determinant + k * np.log(scale) + (_TAILS + k) * np.log(misfit)) / 2
     weights = bank.weights * np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     outlier_weight = (_TAILS + k) / (_TAILS * misfit)
-    explained = np.einsum("bjkn,bjkn->bjn", cross, precision @ cross)
-    return bank._replace(
+    return Bank(
         weights=weights / weights.sum(axis=1, keepdims=True),
-        mean=bank.mean + (weighted_errors @ cross)[:, :, 0],
-        variance=bank.variance - explained,
+        mean=mean,
+        variance=variance,
         surprise=_SCALE_MEMORY * bank.surprise + outlier_weight * squared,
         evidence=_SCALE_MEMORY * bank.evidence + k,
+        correlation=bank.correlation,
     )
 
 
 def _advance(bank: Bank) -> Bank:
-    """Start each filter from those that it may have come from, and move it on by one slot."""
-    origins = _transitions() * bank.weights[:, None]
-    weights = origins.sum(axis=2)
-    origins /= weights[..., None]
-    mean = origins @ bank.mean
-    variance = np.maximum(origins @ (bank.variance + bank.mean**2) - mean**2, _LEAST_VARIANCE)
-    return bank._replace(
-        weights=weights,
-        mean=_KEPT * _slide(mean, cubic=True),
-        variance=1 + _KEPT**2 * _slide(variance - 1, cubic=False),
-    )
+    """One slot on. Linear interpolation keeps a variance positive, but would flatten a peak within a few slots."""
+    now = bank.weights, bank.mean, bank.variance
+    weights = np.empty_like(bank.weights)
+    mean = np.empty_like(bank.mean)
+    variance = np.empty_like(bank.variance)
+    work = np.empty((len(HYPOTHESES) + 2, mean.shape[2]))
+    moves = _taps(_CUBIC, 1), _taps(_LINEAR, 1)
+    advance_filters(_hypotheses(), *moves, _LEAST_VARIANCE, *now, work, weights, mean, variance)
+    return bank._replace(weights=weights, mean=mean, variance=variance)
 
 
-def _slide(profiles: Array, cubic: bool) -> Array:
-    """Each hypothesis's profile (B, J, N) moved by its speed, with zeros coming in at the edge.
+@functools.cache
+def _taps(nodes: tuple[int, ...], slots: int) -> Taps:
+    """Lagrange's interpolation at n - slots·v."""
+    whole, fraction = np.divmod(-slots * _SPEED, 1)
+    weights = [np.prod([(fraction - b) / (a - b) for b in nodes if b != a], axis=0) for a in nodes]
+    return Taps(whole.astype(np.int64)[:, None] + nodes, np.stack(weights, axis=1))
 
-    Linear interpolation keeps a variance positive, but would flatten a peak within a few slots.
-    """
-    places, weights = _taps(profiles.shape[2], cubic)
-    return np.einsum("btjn,tjn->bjn", profiles.reshape(len(profiles), -1).take(places, axis=1), weights)
+
+@functools.cache
+def _halfway() -> Taps:
+    """The mean of a profile and of the same one a slot later."""
+    shifts, weights = _taps(_CUBIC, 1)
+    return Taps(np.insert(shifts, 0, 0, axis=1), np.insert(weights, 0, 1, axis=1) / 2)
 
 
-@functools.lru_cache(maxsize=16)
-def _taps(n: int, cubic: bool) -> tuple[Array, Array]:
-    """Lagrange's interpolation at n - v: places in a flattened (J, N), and their weights, each (taps, J, N)."""
-    nodes = (-1, 0, 1, 2) if cubic else (0, 1)
-    whole, fraction = np.divmod(-_SPEED[:, None], 1)
-    weights = np.array([np.prod([(fraction - b) / (a - b) for b in nodes if b != a], axis=0) for a in nodes])
-    chains = np.array([np.arange(n) + whole.astype(int) + node for node in nodes])
-    inside = (chains >= 0) & (chains < n)
-    return np.clip(chains, 0, n - 1) + n * np.arange(len(HYPOTHESES))[:, None], weights * inside
+@functools.cache
+def _hypotheses() -> Hypotheses:
+    return Hypotheses(1 - _FORGETTING, _NOISE, _COMMON, _SLIDES, _transitions())
 
 
 @functools.cache
@@ -168,7 +170,6 @@ def _prior() -> Array:
     return np.where(_SLIDES, (1 - _STANDING_SHARE) * sliding / sliding.sum(), _STANDING_SHARE / len(_STANDING))
 
 
-@functools.cache
 def _transitions() -> Array:
     """The chance of hypothesis i in the next slot, given j in this one, at [i, j]."""
     count = len(HYPOTHESES)
