@@ -12,6 +12,7 @@ import typer
 from isac_gym import Scenario
 from isac_gym.model.arrays import parse_grid
 from isac_gym.model.mobility import Mobility
+from isac_gym.model.trajectories import AnyMobility
 
 
 def expand(command: Callable[..., None]) -> Callable[..., None]:
@@ -152,6 +153,12 @@ class MobilityFlags:
     blocked_slots: Annotated[float | None, _motion("Mean slots of a blockage (30).")] = None
     blockage_db: Annotated[float | None, _motion("Loss of a blocked path (15); 0 is no blockage.")] = None
 
-    def mobility(self, base: Mobility | None = None) -> Mobility:
+    def mobility(self, base: AnyMobility | None = None) -> AnyMobility:
         """`base`, or the default mobility, with the flags given."""
-        return dataclasses.replace(base or Mobility(), **given_fields(self))
+        base = base or Mobility()
+        given = given_fields(self)
+        for name in given:
+            if not hasattr(base, name):
+                flag = name.replace("_", "-")
+                raise ValueError(f"--{flag} does not apply to this suite, whose trajectories differ in their motion")
+        return dataclasses.replace(base, **given)

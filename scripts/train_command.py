@@ -193,7 +193,10 @@ def _generated(
         return {"scenario": scenario.scenario(link), "k": k}
     if suite in TRACKING_PRESETS:
         moving = tracking_preset(suite)
-        task = {"scenario": scenario.scenario(link, moving.scenario), "mobility": motion.mobility(moving.mobility)}
+        task: dict[str, Any] = {
+            "scenario": scenario.scenario(link, moving.scenario),
+            "mobility": motion.mobility(moving.mobility),
+        }
         return task | {"k": moving.k if k is None else k}
     base = preset(suite)
     task = {"scenario": scenario.scenario(link, base.scenario), "objective": base.objective or "mi"}

@@ -23,6 +23,7 @@ from isac_gym.model.trajectories import AnyMobility, draw_moving, mobility_to_js
 _RECIPES = {
     "mobile": Recipe(version=1, seed=8, n_problems=200),
     "mobile-64": Recipe(version=1, seed=9, n_problems=200),
+    "roaming": Recipe(version=1, seed=18, n_problems=500),
 }
 TRACKING_SUITES = tuple(_RECIPES)
 

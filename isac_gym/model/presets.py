@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from isac_gym._support.checks import check_choice
 from isac_gym.model.mobility import Mobility
+from isac_gym.model.roaming.mixture import Roaming
 from isac_gym.model.scenario import Scenario
+from isac_gym.model.trajectories import AnyMobility
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class TrackingPreset:
     scenario: Scenario
     k: int
     switch_cost: float
-    mobility: Mobility
+    mobility: AnyMobility
 
 
 PRESETS = {
@@ -41,6 +43,7 @@ PRESETS = {
 TRACKING_PRESETS = {
     "mobile": TrackingPreset(Scenario(csi_error_db=-10.0), 4, 0.5, Mobility()),
     "mobile-64": TrackingPreset(Scenario(n_tx=64, csi_error_db=-10.0), 4, 0.5, Mobility()),
+    "roaming": TrackingPreset(Scenario(n_tx=32, n_comm=4, n_sense=4), 3, 0.15, Roaming()),
 }
 
 

@@ -11,7 +11,6 @@ from isac_gym.envs.engine import Engine, Observation
 from isac_gym.envs.options import (
     Problems,
     check_keywords,
-    read_dataclass,
     read_own,
     read_scenario,
     scenario_settings,
@@ -23,10 +22,10 @@ from isac_gym.envs.track.observation import MODES, observation_sizes, observatio
 from isac_gym.envs.track.rendering import History
 from isac_gym.envs.track.traces import Traces
 from isac_gym.envs.track.tracks import Tracks
-from isac_gym.model.mobility import Mobility
 from isac_gym.model.presets import tracking_preset
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario
+from isac_gym.model.trajectories import AnyMobility, read_mobility
 
 DEFAULT_K = 4
 DEFAULT_SWITCH_COST = 0.5
@@ -48,7 +47,7 @@ class TrackEngine(Engine):
         switch_cost: float | None = None,
         suite: str | None = None,
         scenario: Scenario | dict[str, Any] | None = None,
-        mobility: Mobility | dict[str, Any] | None = None,
+        mobility: AnyMobility | dict[str, Any] | None = None,
         trajectories: Problems | None = None,
         observation: str = "full",
         render_mode: str | None = None,
@@ -62,11 +61,11 @@ class TrackEngine(Engine):
             preset = tracking_preset(suite)
             scenario = preset.scenario
             defaults = preset.k, preset.switch_cost
-            mobility = preset.mobility if mobility is None else mobility
+            mobility = read_mobility(mobility, preset.mobility)
         self._origin: Scenario | Traces
         if trajectories is None:
             self._origin = read_scenario(scenario, fields)
-            self._mobility = mobility = read_dataclass("mobility", mobility, Mobility)
+            self._mobility = mobility = read_mobility(mobility)
             example = Generated(self._origin).example()
             described = scenario_settings(self._origin)
         else:

@@ -42,7 +42,8 @@ class ISACRFTrackEnv(SingleEnv):
     - k: the active chains; 4, or the suite's.
     - switch_cost: in bits; 0.5, or the suite's.
     - suite: a tracking suite's name, for fresh trajectories of its kind (never the suite's own).
-    - scenario, or any field of `Scenario`, and mobility: how trajectories are drawn.
+    - scenario, or any field of `Scenario`, and mobility: how trajectories are drawn. `mobility` is a `Mobility`, or a
+      `Route` or `Roaming` of `isac_gym.roaming`.
     - trajectories: your own, as a `Problem` whose last batch axis is time, a list of them, or a saved set's path.
       Those of a list may differ in length, and each is played whole. One of a single slot has no step, and is skipped.
     - observation: "full" (the default), "compact" or "minimal".

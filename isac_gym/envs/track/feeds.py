@@ -13,6 +13,7 @@ from isac_gym.model.motion import Motion
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import take, view
 from isac_gym.model.scenario import Scenario
+from isac_gym.model.trajectories import AnyMobility, draw_moving
 
 # A small slot costs less than the calls that draw it, so a narrow batch draws several ahead.
 _SLOTS_AT_ONCE = 64
@@ -37,15 +38,21 @@ class Feed(ABC):
 
 
 class Drawn(Feed):
-    """The trajectories that the generator's keys (3, B) name, drawn slot by slot in constant memory."""
+    """The trajectories that the generator's keys (3, B) name.
 
-    def __init__(self, scenario: Scenario, mobility: Mobility, keys: Array) -> None:
+    Those of a `Mobility` are drawn slot by slot, in constant memory. Routes are scaled as wholes, and so drawn whole.
+    """
+
+    def __init__(self, scenario: Scenario, mobility: AnyMobility, keys: Array) -> None:
         self.count = keys.shape[1]
         self.length = mobility.slots
+        self._block: tuple[int, Stored] | None = None
+        if not isinstance(mobility, Mobility):
+            self._block = 0, Stored(draw_moving(scenario, mobility, keys))
+            return
         self._recipe = scenario, mobility, keys.copy()
         self._motion = Motion(*self._recipe)
         self._ahead = _SLOTS_AT_ONCE // self.count if cost_of(scenario) < _SMALL else 1
-        self._block: tuple[int, Stored] | None = None
 
     def at(self, slot: int) -> Problem:
         """Going back draws the trajectories again from their start."""

@@ -112,7 +112,7 @@ def _beams(dice: _Dice, kind: str, slots: int, n_chains: int) -> Beams:
         fastest = min(2.0, columns / 16)
         user = Wandering(speed=fastest * dice.scale(0.015, 1), memory_slots=dice.scale(4, 300))
     line_of_sight = dice.chance({"vehicle": 0.9, "walker": 0.7, "street": 0.4, "resting": 0.7}[kind])
-    strongest_db = dice.uniform(2, 22) if line_of_sight else 0.0
+    strongest_db = dice.uniform(5 if kind == "vehicle" else 2, 22) if line_of_sight else 0.0
     return Beams(
         user=user,
         codebook=codebook,
@@ -152,12 +152,12 @@ def _codebook(dice: _Dice, kind: str, n_chains: int) -> Codebook:
             gain_error_db=dice.scale(1, 4),
             order="random",
         )
-    widest = max(1.5, min(8, n_chains / rows / 7))
-    overlapping = dice.chance(0.75 if kind == "vehicle" else 0.55)
+    widest = max(2, min(8, n_chains / rows / 5))
+    overlapping = dice.chance(0.8 if kind == "vehicle" else 0.55)
     orders = {"rows": 0.85, "fft": 0.1, "random": 0.05} if rows == 1 else {"rows": 0.45, "columns": 0.55}
     return Codebook(
-        overlap=dice.uniform(1, widest) if overlapping else dice.weighted({1.0: 0.85, 0.6: 0.15}),
-        span=dice.uniform(0.6, 0.9) if dice.chance(0.7 if overlapping else 0.2) else 1.0,
+        overlap=dice.uniform(1.3, widest) if overlapping else dice.weighted({1.0: 0.85, 0.6: 0.15}),
+        span=dice.uniform(0.5, 0.9) if dice.chance(0.7 if overlapping else 0.2) else 1.0,
         rows=rows,
         phase_error=dice.sometimes(0.6, 0.03, 0.6),
         gain_error_db=dice.sometimes(0.6, 0.1, 1.5),
@@ -204,12 +204,12 @@ def _field(dice: _Dice) -> Field:
 
 
 def _receiver(dice: _Dice, kind: str) -> Receiver:
-    has_floor = dice.chance({"vehicle": 0.7, "street": 0.2, "field": 0.2}.get(kind, 0.55))
+    has_floor = dice.chance({"vehicle": 0.75, "street": 0.2, "field": 0.2}.get(kind, 0.55))
     reports = dice.chance(0.35 if kind in ("field", "resting") else 0.08)  # levels, as a radio's firmware gives them
     return Receiver(
-        floor_db=dice.scale(1.5, 30) if has_floor else None,
-        noise_db=dice.scale(0.5, 4) if reports else dice.sometimes(0.8, 0.04, 1.5),
-        gain_noise_db=dice.sometimes(0.7, 0.05, 2),
+        floor_db=dice.scale(1.5, 20 if kind == "vehicle" else 30) if has_floor else None,
+        noise_db=dice.scale(0.5, 4) if reports else dice.sometimes(0.8, 0.03, 1.2),
+        gain_noise_db=dice.sometimes(0.7, 0.03, 1.5),
         step_db=dice.scale(0.25, 1) if reports else 0.0,
         missed=dice.sometimes(0.5, 0.02, 0.5) if reports else 0.0,
         phases=not reports and dice.chance(0.5),
