@@ -4,6 +4,7 @@ from isac_gym._old_releases import keep_old_paths
 from isac_gym.agents.common.coverage import OutsideTrainingWarning
 from isac_gym.agents.curve import save_learning_curve
 from isac_gym.agents.loading import load
+from isac_gym.agents.ranked_vec_env import ISACRankedVecEnv, ISACTrackRankedVecEnv
 from isac_gym.agents.selection.agent import Agent
 from isac_gym.agents.selection.policy import EquivariantPolicy
 from isac_gym.agents.selection.settings import TrainSettings
@@ -16,6 +17,8 @@ from isac_gym.agents.training import train
 __all__ = [
     "Agent",
     "EquivariantPolicy",
+    "ISACRankedVecEnv",
+    "ISACTrackRankedVecEnv",
     "ISACTrackVecEnv",
     "ISACVecEnv",
     "OutsideTrainingWarning",

@@ -18,18 +18,22 @@ def _trains(request: Request) -> bool:
     )
 
 
-def _run(request: Request) -> TrackingRun:
+def read_request(request: Request) -> tuple[TrackingTask, TrackingSettings]:
+    """For any kind of tracker."""
     request.refuse(
         ("mixture", "problems"), "is for selectors; a tracking agent learns from a suite, scenario or trajectories"
     )
     settings = TrackingSettings.from_fields(request.fields)
     task = TrackingTask.make(**request.options)
-    parent = request.parent
-    if parent is not None:
-        if not isinstance(parent, TrackingAgent):
-            raise ValueError("training on trajectories can start only from a tracking agent, such as mobile")
-        settings = inherit(settings, parent.network.sizes)
-    return TrackingRun(task, settings, parent, request.device)
+    if request.parent is None:
+        return task, settings
+    if not isinstance(request.parent, TrackingAgent):
+        raise ValueError("training on trajectories can start only from a tracking agent, such as mobile")
+    return task, inherit(settings, request.parent.sizes)
+
+
+def _run(request: Request) -> TrackingRun:
+    return TrackingRun(*read_request(request), request.parent, request.device)
 
 
 TRACKER = Kind(networks=[NETWORK], read=read_tracking_agent, trains=_trains, run=_run)

@@ -5,31 +5,27 @@ import copy
 import torch
 
 from isac_gym.agents.common.sizes import check_training_memory
-from isac_gym.agents.common.storage import Json
-from isac_gym.agents.common.training_loop import Phase, Row, Run
+from isac_gym.agents.common.storage import Json, StoredAgent
+from isac_gym.agents.common.training_loop import Phase
 from isac_gym.agents.tracking.agent import FORMAT_VERSION, TrackingAgent
 from isac_gym.agents.tracking.features import N_CHAIN_FEATURES, N_EXCHANGE_FEATURES
+from isac_gym.agents.tracking.judged_run import JudgedRun
 from isac_gym.agents.tracking.lessons import Lessons
 from isac_gym.agents.tracking.network import TrackingNetwork
 from isac_gym.agents.tracking.phases import PPO_BATCH, Reinforcement, Supervision
 from isac_gym.agents.tracking.policy import Learner
 from isac_gym.agents.tracking.settings import TrackingSettings
 from isac_gym.agents.tracking.validation import Split
-from isac_gym.baselines.tracking import Tracker
 from isac_gym.baselines.tracking.task import TrackingTask
-from isac_gym.model.presets import TRACKING_PRESETS
 
-_STEPS_TO_A_GENERATION = 100_000  # ucb is tuned for longer in a longer run
-_MOST_GENERATIONS = 24
 _EXCHANGE_ACTIVATIONS = 100  # floats kept for the gradient, for each exchange
 
 
-class TrackingRun(Run[TrackingNetwork]):
-    scalars = "objective", "margin_over_ucb", "switches"
+class TrackingRun(JudgedRun[TrackingNetwork]):
     checkpoint_version = FORMAT_VERSION
 
     def __init__(
-        self, task: TrackingTask, settings: TrackingSettings, parent: TrackingAgent | None, device: torch.device
+        self, task: TrackingTask, settings: TrackingSettings, parent: StoredAgent | None, device: torch.device
     ) -> None:
         self.settings = settings
         self.split = Split(task, settings.n_validation)
@@ -45,26 +41,6 @@ class TrackingRun(Run[TrackingNetwork]):
 
     def actor(self) -> TrackingNetwork:
         return copy.deepcopy(self.learner.network)
-
-    def reference(self) -> Json:
-        ucb = self._tuned_ucb()
-        rivals = {"hold": Tracker("hold"), "sweep": Tracker("sweep"), "ucb": ucb}
-        return {name: self.split.score(rival)[0] for name, rival in rivals.items()} | {"ucb_parameters": ucb.parameters}
-
-    def _tuned_ucb(self) -> Tracker:
-        task = self.split.training
-        keywords: Json = {"k": task.k, "switch_cost": task.switch_cost, "mobility": task.mobility}
-        keywords["trajectories" if task.mobility is None else "scenario"] = task.origin
-        for name, preset in TRACKING_PRESETS.items():
-            if vars(preset) == keywords:
-                return Tracker("ucb", suite=name)
-        budget = self.settings.imitation_steps + self.settings.steps
-        generations = min(-(-budget // _STEPS_TO_A_GENERATION), _MOST_GENERATIONS)
-        return Tracker("ucb").tuned(generations=generations, seed=0, **keywords)
-
-    def measure(self, network: TrackingNetwork) -> Row:
-        reward, switches = self.split.score(TrackingAgent(network))
-        return {"objective": reward, "margin_over_ucb": reward - self.record["reference"]["ucb"], "switches": switches}
 
     def agent_of(self, network: TrackingNetwork, provenance: Json) -> TrackingAgent:
         return TrackingAgent(network, provenance)

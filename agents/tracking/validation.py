@@ -16,6 +16,7 @@ from isac_gym.envs.track.play import play
 from isac_gym.envs.track.traces import Traces
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.scenario import Scenario, scenario_to_json
+from isac_gym.model.trajectories import mobility_to_json
 
 _SHORTEST_TRACE = 5  # two slots to learn from, a gap and two to validate on
 _HELD_OUT = 5  # one part in so many
@@ -44,7 +45,7 @@ class Split:
             self._count = n_validation
             self.description |= {
                 "scenario": scenario_to_json(task.origin),
-                "mobility": dataclasses.asdict(task.mobility),
+                "mobility": mobility_to_json(task.mobility),
             }
         else:
             kept, self.held_out = hold_out(task.traces, n_validation)

@@ -1,0 +1,215 @@
+"""What the network is shown of each slot, and the running values behind that.
+
+A chain's level is log2 of its SNR, summed over the user's antennas and averaged over the subcarriers. The network also
+sees the beliefs of the classical tracker `adaptive`. Its bank of filters slides the whole profile of levels along the
+chains, which a small network is slow to learn. Stored weights depend on every number here and in
+`_kernels/trackers/features.py`: a change needs a new name for the network in `agent.py`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isac_gym._support.types import Array
+from isac_gym.agents.general_tracker.arrays import Values
+from isac_gym.baselines.tracking import adaptive
+from isac_gym.baselines.tracking.memory import merged
+from isac_gym.baselines.tracking.motion_bank import HYPOTHESES, outlook_after
+from isac_gym.envs.track._kernels.features import (
+    N_CHAIN_FEATURES,
+    N_OWN_CONTEXT,
+    N_POOLS,
+    ChainClues,
+    EpisodeClues,
+    describe_slot,
+)
+from isac_gym.envs.track.exchanges import channel_exchanges
+from isac_gym.envs.track.filters import TINY, Filters, power_of
+from isac_gym.envs.track.observation import View
+
+N_CONTEXT_FEATURES = N_OWN_CONTEXT + len(HYPOTHESES)
+DEPTH = 10.0  # bits below the strongest chain, past which a level no longer matters
+
+_SLOTS_LATER = 0, 2, 6  # after the coming one: the bank's outlooks, one for each of the network's forecasts
+_LEAST_SNR = 1 / 32  # added to every SNR, so that a dead chain has a level
+_MEMORY = 0.97  # a slot, of the weights in a chain's mean level
+
+
+class Notes(NamedTuple):
+    """What is remembered beside the network's own state. `ChainClues` and `EpisodeClues` describe the fields."""
+
+    beliefs: adaptive.Beliefs
+    measured: Array  # (B, N): in the slot just played
+    level: Array
+    standing: Array
+    mean_level: Array
+    evidence: Array
+    reference: Array
+    first_reference: Array
+    floor: Array
+    slot: Array
+
+
+class Seen(NamedTuple):
+    """The network's input. Any number of batch axes may stand before these shapes."""
+
+    chains: Values  # (N, N_CHAIN_FEATURES), of which the first is 1 for an active chain
+    context: Values  # (N_CONTEXT_FEATURES,)
+    pools: Values  # (N_POOLS, N): weights by which the chains' states are summed
+    level: Values  # (1, N): as last measured
+    outlooks: Values  # (3, N): the levels that the bank of filters expects
+    reference: Values  # (1, 1)
+    staleness: Values  # (1, N): log2(1 + age)
+    places: Values  # (N, K): 1 where a chain has that place in the set
+    novelty: Values  # (K, N): see `_novelty`
+    sensing: Values  # (K, N): what each exchange adds to the objective through sensing
+    weight: Values  # (1, 1)
+    switch_cost: Values  # (1, 1)
+
+    @property
+    def active(self) -> Values:
+        return self.chains[..., 0]
+
+
+def level_of(snr: Array) -> Array:
+    return np.log2(snr + _LEAST_SNR)
+
+
+def begin_notes(view: View) -> Notes:
+    """The notes before the first observation, which `note` then takes like any other."""
+    beliefs = adaptive.begin(view, {})
+    level, reference = _levels(beliefs, view)
+    quartile = level.shape[1] // 4
+    return Notes(
+        beliefs=beliefs,
+        measured=np.zeros(level.shape, bool),
+        level=level,
+        standing=level - reference[:, None],
+        mean_level=level,
+        evidence=np.zeros_like(level),
+        reference=reference,
+        first_reference=reference,
+        floor=np.partition(level, quartile, axis=1)[:, quartile].copy(),
+        slot=np.full_like(reference, -1),
+    )
+
+
+def note(before: Notes, view: View) -> Notes:
+    is_first = before.slot < 0  # then the beliefs were begun from this very view
+    beliefs = before.beliefs
+    if not is_first.all():
+        beliefs = adaptive.update(beliefs, view, {})
+        if is_first.any():
+            beliefs = merged(is_first, before.beliefs, beliefs)
+    measured = view.age == 0
+    level, reference = _levels(beliefs, view)
+    evidence = _MEMORY * before.evidence + measured
+    return before._replace(
+        beliefs=beliefs,
+        measured=measured,
+        level=level,
+        standing=np.where(measured, level - reference[:, None], before.standing),
+        mean_level=before.mean_level + measured * (level - before.mean_level) / np.maximum(evidence, 1),
+        evidence=evidence,
+        reference=reference,
+        slot=before.slot + 1,
+    )
+
+
+def _levels(beliefs: adaptive.Beliefs, view: View) -> tuple[Array, Array]:
+    """Of each chain (B, N), and of the strongest active one (B,)."""
+    level = level_of(view.measurements.shape[2] * beliefs.filters.last_power)
+    return level, level.max(axis=1, where=view.active, initial=-np.inf)
+
+
+def network_input(before: Notes, now: Notes, forecast: Array, view: View) -> Seen:
+    """`forecast` (B, 2, N) is what the network expected of this slot's levels, and of those soon after."""
+    clues = _chain_clues(before, now, forecast, view)
+    count, n = now.level.shape
+    chains = np.empty((count, n, N_CHAIN_FEATURES), np.float32)
+    context = np.empty((count, N_CONTEXT_FEATURES), np.float32)
+    pools = np.empty((count, N_POOLS, n), np.float32)
+    context[:, N_OWN_CONTEXT:] = 2 * now.beliefs.bank.weights
+    describe_slot(clues, _episode_clues(before, now, view), chains, context, pools)
+    reference = now.reference.astype(np.float32)[:, None, None]
+    outlooks = clues.outlooks.swapaxes(0, 1).astype(np.float32, order="C")
+    return Seen(
+        chains=chains,
+        context=context,
+        pools=pools,
+        level=np.maximum(now.level[:, None], reference - DEPTH, dtype=np.float32),
+        outlooks=np.maximum(outlooks, reference - DEPTH),
+        reference=reference,
+        staleness=np.log2(1 + view.age[:, None], dtype=np.float32),
+        places=(np.arange(n)[:, None] == view.selected[:, None]).astype(np.float32),
+        novelty=clues.novelty,
+        sensing=clues.sensing,
+        weight=view.weight.astype(np.float32)[:, None, None],
+        switch_cost=view.switch_cost.astype(np.float32)[:, None, None],
+    )
+
+
+def _chain_clues(before: Notes, now: Notes, forecast: Array, view: View) -> ChainClues:
+    filters = now.beliefs.filters
+    scale = now.beliefs.scale
+    n_comm = view.measurements.shape[2]
+    outlooks, doubts = scale.spread * np.stack([outlook_after(now.beliefs.bank, t) for t in _SLOTS_LATER], axis=1)
+    sense_weight = 1 - view.weight[:, None]
+    return ChainClues(
+        active=view.active,
+        age=view.age,
+        was_measured=before.measured,
+        level=now.level,
+        raw_level=level_of(n_comm * power_of(view.measurements)) if view.error.any() else now.level,
+        level_before=before.level,
+        standing=now.standing,
+        mean_level=now.mean_level,
+        evidence=now.evidence,
+        overlap=2 * filters.overlap / (before.beliefs.filters.last_power + filters.last_power + TINY),
+        forecast=forecast,
+        outlooks=outlooks + (scale.centre + math.log2(n_comm)),
+        doubts=doubts,
+        novelty=_novelty(filters, view),
+        sensing=(sense_weight[:, None] * view.sense_exchanges).astype(np.float32),
+        sense_gains=sense_weight * view.sense_gains,
+    )
+
+
+def _episode_clues(before: Notes, now: Notes, view: View) -> EpisodeClues:
+    bank = now.beliefs.bank
+    return EpisodeClues(
+        reference=now.reference,
+        reference_before=before.reference,
+        first_reference=now.first_reference,
+        floor=now.floor,
+        slot=now.slot,
+        weight=view.weight.copy(),  # contiguous, like the rest, so that one compiled kernel serves
+        switch_cost=view.switch_cost,
+        error=view.measurements.shape[2] * view.error,
+        misfit=np.vecdot(bank.weights, bank.scale),
+        contrast=now.beliefs.scale.spread[:, 0],
+        fading=now.beliefs.fading[:, 0],
+    )
+
+
+def _novelty(filters: Filters, view: View) -> Array:
+    """(B, K, N): the share ν of each chain's power that the active chains, but for the one at that place, leave free.
+
+    A chain of SNR p adds log2(1 + p (ν + (1 - ν) / (1 + P))) to chains whose SNRs sum to P. With one user antenna
+    ν = 0, and for an orthogonal column ν = 1. Otherwise it is solved from the log-determinants. It does not depend on
+    p, so a forecast of the levels gives the gain of every exchange.
+    """
+    count, _, n_comm, n = filters.mean.shape
+    if n_comm == 1:
+        return np.zeros((count, view.selected.shape[1], n), np.float32)
+    snr = n_comm * filters.last_power + TINY
+    kept = np.take_along_axis(snr, view.selected, axis=1)
+    # Weak columns are raised to the strongest, where rounding cannot hide them. The last column is an empty place.
+    probes = np.where(view.active, snr, np.maximum(kept.max(axis=1, keepdims=True), 1))
+    columns = np.zeros((*filters.mean.shape[:3], n + 1), complex)
+    columns[..., :n] = filters.mean * np.sqrt(probes / snr)[:, None, None]
+    gains = channel_exchanges(columns, view.selected)[1]
+    passed = (np.exp2(gains[..., :n] - gains[..., n:]) - 1) / probes[:, None]
+    others = np.maximum(kept.sum(axis=1, keepdims=True) - kept, 1e-3)[..., None]
+    return np.clip((passed * (1 + others) - 1) / others, 0, 1).astype(np.float32)

@@ -1,0 +1,104 @@
+"""A round of training: play a few batches of episodes, and then learn from their windows in a random order."""
+
+from collections.abc import Iterator, Sequence
+from operator import itemgetter
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from isac_gym.agents.common.muon import MuonAndAdam
+from isac_gym.agents.general_tracker.critic import Critic
+from isac_gym.agents.general_tracker.forecaster import NEXT, State
+from isac_gym.agents.general_tracker.losses import forecast_loss, policy_loss
+from isac_gym.agents.general_tracker.network import GeneralTrackerNetwork
+from isac_gym.agents.general_tracker.rollouts import Rollout, Steps, mapped, play
+from isac_gym.agents.tracking.lessons import Lesson
+
+CHAINS_AT_ONCE = 1024  # in one update, summed over its episodes
+_MOST_EPISODES = 32
+_CRITIC_RATE = 1e-3
+_USUAL_CONTRAST = 5.0  # bits between the strongest chain and the mean one
+_POLICY_SHARE = 0.3  # of PPO's gradient that reaches the forecaster
+
+
+class Learner(nn.Module):
+    """All that training changes."""
+
+    def __init__(self, width: int, n_layers: int) -> None:
+        super().__init__()
+        self.network = GeneralTrackerNetwork(width, n_layers)
+        self.critic = Critic(width)
+
+
+class _Window(NamedTuple):
+    steps: Steps
+    state: State
+    advantages: Tensor
+
+
+class Practice:
+    """Both phases train the forecaster and the critic. PPO adds the policy."""
+
+    def __init__(self, learner: Learner, trained: bool) -> None:
+        self.network = learner.network
+        self.critic = learner.critic
+        self.forecaster_updates = MuonAndAdam(self.network.forecaster, trained)
+        self.critic_optimizer = torch.optim.Adam(self.critic.parameters(), _CRITIC_RATE, fused=True)
+        self.policy_optimizer = torch.optim.Adam(self.network.policy.parameters(), betas=(0.9, 0.995), fused=True)
+
+    def round(self, lessons: Sequence[Lesson], scale: float, policy_rate: float | None) -> None:
+        """`scale` is the share of the forecaster's full rates. Without a `policy_rate`, the policy stays as it is."""
+        windows: list[_Window] = []
+        hints, returns = [], []
+        for lesson in lessons:
+            rollout = play(self.network, lesson)
+            advantages, targets = self.critic.advantages(rollout)
+            windows += _windows(rollout, advantages * _importance(rollout.steps))
+            hints.append(rollout.hints[rollout.steps.played])
+            returns.append(targets[rollout.steps.played])
+        self.critic.fit(torch.cat(hints), torch.cat(returns), self.critic_optimizer)
+        for number in torch.randperm(len(windows)).tolist():
+            self._loss(windows[number], policy_rate is not None).backward()
+            self.forecaster_updates.update(scale)
+            if policy_rate is not None:
+                nn.utils.clip_grad_norm_(self.network.policy.parameters(), 2.0, foreach=True)
+                self.policy_optimizer.param_groups[0]["lr"] = policy_rate
+                self.policy_optimizer.step()
+                self.policy_optimizer.zero_grad()
+
+    def _loss(self, window: _Window, with_policy: bool) -> Tensor:
+        steps, forecaster = window.steps, self.network.forecaster
+        chains, episodes = forecaster.unroll(steps.seen, window.state)
+        loss = forecast_loss(forecaster.forecast(chains, steps.seen), steps)
+        if not with_policy:
+            return loss
+        # The policy reads the forecasts that it acted on. Newer ones would move its sharp choices past PPO's clip.
+        worth = self.network.policy(_damped(chains), _damped(episodes), steps.forecast, steps.seen)
+        return loss + policy_loss(worth, steps, window.advantages)
+
+
+def _importance(steps: Steps) -> Tensor:
+    """Each episode's weight in PPO, (B,). Sharp peaks make rewards noisy, and would drown all flatter channels."""
+    levels = steps.levels[:, :, NEXT]
+    contrast = (levels.amax(2) - levels.mean(2)).mean(0)
+    return _USUAL_CONTRAST / (contrast + _USUAL_CONTRAST / 2)
+
+
+def _damped(features: Tensor) -> Tensor:
+    """The same values, with only a share of their gradient."""
+    return torch.lerp(features.detach(), features, _POLICY_SHARE)
+
+
+def _windows(rollout: Rollout, advantages: Tensor) -> Iterator[_Window]:
+    n_steps, count, n_chains = rollout.steps.seen.active.shape
+    n_parts = max(round(count * n_chains / CHAINS_AT_ONCE), -(-count // _MOST_EPISODES))
+    width = -(-count // n_parts)
+    starts = sorted(rollout.states)
+    for start, stop in zip(starts, [*starts[1:], n_steps], strict=True):
+        for first in range(0, count, width):
+            episodes = slice(first, first + width)
+            part = itemgetter((slice(start, stop), episodes))
+            yield _Window(
+                mapped(part, rollout.steps), mapped(itemgetter(episodes), rollout.states[start]), part(advantages)
+            )

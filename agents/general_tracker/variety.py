@@ -1,0 +1,79 @@
+"""The sizes and kinds of channel over which `--vary` trains."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from isac_gym._support.types import Array
+from isac_gym.agents.common.coverage import Coverage
+from isac_gym.model.mobility import Mobility
+from isac_gym.model.roaming.mixture import Roaming
+from isac_gym.model.scenario import Scenario
+
+T = TypeVar("T")
+
+BATCH_STEPS = 3072  # each of the lengths below divides it
+_KINDS = {"one antenna": 0.63, "wideband": 0.06, "antennas": 0.11, "paths": 0.2}
+_STEPS = {12: 0.05, 24: 0.22, 48: 0.33, 96: 0.35, 192: 0.05}
+_CHAINS = {6: 0.02, 8: 0.03, 12: 0.1, 16: 0.1, 20: 0.05, 24: 0.08, 32: 0.24, 40: 0.08, 48: 0.05, 64: 0.24, 128: 0.01}
+_KS = {1: 0.08, 2: 0.36, 3: 0.12, 4: 0.34, 6: 0.06, 8: 0.04}
+_ANTENNAS = {2: 0.3, 4: 0.55, 8: 0.15}
+_SUBCARRIERS = {2: 0.3, 4: 0.4, 8: 0.3}
+_COSTS = 0.03, 1.2  # bits at a weight of 1, uniform in the logarithm
+_FREE = 0.03  # the share of episodes in which a switch costs nothing
+
+COVERAGE: Coverage = {
+    "k": [min(_KS), max(_KS)],
+    "n_chains": [min(_CHAINS), max(_CHAINS)],
+    "comm_weight": [0.25, 1.0],
+    "switch_cost": [0.0, _COSTS[1]],
+}
+
+
+class Variation(NamedTuple):
+    scenario: Scenario
+    mobility: Mobility | Roaming
+    k: int
+    costs: Array  # of each episode of the batch
+
+
+def draw_variation(random: np.random.Generator) -> Variation:
+    def pick(shares: dict[T, float]) -> T:
+        return list(shares)[random.choice(len(shares), p=list(shares.values()))]
+
+    def scale(low: float, high: float) -> float:
+        return low * (high / low) ** random.random()
+
+    kind = pick(_KINDS)
+    mobility: Mobility | Roaming
+    if kind == "paths":  # long episodes of the model behind the suite `mobile`
+        scenario = Scenario(
+            n_tx=pick({16: 0.5, 24: 0.05, 32: 0.15, 64: 0.3}),
+            n_comm=pick({2: 0.05, 4: 0.15, 8: 0.8}),
+            n_sense=pick({0: 0.1, 2: 0.6, 8: 0.3}),
+            snr_db=(14, 26),
+            comm_weight=pick({0.25: 0.05, 0.5: 0.85, 0.75: 0.1}),
+            csi_error_db=pick({None: 0.1, -20: 0.1, -10: 0.8}),
+        )
+        mobility = Mobility(
+            slots=1 + pick({96: 0.3, 192: 0.7}), correlation=1 - scale(0.01, 0.04), drift_deg=scale(0.1, 0.4)
+        )
+        k = pick({2: 0.08, 3: 0.08, 4: 0.76, 6: 0.08})
+        lowest_cost = 0.15
+    else:
+        several = kind == "antennas"
+        scenario = Scenario(
+            n_tx=pick(_CHAINS),
+            n_comm=pick(_ANTENNAS) if several else 1,
+            n_sense=pick({0: 0.3, 2: 0.7} if several else {0: 0.97, 2: 0.03}),
+            n_subcarriers=pick(_SUBCARRIERS) if kind == "wideband" else 1,
+            snr_db=pick({(14, 26): 0.8, (0, 40): 0.2}),
+            comm_weight=pick({0.25: 0.1, 0.5: 0.8, 0.75: 0.1}),
+            csi_error_db=pick({None: 0.9, -20: 0.05, -10: 0.05}),
+        )
+        mobility = Roaming(slots=1 + pick(_STEPS))
+        k = min(pick(_KS), scenario.n_tx // 2)
+        lowest_cost = _COSTS[0]
+    count = BATCH_STEPS // (mobility.slots - 1)
+    costs = lowest_cost * (_COSTS[1] / lowest_cost) ** random.random(count) * (random.random(count) >= _FREE)
+    return Variation(scenario, mobility, k, costs)
