@@ -116,9 +116,3 @@ class Stored(Feed):
         self._lengths = lengths
         self.length = int(lengths.max())
         self.is_ragged = bool(lengths.min() < self.length)
-
-
-def trajectory_shape(trajectories: Problem) -> tuple[int, int]:
-    """The number of trajectories, and of slots in each."""
-    traces = Traces.of(trajectories)
-    return len(traces), int(traces.lengths.max())
