@@ -134,3 +134,10 @@ def test_relative_does_not_depend_on_the_objectives_scale(scale):
     observation, _ = env.reset(seed=0)
     assert observation in env.observation_space
     assert observation["relative"] == pytest.approx(np.sign(scale) * (np.arange(7) - 3) / 2, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["ISACRFTrack-v0", "ISACRFTrackRanked-v0"])
+def test_tracking_refuses_other_objectives_and_names_what_works(name):
+    with pytest.raises(ValueError, match=r"tracking works only for mutual information.*ISACRFSelect-v0"):
+        gym.make(name, objective=SumRate("zf"))
+    assert gym.make(name, objective="mi").unwrapped.k == 4

@@ -26,6 +26,8 @@ from isac_gym.model.presets import tracking_preset
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario
 from isac_gym.model.trajectories import AnyMobility, read_mobility
+from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import ObjectiveLike, as_objective
 
 DEFAULT_K = 4
 DEFAULT_SWITCH_COST = 0.5
@@ -49,11 +51,13 @@ class TrackEngine(Engine):
         scenario: Scenario | dict[str, Any] | None = None,
         mobility: AnyMobility | dict[str, Any] | None = None,
         trajectories: Problems | None = None,
+        objective: ObjectiveLike = None,
         observation: str = "full",
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
         check_keywords(TrackEngine, fields)
+        refuse(as_objective(objective), "tracking")
         defaults: tuple[int, float] = DEFAULT_K, DEFAULT_SWITCH_COST
         if suite is not None:
             if scenario is not None:
