@@ -16,10 +16,9 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from isac_gym import baselines, benchmark
-from isac_gym.agents.ranked_vec_env import ISACRankedVecEnv, ISACTrackRankedVecEnv
+from isac_gym import agents, baselines, benchmark
 
-ENVIRONMENTS = {"antenna": ISACRankedVecEnv, "mobile": ISACTrackRankedVecEnv}
+ENVIRONMENTS = {"antenna": agents.ISACRankedVecEnv, "mobile": agents.ISACTrackRankedVecEnv}
 STEPS = {"antenna": 200_000, "mobile": 500_000}
 GAMMAS = {"antenna": 1.0, "mobile": 0.9}
 ROLLOUTS = {"antenna": {"n_steps": 48, "gae_lambda": 0.3}, "mobile": {"n_steps": 64, "gae_lambda": 0.7}}

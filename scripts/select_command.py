@@ -168,9 +168,8 @@ def _method(method: str, has_time: bool, seed: int, allow_pickle: bool, statisti
         )
     # A Stable-Baselines3 model shows its environment by its observation's keys, unless they were flattened.
     space = getattr(found, "observation_space", None)
-    is_tracker = not callable(found) and (
-        space is None or observes(found, "active") or (has_time and not hasattr(space, "spaces"))
-    )
+    may_track = has_time and not hasattr(space, "spaces") and not observes(found, "remaining")
+    is_tracker = not callable(found) and (space is None or observes(found, "active") or may_track)
     if is_tracker and not has_time:
         raise ValueError(f"{method} is a tracker, which follows traces; name their axis time, as in --axes time,rx,tx")
     return found, is_tracker

@@ -12,12 +12,11 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from vectors import assert_same
 
 from isac_gym import Mobility, Problem, Scenario, agents, baselines, benchmark
-from isac_gym.agents.ranked_vec_env import ISACRankedVecEnv, ISACTrackRankedVecEnv
 from isac_gym.envs.ranked import exchanges, removals
 
 SELECT = "ISACRFSelectRanked-v0"
 TRACK = "ISACRFTrackRanked-v0"
-NATIVE = {SELECT: ISACRankedVecEnv, TRACK: ISACTrackRankedVecEnv}
+NATIVE = {SELECT: agents.ISACRankedVecEnv, TRACK: agents.ISACTrackRankedVecEnv}
 NOISY = Scenario(n_tx=8, n_comm=2, n_sense=2, csi_error_db=-10)
 PROBLEMS = NOISY.sample(5, seed=0)
 TRAJECTORIES = NOISY.sample_trajectories(3, seed=0, mobility=Mobility(slots=12, drift_deg=2))
