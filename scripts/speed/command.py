@@ -13,7 +13,7 @@ from isac_gym._support.checks import check_float, check_int
 from isac_gym._support.threads import using_threads
 from isac_gym.scripts.terminal import output, progress_bar
 
-_N_COMPARISONS = 20
+_N_COMPARISONS = 21
 _SIZES = (  # chains, subcarriers and problems
     (16, 1, 1_000),
     (16, 1, 10_000),
@@ -58,6 +58,7 @@ def speed(
             yield from low_rank.compare_all(rounds, scale)
             yield from objectives.compare_all(rounds, scale)
             yield tracking.tracking_environment(rounds, math.ceil(1024 * scale))
+            yield tracking.tracker_decision(rounds)
             yield comparisons.general_agent(rounds, math.ceil(64 * scale))
             yield proofs.tabu_against_swap(rounds, math.ceil(20 * scale))
             yield proofs.one_proof_on_two_threads(rounds, 56 if scale >= 1 else 32)

@@ -1,4 +1,4 @@
-"""The tracking environment beside a plain NumPy loop, and its memory."""
+"""The tracking environment beside a plain NumPy loop, its memory, and the time of a decision."""
 
 import math
 import tracemalloc
@@ -7,10 +7,13 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from isac_gym._support.types import Array
+from isac_gym.baselines import Tracker
 from isac_gym.model.arrays import dft_codebook
 from isac_gym.model.mobility import Mobility
+from isac_gym.roaming import Route
 from isac_gym.scripts.speed import plain
 from isac_gym.scripts.speed.comparisons import Comparison, race
 
@@ -95,6 +98,26 @@ def tracking_environment(rounds: int, count: int) -> Comparison:
         lambda: [sum(reward for _, reward in plain_episode(PlainWorld(rng), column)) for column in columns],
     )
     return Comparison(f"Tracking environment, {WIDTH} wide", "step", ours / actions.size, theirs / columns.size)
+
+
+def tracker_decision(rounds: int) -> Comparison:
+    """Both decide on the observations of one trace of 64 chains, one call a slot."""
+    from isac_gym import agents
+
+    env = gym.make("ISACRFTrack-v0", n_tx=64, n_comm=1, n_sense=0, mobility=Route(slots=100), observation="compact")
+    observations = [env.reset(seed=0)[0], *(env.step(action)[0] for action in range(99))]
+
+    def decide(tracker: Tracker | agents.TrackingAgent) -> None:
+        state = None
+        for observation in observations:
+            state = tracker.predict(observation, state)[1]
+
+    agent = agents.load("general-tracker")
+    ucb = Tracker("ucb")
+    with threadpool_limits(1):  # again, for the libraries that the agent has loaded
+        (ours, theirs), _ = race(5 * rounds, lambda: decide(agent), lambda: decide(ucb))
+    count = len(observations)
+    return Comparison("general-tracker, 4 of 64 chains, against ucb", "decision", ours / count, theirs / count)
 
 
 def peak_bytes(width: int, slots: int) -> int:
