@@ -25,6 +25,8 @@ def load(
     A shipped name always means that agent; for a folder of that name, write "./antenna". A Stable-Baselines3 zip holds
     pickles, which can run any code, so it loads (as an SB3 model) only with `allow_pickle=True`. If it was trained
     under `VecNormalize`, `vec_normalize` names the statistics that were saved, and `get_vec_normalize_env()` has them.
+
+    A zip may hold PPO, MaskablePPO, RecurrentPPO, TRPO, A2C, DQN or QRDQN.
     """
     shipped = SELECTOR_AGENTS + TRACKING_AGENTS
     if not isinstance(name_or_path, str | os.PathLike):

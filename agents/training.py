@@ -45,6 +45,21 @@ def train(
 ) -> Any:
     """Train into the folder `out`, and return the agent that did best on the validation problems.
 
+    Validation never shares a problem or a slot with training. Of given problems the tail is held out, since
+    neighbouring realizations are often one user's subcarriers; so do not give overlapping cuts of one trace. Of a
+    single trace, a twentieth before the held-out fifth is left unused. Sizes that would not fit in memory are refused.
+
+    Each file in `out` is written whole or not at all, and holds no code:
+
+    - agent.json: the format's version, the network's sizes, the weights' name and SHA-256, and the provenance: the
+      command, settings, task, the ranges `trained_on`, what it `started_from`, versions and log.
+    - agent-HASH.safetensors: the weights. Keep them beside the JSON file.
+    - checkpoint.safetensors: all that `resume` needs. It refuses other settings, or an objective that has changed.
+    - log.csv: a row for each validation, with `phase`, `steps`, `seconds`, the mean `objective` and `best`. A
+      selector's has `margin_over_gcs`, its own and GCS's gaps, and `invalid_actions`. A tracker's has `switches` and
+      `margin_over_ucb`: the suite's ucb, or else one that is tuned on the training trajectories.
+    - learning-curve.png: the command line draws it with `save_learning_curve`.
+
     Args:
         settings: the recipe: `TrainSettings` for a selector, `TrackingSettings` for a tracker, or a dict of such
             fields, which takes its other values from whichever agent is trained.

@@ -1,4 +1,9 @@
-"""Classical selectors and the oracles. A selector is a function `(problem, k)`; ours take one problem or a batch."""
+"""Classical selectors and the oracles. A selector is a function `(problem, k)`; ours take one problem or a batch.
+
+`exact` and `exhaustive` solve the true channel of the problem that they are given. All others choose on
+`problem.observed`. Scores that are equal to rounding go to the lowest index: GES and GCS remove it, DBS and `forward`
+keep it, and the oracles return the first optimal set in lexicographic order.
+"""
 
 from collections.abc import Callable
 

@@ -7,6 +7,17 @@
 The paper treats D = I + γHᴴH and each E_n = I + γTR_n in the same way, so here they are the blocks of one array, with
 the weights ω = (ω_c, ω_s / N_s, ...). A wideband problem has one D for each subcarrier. Unlike the compiled selectors,
 these leave exact ties to rounding, and lose accuracy from about 50 dB on.
+
+The rest of the paper, by section:
+
+- II-A: `arrays.steering` gives t(θ) and r(φ), `Scenario.sample` the channel H_c, and `Scenario.sample_trm` H_s.
+- II-C: `Problem.trm_covariance` is R_T,n. `Problem.comm_mi` and `Problem.sense_mi` are I_c / T and I_s / N_s, and
+  `Problem.objective` is their weighted sum.
+- III: a step of the sequential problem is one of `ISACRFSelect-v0`. Theorems 1 and 2 are `baselines.ges` and
+  `baselines.gcs`, and III-D is `baselines.select_receive` and `baselines.user_side`.
+- IV: the beams U are `arrays.dft_codebook`, and Algorithm 3 is `baselines.dbs`.
+- V: `baselines.staged` chooses receive and then transmit chains. P_cir is `PowerModel.circuit_power`, η is
+  `baselines.energy_efficiency`, and the boundary is `baselines.pareto`.
 """
 
 import numpy as np
@@ -65,6 +76,7 @@ def blocks(problem: Problem) -> tuple[NDArray, NDArray]:
 
 
 def ges(problem: Problem, k: int) -> NDArray:
+    """Algorithm 1 on one problem, as a selector."""
     D, omega = blocks(problem)
     values, vectors = np.linalg.eigh(D - np.eye(problem.n_chains))
     rank = max((values > 1e-13 * values[:, -1:]).sum(axis=1).max(), 1)
@@ -73,8 +85,10 @@ def ges(problem: Problem, k: int) -> NDArray:
 
 
 def gcs(problem: Problem, k: int) -> NDArray:
+    """Algorithm 2 on one problem, as a selector."""
     return algorithm_2(*blocks(problem), check_task(problem, k))
 
 
 def dbs(problem: Problem, k: int) -> NDArray:
+    """Algorithm 3 on one problem, as a selector."""
     return algorithm_3(*blocks(problem), check_task(problem, k))

@@ -52,6 +52,17 @@ def evaluate(
     On a suite of `TRACKING_SUITES`, on `trajectories`, or on a scenario with a `mobility` or a `switch_cost`, it plays
     trackers instead, and returns a `TrackingReport` in place of a `Report`.
 
+    A selector with a parameter `seed` gets its own in each call, derived from the run's, so results repeat for any
+    number of workers. With `start` as well, it gets the run's seed and its first problem's position. One that is marked
+    `@baselines.batched` gets up to 100 problems at once, and a tracker gets up to 50 trajectories. After five seconds
+    in one call (a minute for ours), standard error names the selector and the problem.
+
+    Models play deterministically, with masks if their `predict` takes them. A live one is scored behind frozen copies
+    of its environment's `FlattenObservation`, `FilterObservation`, `NormalizeObservation`, `FrameStackObservation`,
+    `VecNormalize` and `VecFrameStack`, and of a `TransformObservation` whose function names only modules, numbers and
+    arrays. From a `SubprocVecEnv`, only the first three can be read. Any other wrapper that changes observations or
+    actions is refused: enter a `Policy` that does what it does.
+
     Args:
         selectors: Maps a name to a function `(problem, k)`, an agent, a Stable-Baselines3 model, a `Policy`, or a list
             of these with one for each training seed. Over time, to anything with Stable-Baselines3's `predict`.

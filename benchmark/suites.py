@@ -24,6 +24,10 @@ def load_suite(name: str) -> Any:
     """Draw a suite's problems, and verify every one against its stored checksums and best set.
 
     It returns a `Suite`, or a `TrackingSuite` for one of `TRACKING_SUITES`.
+
+    The package stores best sets and checksums, and draws the problems again with its own generator. Weighted sums of
+    each one's channel, sensing and estimate, and its best set's objective, must match to 1e-9, which admits the
+    last-bit differences between CPUs.
     """
     return tracking.read_suite(name) if check_suite(name) in TRACKING_SUITES else selection.read_suite(name)
 

@@ -1,4 +1,12 @@
-"""The mixture of settings that the general agent learns from."""
+"""The mixture of settings that the general agent learns from.
+
+- Chains and k: 8 to 256 chains, mostly up to 80. Any k, mostly 3 to 12.
+- Arrays: lines, and panels with one or two polarizations. Antennas, beams, and codebooks oversampled up to 3 times.
+- Channels: 70 % from `Scenario`, with 1 to 24 paths. 30 % Rayleigh: i.i.d., correlated, or with unequal powers.
+- Subcarriers: one, or in 15 % of the settings 2 to 16.
+- Link: -10 to 40 dB, any weight, 1 to 32 user antennas, 1 to 256 slots.
+- Sensing: none, or 1 to 15 antennas and 1 to 16 targets.
+"""
 
 import math
 from typing import Any

@@ -59,6 +59,13 @@ def as_batch(observation: Observation, mode: str) -> Observation:
 class Agent:
     """A selector, `agent(problem, k)`, that keeps what a network chooses, and never searches or improves on it.
 
+    With `samples=n`, the first rollout takes the likeliest choices and the others sample them, by `seed`. The best on
+    the channel that it sees is returned. `predict` acts in an environment with `observation=agent.observation` and the
+    same objective. A general network chooses its whole set anew at each step, so calling it is much quicker.
+
+    Outside the sizes, k, weight, SNR and kind of CSI that it was trained on, or for another objective, it warns once
+    with an `OutsideTrainingWarning`. It cannot tell whether your columns are antennas or beams.
+
     Attributes:
         network: the torch module.
         masked: whether removed chains are hidden from its choice, as they were in training.

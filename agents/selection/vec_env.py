@@ -14,6 +14,9 @@ class ISACVecEnv(NativeVecEnv):
 
     `seed(s)` spawns an unrelated seed for each copy, so that runs with neighbouring seeds share no problems.
 
+    It resets in the same step, and has no time limit. `set_options({"problem": batch})` gives each copy its own
+    problem, `get_attr` and `env_method` reach single copies, and `VecMonitor` adds episode statistics.
+
     With `shaping`, a reward is the change in the objective that GCS would reach from the state. That is the
     environment's reward plus Φ(s') - Φ(s), with Φ the return of GCS, so episodes on one problem rank as before, and
     the return is the margin over GCS.

@@ -26,6 +26,10 @@ NETWORK = "ring"  # names the features too
 class TrackingAgent:
     """A learned tracker for ISACRFTrack-v0. It runs at any N, K, N_c and number of subcarriers.
 
+    It is deterministic, and takes "full" or "compact" observations, single or batched. Pass `state` on from step to
+    step; it starts anew at initial access. It warns once, with an `OutsideTrainingWarning`, outside the ranges in
+    `provenance["trained_on"]`, but cannot tell that a channel moves in another way.
+
     Attributes:
         network: the torch module.
         provenance: how it was trained: the settings, the seed, the budget and the versions.

@@ -31,6 +31,9 @@ class RelaxedSelection(Selection):
 def convex(problem: Problem, k: int, *, roundings: int = 32, objective: ObjectiveLike = None) -> RelaxedSelection:
     """Maximize Σ w log2 det(I + G diag(x) Gᴴ) over 0 ≤ x ≤ 1 with Σx = k, and round. It sees `problem.observed`.
 
+    It uses a primal-dual interior-point method, whose steps are cubic in N. On antennas the shares spread over many
+    chains, and rounding loses more than GCS does.
+
     Args:
         roundings: how many sets are tried, of which the best is kept. The first is the k largest shares, so 1 gives
             the textbook method. The others are systematic samples, in which each chain appears as often as its share.

@@ -22,6 +22,9 @@ def denoised_swap(problem: Problem, k: int, *, objective: ObjectiveLike = None) 
 
     Without an error level there is nothing to remove, and this is `swap`. It refuses any `objective` but mutual
     information, since its prior is that of one user's antennas.
+
+    The prior is fitted to each estimate alone: a power for each chain, and a few directions of arrival at the user's
+    uniform linear array. Subcarriers are denoised together, as delay taps.
     """
     refuse(as_objective(objective), "denoised_swap")
     k = check_task(problem, k)

@@ -22,6 +22,11 @@ _CHAINS_PER_RANK = 16  # with fewer, reading rows of the dense blocks is quicker
 def tabu(problem: Problem, k: int, *, effort: int = 500, seed: int = 0, objective: ObjectiveLike = None) -> Selection:
     """Tabu search with restarts, from the set that `swap` finds. It chooses on `problem.observed`.
 
+    A step makes the best exchange that is allowed, even at a loss. A chain that has just moved may not move back for a
+    random number of steps, unless that gives the best set since the last restart. After 30 steps without a better set
+    it restarts, from a random set or from the best one shifted along the array: on a line, sets with the same spacings
+    are about equally good, and many exchanges apart. No clock is read, and `effort=0` is `swap`.
+
     Args:
         effort: the number of steps. A step scores all k (N - k) exchanges and makes one, or restarts. More steps
             continue the same search, so they never give a worse set.

@@ -127,6 +127,9 @@ class Tracker:
     def tuned(self, *, generations: int = 24, seed: int = 0, **task: Any) -> "Tracker":
         """This tracker with its parameters tuned for the highest mean reward.
 
+        The search is an evolution strategy on the parameters' logarithms. A generation plays 24 candidates on the same
+        16 new episodes, and the result is kept only if it beats the start on 192 more.
+
         Args:
             generations: of the search. Each plays 384 episodes.
             task: the keywords of ISACRFTrack-v0, such as `suite`, `mobility`, `trajectories`, `k` and `switch_cost`.

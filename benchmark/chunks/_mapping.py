@@ -50,6 +50,15 @@ def map_chunks(
 
         map_chunks(partial(gains, scenario), range(10_000), chunk_size=250, settings={"scenario": asdict(scenario)})
 
+    A checkpoint holds run.json and one .npz file for each chunk, written atomically and without pickles. A damaged
+    chunk is computed again. Problems are known by their sizes and by weighted sums, to 1e-10, so a run resumes on
+    another CPU. A function of yours is known by its bytecode and the values that it names, so it needs the same minor
+    version of Python, and a computed array among those values can differ between CPUs.
+
+    A folder of an earlier release resumes with the baselines that were usual then. Where its hashes cannot be made
+    again, stored chunks are checked or computed again instead, and must agree. It is refused if it never recorded a
+    selector's code (in a file with a name from the standard library), or played traces that were cut to one length.
+
     Args:
         work: Returns named arrays of numbers or text, which are joined along their first axis. Every chunk returns
             the same names. It travels to the workers by cloudpickle, so closures are fine.

@@ -41,6 +41,16 @@ _REFERENCE_ARRAYS = {"numbers": int, "best": float, "upper_bound": float, "prove
 class Report(BaseReport[Summary, Reference, Result]):
     """Maps each selector's name to its `Summary`. `print(report)` shows the table.
 
+    `save` goes by the suffix, and names stay text in every format:
+
+    - .json: all that `load_report` needs: `format` ("isac-gym report"), `version`, `bootstrap`, `summaries` (null for
+      NaN), and the three attributes. `results` has, by name and as [training seed][problem], `indices`, `objective`,
+      `seconds` and `invalid_actions`; then `runs`, with each one's source, and `failures`.
+    - .csv: the summaries at full precision, with intervals as `_low` and `_high`. `n_unproven` counts the problems
+      without a proof. A name that begins like a formula gets a leading apostrophe.
+    - .md, .tex: the table and its notes. LaTeX needs booktabs and graphicx.
+    - .png, .pdf, .svg: the gap's distribution, and the mean gap against time.
+
     Attributes:
         settings: The problems' source, k, the seed, any `objective=` and the versions of the software.
         reference: For each problem, its number, the best set's objective, an upper bound, and GCS's objective.

@@ -63,6 +63,26 @@ class Summary:
     `objective`, `margin` and `gap_bits` are in bits, or in the unit of the report's objective. `gap` is in `gap_unit`:
     for mutual information, percent of the optimum; for `LeastPower`, percent of power above the optimum's; and for any
     other objective, its own unit. `gap_percent` repeats it where that is a percentage, and is NaN elsewhere.
+
+    Values count as equal within 1e-9 of their size; for mutual information, within 1e-9 bits below one bit. With
+    several training seeds, every figure pools all pairs of seed and problem. A field that ends in `_interval` is the
+    interval of the one that it names, and one that ends in `_by_seed` has its mean for each training seed.
+
+    Attributes:
+        n_seeds, n_answered, failures: training seeds; problems on which none of them failed; failed answers.
+        wins, ties, losses: problems above, equal to and below GCS, which is always run.
+        optimal_share: of problems that were solved optimally, from 0 to 1.
+        invalid_actions: steps, in all, in which a model or policy chose a chain that was already removed.
+        objective: its mean, on the true channel.
+        gap, gap_p95: the mean gap to the optimum, and its 95th percentile. A percentage of an optimum of 0 is 0.
+        gap_bits: the mean of the optimum minus the objective.
+        gap_ratio: the gap divided by GCS's.
+        margin: the mean of the objective minus GCS's.
+        seconds: wall-clock time for one problem on one thread, without compilation. A batched selector's is its batch's
+            divided by the size, and so no latency. A policy's includes the environment.
+        gap_percent_to_bound, n_above_best: where gaps are from best known sets: the mean gap to the upper bound, and
+            the problems on which it beat that set.
+        n_floored: sets without a value. They enter the means at the objective's floor, so read this count first.
     """
 
     name: str

@@ -39,6 +39,11 @@ REFERENCE_ARRAYS = {
 class TrackingReport(BaseReport[TrackingSummary, TrackingReference, TrackingResult]):
     """Maps each tracker's name to its `TrackingSummary`. `print(report)` shows the table.
 
+    It is saved as a `Report` is, in JSON as "isac-gym tracking report". Its plots show regret against time, and against
+    the rate of switching. `limits` has the two reference rows. Arrays over slots are padded to the longest trajectory,
+    with NaN or -1, so one very long trace among many short ones costs memory. A saved report holds no channels: after
+    `load_report`, pass `trajectories=` to `power_figure`.
+
     Attributes:
         settings: The trajectories' source, k, the cost of switching, the rival and the versions of the software.
         reference: For each trajectory, its number, each slot's optimum, and ucb's mean reward.

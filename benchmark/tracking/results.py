@@ -70,6 +70,20 @@ class TrackingSummary:
     `strongest_share`, `within_1db_share` and `loss_db` go by each chain's true power at the user, summed over its
     antennas and subcarriers, and so know nothing of sensing or of the cost of switching. A slot's loss is the strongest
     chain's power over the strongest active one's, in dB. It is 0 where no chain has any power, and at most 100.
+
+    Attributes:
+        achievable: false for a row that sees more than K RF chains can measure.
+        n_seeds, n_answered, failures: training seeds; trajectories on which none of them failed; failed episodes.
+        wins, ties, losses: trajectories above, equal to and below ucb, which is always run.
+        reward: the objective on the true channel, minus `switch_cost` in each slot that changes the set.
+        regret, regret_by_seed: the slot's optimum minus the reward; and its mean for each training seed.
+        regret_ratio: the regret divided by ucb's.
+        switches: the share of slots that change the set.
+        margin: the reward minus ucb's.
+        seconds: for one slot of one trajectory, the environment included.
+        strongest_share: of slots, from 0 to 1, in which the strongest chain is active. Ties count.
+        within_1db_share: of slots in which the loss is at most 1 dB.
+        loss_db: the mean loss.
     """
 
     name: str

@@ -81,6 +81,8 @@ def read_problems(
     like dB or like a long table are refused, unless `values` or `columns` says what they are. Parquet and .xlsx need
     `pip install 'isac-gym[tables]'`.
 
+    `help(isac_gym.io)` has the formats, the layouts, the rules for text and the limits.
+
     Args:
         path: A file. Or many, as a pattern such as "folder/*.txt" or as a list: their arrays are stacked along a new
             first axis, in natural order (9 before 10).

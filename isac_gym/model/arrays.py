@@ -43,6 +43,15 @@ def dft_weights(n_tx: int, n_beams: int) -> NDArray[np.complex128]:
 class Panel:
     """A uniform planar array of isotropic elements. `Panel(1, n)` is the line of `steering` and `dft_codebook`.
 
+    It lies in the y-z plane and faces along x. Azimuth turns from x toward y, and elevation rises toward z. The element
+    i rows up and j columns along has this steering entry, and a path's row of the channel is tᴴ:
+
+        t = exp(-j2π (i d_v sin(elevation) + j d_h cos(elevation) sin(azimuth)))
+
+    Beam (p M_v + i) M_h + j is vertical beam i and horizontal beam j of polarization p, in every order. The orders
+    follow DeepMIMO's generator/geometry.py, Sionna's `AntennaPanel` and `PlanarArray`, and the manual of `phased.URA`.
+    Arrays of several panels, element patterns and leakage between polarizations are not modelled.
+
     Attributes:
         rows: elements from bottom to top.
         columns: elements from side to side.

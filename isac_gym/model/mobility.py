@@ -18,6 +18,9 @@ class Mobility:
     elevations. Each path is blocked by its own two-state Markov chain, which starts stationary. Gains are not rescaled
     for blockage. The SNR, the delays and the targets' distances stay fixed, and each slot's estimate has a fresh error.
 
+    The defaults leave a mean gain of 0.72, and 0.2° a slot is 10 m/s at 30 m. Targets are never blocked. Trajectory i
+    starts from the paths and targets of problem i, and more slots only continue it.
+
     Attributes:
         slots: the length of a trajectory. Each slot is one problem; `Scenario.n_slots` is the T within it.
         correlation: ρ, of a path's gain from one slot to the next.

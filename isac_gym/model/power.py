@@ -25,6 +25,8 @@ class PowerModel:
     A resolution b is one number for a whole side, or a sequence with one for each of its chains. A communication-only
     problem has no sensing receiver, so it pays for two oscillators.
 
+    f_s does not follow a scenario's bandwidth, and each polarization of an element is a chain of its own.
+
     Attributes:
         dac_bits: resolution of the base station's DACs.
         comm_adc_bits: resolution of the user's ADCs.

@@ -41,6 +41,9 @@ class Scenario(ScenarioFields):
     two or more rows, each elevation is a centre plus an offset, both uniform on ±π/12. With two polarizations, a path
     has an independent gain in each, and a target an independent reflection.
 
+    The user's array is always a line, and neither the arrays' responses nor sensing depend on the frequency. Problems
+    hold their sensing as factors, and keep their targets' directions for `AngleCRB`.
+
     Attributes:
         n_tx: transmit antennas, N_t. An `array` sets it.
         n_chains: beams in the DFT codebook of a line, M; by default as many as antennas.

@@ -4,6 +4,12 @@ An objective is a function `objective(problem, sets)`: one problem and integer s
 better. Selectors, `ISACRFSelect-v0`, `benchmark.evaluate` and training take one as `objective=`.
 
     baselines.swap(problem, 8, objective=SumRate("zf") + 0.5 * AngleCRB())
+
+Your own function sees sets of every size from N down to k, ascending and int64. It may set the attributes `unit` and
+`floor` for reports. A NaN, an infinity, a wrong shape or an exception gives an error that names it and the set.
+
+In a sum each term adds its own floor, so a negative weight rewards a floor. Zero forcing and `LeastPower` count users
+as dependent from a condition number of about 1e6.
 """
 
 from isac_gym.objectives.base import Objective

@@ -90,6 +90,14 @@ def exact(
 ) -> ExactSelection:
     """The optimum by branch and bound. A hard problem uses all threads, and the answer does not depend on them.
 
+    It solves the true channel, and of sets that tie returns the first in lexicographic order. Its memory is bounded,
+    and Ctrl-C stops it within a second. A problem that is not proven in tens of milliseconds is split into branches,
+    which are searched in rounds of up to 64 and merged in order. `tabu` improves the best set between rounds.
+
+    The search reserves about 16 k N² bytes for each block, rounded up to four blocks. Where that is over 256 MiB, and
+    over 2 GiB for each second of the limit, `tabu` and the relaxation go first. The search then gets only the chains
+    that could still be in a better set, and is left out if even those are too many.
+
     Args:
         time_limit: seconds for each problem. Without a proof in four fifths of them, the result is the best set so
             far and `optimal=False`, and the rest goes to a tighter `upper_bound`. The starting set is always computed.

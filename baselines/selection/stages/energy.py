@@ -68,6 +68,8 @@ def most_efficient(
 
     Receive chains are chosen first, as in `staged`; by default, all are on. With imperfect CSI, the chains and K are
     chosen on the estimate, and the figures are those of the true channel. Of equal η, the smallest K wins.
+
+    GCS ranks chains by MI alone, so with unequal resolutions a set that it never meets can be more efficient.
     """
     check_task(problem, 1)
 

@@ -46,6 +46,9 @@ def pareto(problem: Problem, k: int, *, weights: ArrayLike | None = None, select
     """The two MIs that `selector` reaches as the weight of communication varies; by default 0, 0.05, ..., 1.
 
     The selector sees `problem.observed`, and the MIs are those of the true channel.
+
+    A weighted sum reaches only the boundary's convex hull, and a heuristic's point can be dominated by another of its
+    own.
     """
     k = check_task(problem, k)
     if not problem.n_sense:

@@ -14,11 +14,44 @@ class ISACRFSelectEnv(SingleEnv):
     chains left. If a removed chain is chosen again, the one with the largest contribution goes in its place, and
     `info["invalid_action"]` is true.
 
+    So an algorithm without masks finishes every episode, and a mistake never borrows the expert's move.
+    `action_masks()` is bool, for MaskablePPO, and `info["action_mask"]` is int8, for `action_space.sample`.
+
     ## Observations
     A `Dict` of flat float32 arrays, already scaled. "compact" has seven features for each chain and four settings;
     "graph" adds four features for each pair; "full" adds the channel and the TRM's covariances instead, and is Markov.
     With imperfect CSI they describe the estimate. On wideband problems, communication features are means over the
     subcarriers, and "full" has the channel of each.
+
+    A unit is 16 bits, and features in units lie from 0 to 3. Sensing features are means over the sensing antennas, and
+    only `contributions` and `relative` are weighted. Every feature of a removed chain is 0. All modes have:
+
+    - `remaining` (N): 1 for each chain that is left.
+    - `contributions` (N): what removing the chain would cost, in units. GCS removes the smallest.
+    - `relative` (N): their standard scores among the remaining chains, clipped to ±4.
+    - `comm_contributions`, `sense_contributions` (N): the cost to each MI, in units.
+    - `comm_gains`, `sense_gains` (N): each MI of the chain alone, in units.
+    - `settings` (4): steps left / N; K / N; w; log2(1 + γ N_c σ²) in units, with σ² the variance of the CSI error.
+
+    "graph", which the equivariant policy takes, adds:
+
+    - `comm_overlaps`, `sense_overlaps` (N·N): -log2(1 - |X_ij|² / (X_ii X_jj)) in units, for X the blocks D and E_n. It
+      is how much less two chains give together than apart. The diagonal is 0.
+    - `comm_couplings`, `sense_couplings` (N·N): the same for the inverses over the remaining chains, which is how much
+      removing one raises the other's contribution.
+
+    "full" adds these, and is Markov only with perfect CSI:
+
+    - `channel` (2·F·N_c·N): Re H, then Im H, each (F, N_c, N), divided by the largest magnitude h among them.
+    - `trm_covariance` (N_s·N·N): Re R_n on and below the diagonal and Im R_n above it, divided by the largest magnitude
+      r. It is dense even where the problem has only factors, and one zero block without sensing.
+    - `levels` (2): log2(1 + γh²) and log2(1 + γTr), in units.
+
+    "compact" is the fastest. Neither it nor "graph" depends in size on F, N_c or N_s, so one policy runs on narrowband
+    and wideband problems. No `VecNormalize` is needed, and the equivariant policy refuses it.
+
+    **The keys are not in the order of the space**, which Gymnasium sorts. Flatten with `gym.spaces.flatten` or
+    `FlattenObservation` throughout, and never by concatenating `observation.values()`.
 
     ## Rewards
     Minus the drop in the objective on the true channel, in bits. An episode's return is f(S) - f(all).
@@ -41,6 +74,8 @@ class ISACRFSelectEnv(SingleEnv):
     After `reset(seed=s)`, episode i plays problem i of `scenario.sample(n, seed=s)`. With `problems=`, episodes go
     through all of them in a seeded order, again and again. `reset(options={"problem": p})` plays p.
 
+    `problem` is the current one, and `reset(seed=env.np_random_seed)` replays an unseeded run.
+
     ## Arguments
     - k: the chains to keep; 8, or the suite's.
     - suite: a benchmark suite's name, for fresh problems of its kind (never the suite's own).
@@ -52,6 +87,14 @@ class ISACRFSelectEnv(SingleEnv):
     - on_invalid: "penalize" (the default) or "raise".
     - uniform_info: if true, every info has `selected`, which is all -1 until the end.
     - render_mode: None, "ansi" or "rgb_array".
+
+    `scenario` may be a dict of fields, as in a spec read from JSON. Rendering shows the chains and their contributions,
+    and for generated problems of one user the beam pattern, with the paths and the targets.
+
+    Each argument is an attribute of `env.unwrapped`, and setting one there raises an `AttributeError`: make a new
+    environment, or pass each problem to `reset`. A plain `env.k = 4`, like SB3's `DummyVecEnv.set_attr`, only labels
+    the outermost wrapper. Gymnasium's `get_attr` calls what is callable, so read a vector's objective with
+    `envs.call("get_wrapper_attr", "objective")`.
     """
 
     def __init__(self, k: int | None = None, **options: Any) -> None:

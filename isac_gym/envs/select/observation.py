@@ -1,4 +1,4 @@
-"""What an agent sees. docs/environment.md defines each key."""
+"""What an agent sees. The docstring of `ISACRFSelectEnv` defines each key."""
 
 import math
 

@@ -23,6 +23,33 @@ class ISACRFTrackEnv(SingleEnv):
     the settings, and each chain's age and value alone. "compact" adds the last measurements and the gain of each
     exchange. "full" adds the TRM's covariances in the coming slot, and is all that a tracker may know.
 
+    Nothing depends on the true channel behind an estimate, on an idle chain's estimate, or on a later slot, but for the
+    targets of the coming one. Old measurements stand as they were taken: filtering is the tracker's job. A unit is 16
+    bits. MIs are unweighted means over the subcarriers or the sensing antennas. "minimal" has:
+
+    - `active` (N): 1 for each active chain.
+    - `age` (N): log2(1 + slots since the chain was measured), in units.
+    - `comm_gains` (N): its communication MI alone, as last measured, in units.
+    - `sense_gains` (N): its sensing MI alone in the coming slot, in units.
+    - `settings` (6): K / N; w; `switch_cost` / 4; log2(1 + γσ²) in units, with σ² the variance of the CSI error, or 0
+      if it is unknown; 1 / F; `snr_db` / 100.
+
+    "compact", which is all that the shipped trackers need, adds:
+
+    - `measurements` (2·F·N_c·N): √γ times each chain's last measurement, real parts and then imaginary parts, divided
+      by the largest magnitude h among them.
+    - `comm_exchanges` (K·N): what each action would add to the communication MI of those measurements, in bits / 4.
+    - `sense_exchanges` (K·N): what it would add to the sensing MI of the coming slot, in bits / 4.
+    - `levels` (2): log2(1 + h²) and, in "full", log2(1 + r), in units.
+
+    "full" adds:
+
+    - `trm_covariance` (N_s·N·N): γT R_n of the coming slot, with real parts on and below the diagonal and imaginary
+      parts above it, divided by the largest entry r. It is one zero block without sensing.
+
+    γ is that of the slot just played. After the last slot, the coming slot is the last one again. `decode` and
+    `decode_trm` turn an observation back into bits, slots and complex channels.
+
     ## Rewards
     The objective of the new set on that slot's true channel, in bits, minus `switch_cost` if the set changed.
 
@@ -48,6 +75,10 @@ class ISACRFTrackEnv(SingleEnv):
       Those of a list may differ in length, and each is played whole. One of a single slot has no step, and is skipped.
     - observation: "full" (the default), "compact" or "minimal".
     - render_mode: None, "ansi" or "rgb_array".
+
+    `switch_cost` is from 0 to 1,000, and other arguments override a suite's settings. None can be changed on a live
+    environment, which can be pickled or copied in mid-episode. "rgb_array" shows each chain's true power over the last
+    200 slots, to the user and from the targets, with the active ones marked. "ansi" shows the user's over the last 64.
     """
 
     metadata = SingleEnv.metadata | {"render_fps": 10}

@@ -1,4 +1,4 @@
-"""What a tracker sees, and how to read it back. docs/tracking.md defines each key."""
+"""What a tracker sees, and how to read it back. The docstring of `ISACRFTrackEnv` defines each key."""
 
 import math
 from collections.abc import Mapping

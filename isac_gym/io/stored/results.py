@@ -5,6 +5,28 @@ Version 3 adds text: `labels` beside `indices`, `realization_label` and `slot_la
 also adds results for another objective than mutual information: the column `objective` is then that one's, `floored`
 marks the sets on which it has no value, and `objective_name`, `objective_unit` and `objective_record` (JSON) say which
 it is. A CSV file has the name alone.
+
+`select --json` prints `{"results": [...], ...}`, with one entry for each problem. Entries and files have:
+
+- `realization`: the problem's number in the file; and `position`, its indices along several batch axes.
+- `indices`: the kept chains, ascending. In CSV they are `index_0`, `index_1` and so on.
+- `objective`, `comm_mi` and, with sensing, `sense_mi`: on the true channel.
+- `upper_bound`, `optimal`: with `exact`, the bound on the optimum, and whether the set is proven to reach it.
+- `blocked`: whether the channel is all-zero.
+
+Along a time axis there is one entry for each slot, which also has:
+
+- `slot`: its index along that axis.
+- `initial`: whether it is initial access, which is a trace's first slot, and the first after each cut.
+- `switched`, `reward`: whether the set changed, and the objective less the cost of that. Both are 0 at initial access,
+  which the summary's means leave out.
+
+Every output carries `format_version` and `index_base`. The base is 0, but **a MAT file counts from 1**, in `indices`,
+`realization`, `position`, `slot`, `skipped` and `cuts`. JSON, NPZ and MAT also hold the method, the description, the
+`skipped` realizations, and in `cuts` the realization and slot of each snapshot that was left out.
+
+On a hard problem, `exact` reports its best set and bound on standard error. Ctrl-C prints what it has, in JSON with
+`"interrupted": true`; the exit status is 130, and `--out` is not written. Neither works with `--jobs` or `--scheduler`.
 """
 
 import json
