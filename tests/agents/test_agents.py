@@ -93,10 +93,11 @@ def test_more_samples_never_lose_and_do_not_depend_on_the_batch(network, monkeyp
 @pytest.mark.parametrize("name", [name for name in SELECTOR_AGENTS if name != "general"])
 def test_shipped_agents_are_small_documented_and_beat_gcs(name):
     agent, count = agents.load(name), {"antenna-64": 30, "massive": 30}.get(name, 300)
+    most = 0.7 if agent.objective is None else 0.5
     description = json.loads((SHIPPED / f"{name}.json").read_text())
     assert (SHIPPED / f"{name}.json").stat().st_size + (SHIPPED / description["weights"]).stat().st_size < 10**6
     assert agent.provenance["command"].startswith(f"isac-gym train --suite {name} ")
-    assert benchmark.evaluate({"agent": agent}, suite=name, n_problems=count)["agent"].gap_ratio < 0.7
+    assert benchmark.evaluate({"agent": agent}, suite=name, n_problems=count)["agent"].gap_ratio < most
 
 
 def test_a_saved_agent_comes_back_whole_and_replaces_only_itself(network, tmp_path):

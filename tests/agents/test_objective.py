@@ -181,3 +181,35 @@ def test_the_train_command_takes_a_function_from_a_file_or_the_suites_objective(
         assert (result.returncode, "over GCS" in result.stderr) == (0, True), result.stderr
         assert agents.load(tmp_path / "run").objective.name == name
         assert (tmp_path / "run" / "learning-curve.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.filterwarnings("error::isac_gym.agents.OutsideTrainingWarning")
+@pytest.mark.parametrize(("n", "published_percent"), [(10, 0.85), (12, 2.16), (16, 2.94)])
+def test_least_power_is_at_home_and_ahead_of_the_published_search_at_three_sizes(n, published_percent):
+    rng, power = np.random.default_rng(n), objectives.LeastPower(10)
+    problems = Problem(rng.normal(size=(30, n // 2, n, 2)) @ [1, 1j] / np.sqrt(2), snr_db=10)
+    best, swapped = (f(problems, n // 2, objective=power).objective for f in (baselines.exhaustive, baselines.swap))
+    chosen = agents.load("least-power")(problems, n // 2, samples=16).objective
+    assert power.gaps(best, chosen).mean() < min(published_percent, power.gaps(best, swapped).mean())
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [Problem(np.zeros((2, 3, 2, 5))), Problem(np.ones((1, 2))), dataclasses.replace(USERS, snr_db=90).sample(seed=0)],
+)
+def test_degenerate_problems_and_floors_give_a_valid_set_for_every_k(problem):
+    agent = agents.load("least-power")
+    for k in range(1, problem.n_chains + 1):
+        selection = agent(problem, k, samples=2)
+        assert selection.indices.shape == (*problem.batch_shape, k)
+        np.testing.assert_array_equal(selection.objective, agent.objective(problem, selection.indices))
+
+
+def test_fine_tuning_takes_the_agents_objective_and_starts_as_it_came(tmp_path):
+    parent, problems = agents.load("least-power"), USERS.sample(20, seed=0)
+    settings = agents.TrainSettings(imitation_steps=20, n_checkpoints=1)
+    tuned = agents.train(tmp_path / "run", settings, problems=problems, k=3, start="least-power")
+    assert tuned.objective == parent.objective
+    assert tuned.provenance["log"][0]["objective"] == parent(problems[16:], 3).objective.mean()
+    with pytest.raises(ValueError, match="this run is for mutual information"):
+        agents.train(tmp_path / "other", settings, suite="antenna", start="least-power")
