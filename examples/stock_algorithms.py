@@ -64,7 +64,7 @@ def selection_list() -> None:
         while "selected" not in info:
             *_, info = envs.step(policy(info["candidates"]))
         gap, greedy_gap = (np.mean(1 - value / best.objective) for value in (info["objective"], greedy.objective))
-        print(f"{name} on the list: a gap of {100 * gap:.3f} %, {gap / greedy_gap:.3f} of GCS's", flush=True)
+        print(f"{name} on the list: a gap of {100 * gap:z.3f} %, {gap / greedy_gap:z.3f} of GCS's", flush=True)
 
 
 def tracking_list() -> None:
