@@ -10,6 +10,7 @@ _REFERENCE = r"(?:m|w|mw|i|c|r|fs|v|mv|[uµμ]v)?"
 # As a word in any case, or spelt dB or Db at the end of a name such as rxPowerdBm.
 _DECIBELS = re.compile(rf"(?:(?<![A-Za-z])(?i:db|de[cz]ibels?)|dB|(?<=[a-z])Db)(?i:{_REFERENCE})(?![a-z])")
 UNIT_AFTER_NUMBER = re.compile(rf"(?<=[0-9]) ?db{_REFERENCE}\b", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(]?(?:db\w{0,2}|[munµ]?s|sec|[kmg]?hz|[munµ]?w|m|deg|°|a\.?u\.?|[-#]?)[\])]?", re.IGNORECASE)
 _LEVELS = {"rsrp", "rssi", "rsrq", "rss", "brsrp", "ssrsrp", "rxlev"}  # which standards define in dB
 _LINEAR = {"w", "mw", "uw", "nw", "watt", "watts", "lin", "linear"}
 _LOSSES = {"loss", "pathloss", "pl", "attenuation"}
@@ -20,6 +21,11 @@ _A_SETTING = re.compile(r"""[\])"]*\s*(?:[:=]\s*[-+]?[0-9]|[,;|\s]["\s]*[-+]?[0-
 def is_decibel_heading(heading: str) -> bool:
     words = set(words_of(heading))
     return bool(_DECIBELS.search(heading)) or bool(words & _LEVELS and not words & _LINEAR)
+
+
+def is_units_row(cells: Sequence[str]) -> bool:
+    """Whether each cell is a unit, or says that its column has none."""
+    return all(map(_UNIT.fullmatch, cells))
 
 
 def is_loss(heading: str) -> bool:

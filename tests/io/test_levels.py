@@ -156,6 +156,14 @@ def test_a_row_of_empty_cells_is_warned_of_where_it_may_be_a_slot(put):
         read_problems(path, axes="time,tx", values="db", missing=-120)
 
 
+def test_a_row_of_units_is_never_filled_as_a_slot(put):
+    options = {"axes": "time,tx", "values": "db", "missing": -120}
+    for units in "-" + ",dB" * 7, "-" + ",-" * 7:
+        np.testing.assert_allclose(
+            amplitudes(follow(put("h.csv", text(DB.tolist(), HEADER, units)), **options)), AMPLITUDES
+        )
+
+
 LISTS = {
     "python": lambda row: f'"{row.tolist()}"',
     "unquoted": lambda row: str(row.tolist()),

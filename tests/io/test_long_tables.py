@@ -64,6 +64,7 @@ UNNAMED = {
     "linear power": text([(slot, beam, 10 ** (level / 10)) for slot, beam, level in ROWS]),
     "names for beams": text([(slot, f"B{beam}", level) for slot, beam, level in SHUFFLED]),
     "another language": text(ROWS, "instant,faisceau,niveau"),
+    "spaces in the labels": text([(f"1 May 2024 10:15:0{slot}", f"No {beam}", level) for slot, beam, level in ROWS]),
     "pandas' index": text([(i, *row) for i, row in enumerate(ROWS)], "," + HEADER),
     "R's row names": text([(i, *row) for i, row in enumerate(ROWS, 1)], HEADER),
     "more columns": text([(7, beam, slot, level, level + 90) for slot, beam, level in ROWS], "pci,SSB,t,RSRP (dBm),x"),
@@ -154,6 +155,7 @@ STAMPS = {
     "german": lambda t: f"{START + timedelta(seconds=t):%d.%m.%Y %H:%M:%S,%f}",
     "american": lambda t: f"{START + timedelta(seconds=t):%m/%d/%Y %I:%M:%S.%f %p}",
     "matlab": lambda t: f"{START + timedelta(seconds=t):%d-%b-%Y %H:%M:%S.%f}",
+    "month's name": lambda t: f"{START + timedelta(seconds=t):%d %B %Y %H:%M:%S.%f}",
     "time of day": lambda t: f"{START + timedelta(seconds=t, hours=-5):%H:%M:%S.%f}",
     "two columns": lambda t: f"{START + timedelta(seconds=t):%Y/%m/%d;%H:%M:%S.%f}",
 }
@@ -250,6 +252,7 @@ def test_an_id_that_comes_back_in_a_long_table_starts_a_new_trace(put, period):
         ("0\t1\t1,234\n1\t1\t5,678\n", NUMBERED, "ambiguous.*--decimal comma"),
         ("01/02/2024 10:00,a,-7\n02/02/2024 10:00,a,-8\n", NUMBERED, "day or the month"),
         ("23:59:59,a,-7\n00:00:01,a,-8\n", NUMBERED, "midnight"),
+        (CLEAN, {"slot_seconds": 60}, "span 5 s.*days"),
         (HEADER + "\n", {}, "no row of numbers"),
     ],
 )

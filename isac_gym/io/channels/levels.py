@@ -60,7 +60,7 @@ class Levels:
             return None
         values = given.values.real[~np.isnan(given.values.real)]
         n_negative = np.count_nonzero(values < 0)
-        is_deep = n_negative > 0 and np.median(values) < _CLEARLY_DECIBELS
+        is_deep = 2 * n_negative > len(values) and np.median(values) < _CLEARLY_DECIBELS
         flags = ["--values", "db", *_one_antenna(given)]
         if captions.decibels or (n_negative and values.max() <= 0 and (n_negative >= _FEWEST_SIGNS or is_deep)):
             raise MisreadError(

@@ -22,6 +22,9 @@ from isac_gym.io.tables.arrays import ArrayTable
 from isac_gym.io.tables.guess import refuse_long_table
 from isac_gym.io.text.headings import find_column
 
+_ROWS_JUDGED = 5000
+_NARROW = 5  # columns
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -48,7 +51,7 @@ def read_array(source: Source, address: str, layout: Layout, levels: Levels, tra
     source.warn_of_half(address, "--var ")
     if may_be_long and not source.options.skip_columns and _is_bare_matrix(loaded):
         options = dataclasses.replace(source.options, skip_columns=None, max_columns=None)
-        refuse_long_table(ArrayTable.of_matrix(loaded.array, options), has_time, levels.unit)
+        refuse_long_table(ArrayTable.of_matrix(_telling_rows(loaded.array), options), has_time, levels.unit)
     ids = None
     if trace_ids is not None:
         loaded, ids = _with_ids(source, loaded, trace_ids)
@@ -77,6 +80,13 @@ def _is_bare_matrix(loaded: Loaded) -> bool:
     captions = loaded.captions
     is_explained = captions.from_lists or captions.trace_ids is not None or len(captions.headings) > 1
     return loaded.array.ndim == 2 and loaded.kind == "real" and not loaded.stacked and not is_explained
+
+
+def _telling_rows(matrix: np.ndarray) -> np.ndarray:
+    """Sorting every column of a large matrix takes seconds, so that is for a narrow one in which numbers repeat."""
+    first = matrix[:_ROWS_JUDGED]
+    is_narrow = matrix.shape[1] <= _NARROW
+    return matrix if is_narrow and any(2 * len(np.unique(column)) < len(first) for column in first.T) else first
 
 
 def _check_chains(given: Arranged) -> None:
@@ -124,8 +134,8 @@ def _named_by_files(measured: Measured, source: Source) -> Measured:
 
 def _split(measured: Measured, ids: np.ndarray, max_gib: float) -> Measured:
     given = measured.given
-    if given.present is not None or "path" in given.axes:
-        raise FileError("--trace-ids cannot split paths, or traces that differ in length already")
+    if given.present is not None:
+        raise FileError("--trace-ids cannot split traces that differ in length already")
     stacked_traces.check_count(ids, given.values.shape[1])
     lengths, labels = stacked_traces.runs_of(ids)
     if lengths.max() < 2:

@@ -23,6 +23,8 @@ _UNIT_WORDS = {
     "nanoseconds": r"ns|nsecs?|nanos|nanosec(ond)?s?",
 }
 _UNIX_TIMES = 9e8, 4e9  # The years 1998 to 2096, in seconds.
+_SERIAL_DAYS = (36_000, 55_000), (730_000, 749_000)  # The years 2000 to 2050, in Excel and in MATLAB.
+_DAYS_OF_A_LOG = 7
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _STAMP = re.compile(
     r"(?:(?P<date>\d{1,4}[-/. ](?:\d{1,2}|[a-z]{3,9})[-/. ]\d{1,4}|[a-z]{3,9}\.? +\d{1,2},? \d{4}),?(?:[ T_]+|$))?"
@@ -154,6 +156,12 @@ class Clock:
         unit = unit_of(values, self._headings)
         if unit is not None:
             warnings.warn(f"its timestamps are taken as {unit}, by their heading or their size", stacklevel=2)
+        elif np.ptp(values) < _DAYS_OF_A_LOG and any(low < values[0] < high for low, high in _SERIAL_DAYS):
+            warnings.warn(
+                "its timestamps are taken as seconds; if they are days, as in Excel and MATLAB's datenum, save them "
+                "as dates",
+                stacklevel=2,
+            )
         return values / _PER_SECOND.get(unit or "", 1)
 
 

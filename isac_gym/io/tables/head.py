@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
-from isac_gym.io._units import UNIT_AFTER_NUMBER
+from isac_gym.io._units import UNIT_AFTER_NUMBER, is_units_row
 from isac_gym.io._variables import FileError
 from isac_gym.io.text.cells import SPACE, TextOptions, is_list, is_missing, match_number, split, trim
 from isac_gym.io.text.headings import folded, uncommented
@@ -14,7 +14,6 @@ from isac_gym.io.text.lines import delimiter_of, is_blank, is_comment, numbered_
 _MOST_LINES = 2000
 _MOST_SAMPLED_CELLS = 40_000
 _TYPICAL = 20  # The last so many lines show what a row of data looks like.
-_UNIT = re.compile(r"[\[(]?(?:db\w{0,2}|[munµ]?s|sec|[kmg]?hz|[munµ]?w|m|deg|°|a\.?u\.?|[-#1]?)[\])]?", re.IGNORECASE)
 _STAMP = re.compile(r"\[?\d+([-/.:])\d+\1\d")
 
 
@@ -22,8 +21,21 @@ def _is_number(cell: str) -> bool:
     return bool(match_number(UNIT_AFTER_NUMBER.sub("", cell))) or is_list(cell) or cell == "[]"
 
 
-def _is_units_row(cells: list[str]) -> bool:
-    return all(map(_UNIT.fullmatch, cells))
+def _delimiter(lines: list[str], options: TextOptions) -> str:
+    """Spaces find more numbers in 31 May 2024 10:15,beam 1,-70 than commas do, but leave a comma inside a word."""
+    found = delimiter_of(lines, options)
+    if found != SPACE:
+        return found
+    words = [word for word in split(lines[-1], SPACE) if not _is_number(word)] if lines else []
+    for other in ";|,":
+        splits_word = any(other in word and not re.fullmatch(r"\[?[\d:]+,\d+\]?", word) for word in words)
+        if (
+            splits_word
+            and len({len(split(line, other)) for line in lines}) == 1
+            and any(map(_is_number, split(lines[-1], other)))
+        ):
+            return other
+    return SPACE
 
 
 def _usual_width(rows: list[list[str]]) -> int:
@@ -40,7 +52,7 @@ class Head:
         lines = list(islice((item for item in numbered_lines(text) if not is_blank(item[1])), _MOST_LINES))
         table = [(row, line) for row, line in lines if row > (options.skip_rows or 0) and not is_comment(line)]
         last_lines = [UNIT_AFTER_NUMBER.sub("", line) for _, line in table[len(table) // 2 :][-_TYPICAL:]]
-        self.delimiter = delimiter or delimiter_of(last_lines, options)
+        self.delimiter = delimiter or _delimiter(last_lines, options)
         self._is_start_given = options.skip_rows is not None
         self._wanted = {folded(name) for name in wanted}
         self._typical = [split(line, self.delimiter) for line in last_lines]
@@ -71,7 +83,7 @@ class Head:
             if all(map(_is_number, in_numeric)):
                 break
             is_title = not is_named and (len(cells) <= max(self.numeric) or sum(map(bool, cells)) == 1)
-            if is_title or _is_units_row(cells) or self._is_header(cells, in_numeric):
+            if is_title or is_units_row(cells) or self._is_header(cells, in_numeric):
                 start = position + 1
         return start
 
@@ -95,7 +107,7 @@ class Head:
                 self.header_lines.append(line)
             else:
                 self.titles.append(line)
-        named = [header for header in self.headers if not _is_units_row(header)]
+        named = [header for header in self.headers if not is_units_row(header)]
         self.names = next(filter(self._has_wanted, self.headers), named[0] if named else [""] * self._width)
         self.headers = [(header + [""] * len(self.names))[: len(self.names)] for header in self.headers]
 
@@ -105,7 +117,7 @@ class Head:
         for delimiter in (self.delimiter, ",", SPACE) if bare != line.lstrip() else (self.delimiter,):
             cells = split(bare, delimiter)
             count = len(trim(cells))
-            if len(cells) >= self._width and _is_units_row(cells):
+            if len(cells) >= self._width and is_units_row(cells):
                 return cells[: self._width]
             if count == self._width or (count > self._width and (delimiter != SPACE or self._has_wanted(cells))):
                 return trim(cells)

@@ -39,6 +39,11 @@ def pivot(
     traces = codes.get("batch", np.zeros(len(table.values), np.int32))
     if table.seconds is not None and slot_seconds is not None:
         codes["time"] = bins_of(table.seconds, traces, slot_seconds)
+        if not codes["time"].any():
+            raise FileError(
+                f"its timestamps span {np.ptp(table.seconds):g} s, so each trace is a single slot of {slot_seconds:g} "
+                "s; shorten --slot-seconds, or if they are days, as in Excel and MATLAB's datenum, save them as dates"
+            )
     elif "time" in keys:
         codes["time"] = _slots_of(keys["time"], traces)
     if "time" in codes:

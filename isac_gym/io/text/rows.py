@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isac_gym.io._parts import names_parts, polar_pair
+from isac_gym.io._units import is_units_row
 from isac_gym.io._variables import FileError, check_size
 from isac_gym.io._wording import quote
 from isac_gym.io.text.cells import (
@@ -52,6 +53,8 @@ class Rows:
             if position + 1 < len(self.lines) and _numbers_the_columns(self.whole(position)):
                 continue
             cells = [cell for cell in self.cells(position) if cell]
+            if cells and is_units_row(cells) and self._are_units(position):
+                continue
             numbers = [bool(match_number(cell)) for cell in cells]
             if not cells:  # A title in the skipped columns, unless a number there labels a row that is cut short.
                 if any(map(match_number, self.whole(position))):
@@ -64,6 +67,18 @@ class Rows:
             ):
                 return position
         return len(self.lines)
+
+    def _are_units(self, position: int) -> bool:
+        """Dashes alone, under a header, say that no column has a unit, or that nothing was measured."""
+        if not all(map(is_missing, self.cells(position))):
+            return True
+        if position and self.options.allow_missing:
+            row = self.lines[position][0]
+            raise FileError(
+                f"row {row} is ambiguous: it has only dashes, like a row of units; pass --skip-rows {row} if it is "
+                f"one, or --skip-rows {row - 1} if it is data"
+            )
+        return False
 
     def no_numbers(self) -> FileError:
         if self.lines and self.skip >= len(self.whole(-1)):
