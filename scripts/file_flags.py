@@ -51,7 +51,7 @@ def _numbers_or_name(text: str) -> list[float] | str:
 class FileFlags:
     """The options of `read_problems`, one flag each. `more_files` are the rest of a pattern that the shell expanded."""
 
-    more_files: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="[FILE]...")] = None
+    more_files: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="more files")] = None
     var: Annotated[str | None, _file("The variable or sheet: H, a pair re,im, cells 'C{2}' or 'C{1,:}', or s.H.")] = (
         None
     )

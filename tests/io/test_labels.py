@@ -105,6 +105,12 @@ def test_a_header_of_rising_integers_is_no_data_but_integers_that_count_after_an
     np.testing.assert_array_equal(follow(write("idx,a,b\n5,1,7\n6,2,4\n")).problems.channel[0], [[1, 7], [2, 4]])
 
 
+@pytest.mark.parametrize(("label", "count"), [("[1, 2]", 2), ("(1,2,3)", 3), ("20 dB", 1)])
+def test_brackets_and_units_in_headings_or_skipped_labels_change_nothing(write, label, count):
+    path = write(table(["id,[,1],[,2],[,3]"], REAL - 0.45, [[label] * 5]))
+    np.testing.assert_array_equal(read_problems(path, skip_columns=count).problems.channel[0], REAL - 0.45)
+
+
 def test_a_column_that_only_looks_like_labels_can_be_kept(write):
     path = write(table(["id,a,b,c,snr"], REAL, [INDEX], [COUNT]))
     assert read_problems(path, skip_columns=0, max_columns=5).problems.n_chains == 5

@@ -95,6 +95,17 @@ def test_a_lesser_doubt_is_a_warning_that_values_channel_ends(put, array, messag
         read_problems(put("h.npy", array), axes="batch,tx", normalize=True, values="channel")
 
 
+def test_numbers_that_are_no_levels_but_would_be_the_strongest_are_noticed(put):
+    times = np.array([0, 0.4, 1.1, 1.5, 2.2, 2.4])
+    for array in np.c_[times, DB], np.where(DB < -90, 0, DB), np.where(DB < -90, 127, DB):
+        with pytest.warns(UserWarning, match="labels or times.*no measurement"):
+            read_problems(put("h.npy", array), axes="time,tx", values="db", normalize=True)
+    with pytest.warns(UserWarning, match="nearly all negative"):
+        read_problems(put("h.npy", np.c_[times, DB]), axes="time,tx")
+    with pytest.raises(ValueError, match="no level in dB"):
+        read_problems(put("h.npy", np.c_[1.6e9 + times, DB]), axes="time,tx", values="db")
+
+
 def test_a_path_loss_is_warned_of_since_its_highest_is_the_weakest(put):
     with pytest.warns(UserWarning, match="names a loss"):
         read_problems(put("h.mat", {"pathLoss": -DB}), axes="batch,tx", values="db")
@@ -173,6 +184,7 @@ LISTS = {
     "numpy's repr": lambda row: f'"{row!r}"',
     "numpy's scalars": lambda row: f'"{list(row)}"',
     "strings": lambda row: '"' + str([str(level) for level in row]) + '"',
+    "a key": lambda row: f"rsrp={row.tolist()}",
     "matlab": lambda row: "[" + ";".join(map(str, row)) + "]",
     "postgres": lambda row: '"{' + ",".join(map(str, row)) + '}"',
     "a tuple": lambda row: f'"{tuple(row.tolist())}"',
@@ -206,6 +218,7 @@ def test_a_list_may_lack_levels_or_be_all_that_a_line_holds(put):
         ("0,[-1 -2]\n1,[-1 -2]\n2,[-1 x]\n", "row 3, column 2 is 'x'"),
         ("0,[-1 -2]\n1,[-1 -2]\n2,[-1 -", "row 3"),
         ('0,"[[-1, -2], [-3, -4]]"\n', "flat"),
+        ("0;[-70,5,-81,2]\n1;[-71,0,-80,9]\n", "commas may be decimal marks"),
         ("[-1 -2],[-3 -4]\n", "columns 1, 2 each hold a list"),
     ],
 )

@@ -89,10 +89,12 @@ def test_values_channel_reads_a_long_table_as_a_matrix(put):
 def test_a_matrix_variables_and_records_are_long_tables_too(put):
     slot, beam, rsrp = np.array(SHUFFLED).T
     variables = {"slot": slot, "beam": beam, "rsrp": rsrp}
+    fields = [(name, object) for name in variables]
     for path, options in [
         (put("log.mat", {"log": np.array(SHUFFLED)}), NUMBERED),
         (put("log.npz", variables), NAMED),
         (put("struct.mat", {"log": variables, "other": 3.0}), NAMED | {"var": "log"}),
+        (put("array.mat", {"log": np.array([SHUFFLED], fields)}), NAMED | {"var": "log"}),
         (put("log.npy", np.rec.fromarrays([slot, beam, rsrp], names=HEADER)), NAMED),
     ]:
         file = read_problems(path, **options)
@@ -235,6 +237,7 @@ def test_an_id_that_comes_back_in_a_long_table_starts_a_new_trace(put, period):
         (CLEAN, {"columns": "1,2,3"}, "must pair"),
         (CLEAN, {"columns": "tx=2,value=3"}, "rows 2 and 10 have the same labels"),
         (CLEAN, {"axes": "batch,tx"}, "leave out --axes"),
+        (CLEAN, {"columns": "rx=1,tx=2,value=3"}, "call rx batch"),
         (CLEAN, {"skip_columns": 1}, "leave out --skip-columns"),
         (CLEAN, {"slot_seconds": 0}, "above 0"),
         (CLEAN, {"slot_seconds": 2, "values": "channel"}, "only powers can be averaged"),

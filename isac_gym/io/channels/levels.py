@@ -15,7 +15,9 @@ _SPELLINGS = {"dbm": "db", "amplitude": "channel"}
 HOLD = "hold"
 _FEWEST_SIGNS = 12  # Fewer entries of a real channel are all negative by chance, more often than once in 4,000.
 _CLEARLY_DECIBELS = -10
-_MOSTLY = 0.9
+_MOSTLY = 0.8
+_HIGHEST_DB = 1000  # No unit of power comes near it.
+_GAP_DB = 30  # between the levels that were measured, and numbers that are none
 
 
 @dataclass(frozen=True)
@@ -105,11 +107,10 @@ class Levels:
                 f"{what} has {lowest:g}, and a power is never negative; pass --values db if it holds dB",
                 ["--values", "db"],
             )
-        if self.unit == "power" and captions.decibels:
+        if self.unit == "db":
+            return _doubt_of_decibels(values.real[np.isfinite(values.real)], captions, what)
+        if captions.decibels:
             return f"{what} {captions.decibels}, but is read as linear power; pass --values db if it holds dB"
-        losses = [heading for heading in captions.headings if is_loss(heading)]
-        if losses and self.unit == "db" and np.any(values.real > 0):
-            return f"{quote(losses[0])} names a loss, but the highest level is taken as the best; negate a loss first"
         return None
 
     def to_amplitudes(self, values: np.ndarray) -> None:
@@ -134,6 +135,26 @@ class Levels:
             return f"{share}, and count as {self.missing:g}{' dB' if self.unit == 'db' else ''}" if count else None
         _hold(amplitudes if has_time else amplitudes.swapaxes(0, 1))
         return f"{share}, and repeat the chain's last" if count else None
+
+
+def _doubt_of_decibels(levels: np.ndarray, captions: Captions, what: str) -> str | None:
+    """Numbers that are no levels are the highest in a table of dBm, and would be kept."""
+    if levels.max(initial=0) > _HIGHEST_DB:
+        raise FileError(
+            f"{what} has {levels.max():g}, which is no level in dB; if it is a timestamp or a label, leave out its "
+            "column with --skip-columns or --max-columns, or name the columns with --columns"
+        )
+    losses = [heading for heading in captions.headings if is_loss(heading)]
+    if losses and np.any(levels > 0):
+        return f"{quote(losses[0])} names a loss, but the highest level is taken as the best; negate a loss first"
+    is_high = levels >= 0
+    if is_high.any() and not is_high.all() and levels[~is_high].max() < -_GAP_DB:
+        return (
+            f"{what} is under {levels[~is_high].max() + 1:.0f} dB, apart from {is_high.sum():,} of its numbers, such "
+            f"as {levels[is_high][0]:g}, which will be kept; if they are labels or times, leave out their column, and "
+            "if they stand for no measurement, write NaN and use --missing"
+        )
+    return None
 
 
 def _hold(traces: np.ndarray) -> None:

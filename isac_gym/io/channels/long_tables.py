@@ -54,6 +54,8 @@ class LongTable:
                 f"its column for tx has {len(keys['tx'].labels):,} labels, past the size limit of {MAX_CHAINS:,} "
                 "chains; check --columns"
             )
+        if levels.lack_phases and "rx" in keys and len(keys["rx"].labels) > 1:
+            raise FileError("powers have no phases, so they serve one rx antenna only; in --columns, call rx batch")
         found = pivot(table, keys, self.slot_seconds, levels.in_decibels, source.max_gib)
         if found.n_unreported and levels.missing is None and not source.skip_invalid:
             raise FileError(

@@ -49,7 +49,7 @@ def read_array(source: Source, address: str, layout: Layout, levels: Levels, tra
         refuse_long_table(source.table(address), has_time, levels.unit)
     loaded = source.load(address, layout.axes)
     source.warn_of_half(address, "--var ")
-    if may_be_long and not source.options.skip_columns and _is_bare_matrix(loaded):
+    if may_be_long and source.options.skip_columns is None and _is_bare_matrix(loaded):
         options = dataclasses.replace(source.options, skip_columns=None, max_columns=None)
         refuse_long_table(ArrayTable.of_matrix(_telling_rows(loaded.array), options), has_time, levels.unit)
     ids = None
@@ -69,8 +69,9 @@ def read_array(source: Source, address: str, layout: Layout, levels: Levels, tra
         )
     is_real = loaded.kind == "real" and "complex" not in given.axes
     lines = [_heading(source, address, given, loaded), *layout.notes(given, real=loaded.kind == "real")]
-    if loaded.left_out:
-        lines.append(f"members without numbers, or of another shape, count as NaN: {listed(loaded.left_out)}")
+    for which, names in ("without numbers", loaded.lacking), ("of another shape", loaded.odd):
+        if names:
+            lines.append(f"members {which} count as NaN: {listed(names)}")
     measured = _named_by_files(Measured(given, what, is_real, loaded.captions, lines), source)
     return measured if ids is None else _split(measured, ids, source.max_gib)
 

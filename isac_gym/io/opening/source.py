@@ -101,8 +101,8 @@ class Source:
         if arrays[0].shape != arrays[1].shape or any(np.iscomplexobj(array) for array in arrays):
             first, second = (part.variables[0] for part in parts)
             raise FileError(f"a pair needs two real arrays of one shape, not {first} and {second}")
-        left_out = [*real.left_out, *others[0].left_out]
-        return dataclasses.replace(real, array=join_parts(*arrays), kind="real and imaginary parts", left_out=left_out)
+        lacking = [*real.lacking, *others[0].lacking]
+        return dataclasses.replace(real, array=join_parts(*arrays), kind="real and imaginary parts", lacking=lacking)
 
     def table(self, address: str | None, wanted: Sequence[str] = ()) -> Table:
         """A long table: the columns of a matrix, or with `wanted` headings, the variables of a file or struct."""
@@ -111,19 +111,31 @@ class Source:
             if matrix.ndim != 2:
                 raise FileError(f"--columns needs a matrix or the names of variables, not {show_shape(matrix.shape)}")
             return ArrayTable.of_matrix(matrix, self.options)
-        prefix = re.compile("" if address is None else re.escape(address.strip("/")) + "[./]")
-        members = [name for name, variable in self.variables.items() if variable.load and prefix.match(name)]
-        names = [name[len(prefix.findall(name)[0]) :] for name in members]
+        columns = self._columns_of(address)
+        names = list(columns)
 
         def load(column: int) -> np.ndarray:
-            array = self.read(members[column])
+            array = self.read(columns[names[column]]).squeeze()
             if array.ndim > 2:
-                raise FileError(f"{members[column]} is {show_shape(array.shape)}, which is no column of a table")
-            return array.reshape(-1) if array.size == max(array.shape, default=1) else array
+                raise FileError(f"{names[column]} is {show_shape(array.shape)}, which is no column of a table")
+            return np.atleast_1d(array)
 
         if not any(names):
             raise FileError(f"--columns has the heading {wanted[0]!r}, but a matrix has none; count its columns from 1")
         return ArrayTable(names, 0, load, self.options)
+
+    def _columns_of(self, struct: str | None) -> dict[str, str]:
+        """The address of each array by its name in `struct`. A struct array has a row of the table in each member."""
+        arrays = [name for name, variable in self.variables.items() if variable.load]
+        if struct is None:
+            return {name: name for name in arrays}
+        struct = struct.strip("/")
+        pattern = re.compile(re.escape(struct) + r"(\(\d+\)|\{\d+\})?[./](.+)")
+        columns = {}
+        for found in filter(None, map(pattern.fullmatch, arrays)):
+            subscript, name = found.groups()
+            columns[name] = f"{struct}{subscript[0]}:{subscript[-1]}.{name}" if subscript else found[0]
+        return columns
 
     def warn_of_half(self, address: str, flag: str) -> None:
         """Warn if `address` is one part of a pair, or a pair in the wrong order."""

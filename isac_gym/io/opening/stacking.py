@@ -21,7 +21,8 @@ class Loaded:
     kind: str = ""  # "real" or "complex", or those with "and imaginary parts"
     stacked: bool = False
     present: np.ndarray | None = None  # Broadcasts to the array, and is false where a shorter trace is padded.
-    left_out: Sequence[str] = ()  # the members that are NaN, for lack of numbers or for their shape
+    lacking: Sequence[str] = ()  # the members that are NaN, as they have no numbers
+    odd: Sequence[str] = ()  # those that are NaN for their shape
     captions: Captions = field(default_factory=Captions)
 
 
@@ -41,10 +42,10 @@ class Stacker:
         """`places` has each member's index along each range. The ranges share one axis, unless each is named."""
         usable = [member for member in members if member.size]
         if len(usable) < len(members) and not self.skip_invalid:
-            lacking = next(member for member in members if not member.size)
-            cause = f"is missing, as {lacking.fault}" if lacking.fault else "is empty"
+            first = next(member for member in members if not member.size)
+            cause = f"is missing, as {first.fault}" if first.fault else "is empty"
             raise FileError(
-                f"{lacking.name} {cause}; of the {len(members)} members, {len(usable)} can be read; pass "
+                f"{first.name} {cause}; of the {len(members)} members, {len(usable)} can be read; pass "
                 "--skip-invalid to go on with those, which keep their numbers"
             )
         if not self._names_each_range(len(places[0]), max((member.shape for member in usable), key=len)):
@@ -69,8 +70,13 @@ class Stacker:
                 # A path that a member lacks carries nothing.
                 array[place + _corner([inner[axis] if axis in along_path else n for axis, n in enumerate(own)])] = 0
                 array[place + _corner(own)] = member.load().reshape(own)
-        left_out = [member.name for member in members if member.name not in shapes]
-        return Loaded(array, stacked=True, present=None if present.all() else present, left_out=left_out)
+        return Loaded(
+            array,
+            stacked=True,
+            present=None if present.all() else present,
+            lacking=[member.name for member in members if not member.size],
+            odd=[member.name for member in usable if member.name not in shapes],
+        )
 
     def _names_each_range(self, n_ranges: int, member: Shape) -> bool:
         if self.axes is None or n_ranges < 2:

@@ -30,6 +30,7 @@ _KEYS = {
 _VALUE_WORDS = {"power", "pwr", "level", "value", "gain", "snr", "sinr", "amplitude", "magnitude", "strength", "pegel"}
 _WIDEST = 32  # columns
 _FEWEST_ROWS = 4
+_MANY_ROWS = 100  # So many small integers do not look like labels by chance.
 _LEAST_FILL = 0.1  # of the grid that the keys span; logs of the strongest few beams leave most of it empty
 _CLEARLY_DECIBELS = -10
 _MOSTLY = 0.95  # Packets of several receivers may be logged slightly out of order.
@@ -117,7 +118,7 @@ class _Guess:
 def refuse_long_table(table: Table, has_time: bool, values: str | None) -> None:
     """Refuse a table with a measurement in each row. `has_time` and `values` are what the user has said of it."""
     positions = kept_columns(table)
-    if not 1 < len(positions) <= _WIDEST:
+    if not 1 < len(positions) <= _WIDEST or table.options.skip_columns == 0:  # 0 says that no column is a label.
         return
     sample = table.sample()
     if len(sample[0]) < 2 or any(holds_lists(sample[position]) for position in positions):
@@ -126,7 +127,10 @@ def refuse_long_table(table: Table, has_time: bool, values: str | None) -> None:
     columns = [column for column in columns if table.options.trace_ids not in (column.name, str(column.position + 1))]
     if guess := _by_headings(columns) or _by_pattern(columns):
         says_decibels = bool(table.decibels([guess.values[0].position])) or guess.values[0].is_decibels
-        raise _refusal(guess, has_time, is_decibels=values is None and says_decibels and len(guess.values) == 1)
+        is_decibels = values is None and says_decibels and len(guess.values) == 1
+        if is_decibels or values is not None:  # Powers serve one antenna, so each receiver is a problem of its own.
+            guess = _Guess([("batch" if axis == "rx" else axis, column) for axis, column in guess.keys], guess.values)
+        raise _refusal(guess, has_time, is_decibels)
 
 
 def _is_series(columns: list[_Column]) -> bool:
@@ -176,7 +180,7 @@ def _by_pattern(columns: list[_Column]) -> _Guess | None:
     if len(values) != 1:
         return None
     labels = [column for column in columns if column.repeats and column is not values[0]]
-    is_evident = bool(in_decibels or loose)
+    is_evident = bool(in_decibels) or (bool(loose) and (not _is_whole(values[0]) or n_rows >= _MANY_ROWS))
     if not in_decibels and len(labels) + len(clocks) + 1 < len(columns):
         return None
     if grid := _grid(labels, n_rows, is_evident):
@@ -221,6 +225,11 @@ def _are_unique(keys: list[tuple[str, _Column]]) -> bool:
     return int(codes.max()) + 1 == len(codes)
 
 
+def _is_stamped(time: _Column) -> bool:
+    """Whether each row has a time of its own, which does more than count the rows."""
+    return time.seconds is not None and not time.repeats and not np.all(np.diff(time.seconds) == 1)
+
+
 def _slot_seconds(time: _Column, chains: _Column) -> float:
     """The round length of a slot in which each chain is reported about once."""
     assert time.seconds is not None
@@ -234,7 +243,7 @@ def _slot_seconds(time: _Column, chains: _Column) -> float:
 def _refusal(guess: _Guess, has_time: bool, is_decibels: bool) -> MisreadError:
     time, chains = guess.column("time"), guess.column("tx")
     assert chains is not None
-    is_log = time is not None and time.seconds is not None and not time.repeats and chains.repeats
+    is_log = time is not None and _is_stamped(time) and chains.repeats
     is_traced = has_time or is_log
     keys = guess.keys
     if has_time and time is None and keys[0][0] == "batch":

@@ -7,9 +7,10 @@ from itertools import islice
 
 from isac_gym.io._units import UNIT_AFTER_NUMBER, is_units_row
 from isac_gym.io._variables import FileError
-from isac_gym.io.text.cells import SPACE, TextOptions, is_list, is_missing, match_number, split, trim
+from isac_gym.io.text.cells import SPACE, TextOptions, is_list, is_missing, match_number, trim
 from isac_gym.io.text.headings import folded, uncommented
 from isac_gym.io.text.lines import delimiter_of, is_blank, is_comment, numbered_lines
+from isac_gym.io.text.lists import lists_as_numbers, split_around_lists
 
 _MOST_LINES = 2000
 _MOST_SAMPLED_CELLS = 40_000
@@ -23,16 +24,17 @@ def _is_number(cell: str) -> bool:
 
 def _delimiter(lines: list[str], options: TextOptions) -> str:
     """Spaces find more numbers in 31 May 2024 10:15,beam 1,-70 than commas do, but leave a comma inside a word."""
+    lines = [lists_as_numbers(line) for line in lines]
     found = delimiter_of(lines, options)
     if found != SPACE:
         return found
-    words = [word for word in split(lines[-1], SPACE) if not _is_number(word)] if lines else []
+    words = [word for word in split_around_lists(lines[-1], SPACE) if not _is_number(word)] if lines else []
     for other in ";|,":
         splits_word = any(other in word and not re.fullmatch(r"\[?[\d:]+,\d+\]?", word) for word in words)
         if (
             splits_word
-            and len({len(split(line, other)) for line in lines}) == 1
-            and any(map(_is_number, split(lines[-1], other)))
+            and len({len(split_around_lists(line, other)) for line in lines}) == 1
+            and any(map(_is_number, split_around_lists(lines[-1], other)))
         ):
             return other
     return SPACE
@@ -55,7 +57,7 @@ class Head:
         self.delimiter = delimiter or _delimiter(last_lines, options)
         self._is_start_given = options.skip_rows is not None
         self._wanted = {folded(name) for name in wanted}
-        self._typical = [split(line, self.delimiter) for line in last_lines]
+        self._typical = [split_around_lists(line, self.delimiter) for line in last_lines]
         self._width = _usual_width(self._typical)
         self.numeric = [column for column in range(self._width) if self._is_numeric(column)]
 
@@ -75,10 +77,12 @@ class Head:
         """The leading lines that cannot be a damaged row of data."""
         start = 0
         if self._wanted:
-            start = next((i + 1 for i, line in enumerate(lines) if self._has_wanted(split(line, self.delimiter))), 0)
+            start = next(
+                (i + 1 for i, line in enumerate(lines) if self._has_wanted(split_around_lists(line, self.delimiter))), 0
+            )
         is_named = start > 0
         for position in range(start, len(lines)):
-            cells = split(lines[position], self.delimiter)
+            cells = split_around_lists(lines[position], self.delimiter)
             in_numeric = [cells[column] if column < len(cells) else "" for column in self.numeric]
             if all(map(_is_number, in_numeric)):
                 break
@@ -115,7 +119,7 @@ class Head:
         """A heading for each column, or None for a title."""
         bare = uncommented(line)
         for delimiter in (self.delimiter, ",", SPACE) if bare != line.lstrip() else (self.delimiter,):
-            cells = split(bare, delimiter)
+            cells = split_around_lists(bare, delimiter)
             count = len(trim(cells))
             if len(cells) >= self._width and is_units_row(cells):
                 return cells[: self._width]
@@ -130,20 +134,20 @@ class Head:
 
     def _starts_with_row_names(self) -> bool:
         """R, and pandas' to_string, write no heading at all over their index."""
-        firsts = [split(line, self.delimiter)[0] for line in self._data[:_TYPICAL]]
+        firsts = [split_around_lists(line, self.delimiter)[0] for line in self._data[:_TYPICAL]]
         return len(firsts) > 2 and all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(firsts)
 
     def sample(self) -> list[list[str]]:
         """The columns of the first rows of data, apart from those that are too short."""
         width = len(self.names)
         lines = self._data[: _MOST_SAMPLED_CELLS // max(width, 1) + 1]
-        rows = [split(line, self.delimiter) for line in lines if line not in self.header_lines]
+        rows = [split_around_lists(line, self.delimiter) for line in lines if line not in self.header_lines]
         rows = [cells + [""] * width for cells in rows if len(cells) > max(self.numeric, default=0)]
         return [[cells[column] for cells in rows] for column in range(width)]
 
     def check_first_row(self) -> None:
         """Refuse pandas' header for columns without names, which would pass for a measurement."""
-        first = split(self._data[0], self.delimiter) if self._data else []
+        first = split_around_lists(self._data[0], self.delimiter) if self._data else []
         counts = [str(number) for number in range(len(first))]
         if len(first) > 2 and not self._is_start_given and not self.headers and first in (counts, ["", *counts[:-1]]):
             raise FileError(

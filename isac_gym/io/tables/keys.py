@@ -63,7 +63,8 @@ class Labelling:
         codes = np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells))
         codes = codes if places is None else codes[places]
         for label in self._codes.keys() & _ABSENT:
-            raise FileError(f"row {rows[np.argmax(codes == self._codes[label])]} has no label in column {column + 1}")
+            row = rows[np.argmax(codes == self._codes[label])]
+            raise FileError(f"row {row} has no label in column {column + 1}; each row needs all its labels")
         self._parts.append(codes)
 
     def finish(self, is_time: bool = False) -> Key:

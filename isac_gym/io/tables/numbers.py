@@ -81,7 +81,20 @@ class Numbers:
         lists = [items or [""] * self._list_length for items in lists]
         flat = list(chain.from_iterable(lists))
         values = self.scalars(flat, np.repeat(rows, self._list_length), column, self._allow_missing)
-        return values.reshape(len(cells), self._list_length)
+        values = values.reshape(len(cells), self._list_length)
+        if self._may_split_decimals(values, cells):
+            raise FileError(
+                f"the lists in column {column + 1} are ambiguous: their commas may be decimal marks too; pass "
+                "--decimal point if they are not, or else save them with spaces or semicolons between the numbers"
+            )
+        return values
+
+    def _may_split_decimals(self, values: np.ndarray, cells: list[str]) -> bool:
+        """Whether -70,5,-81,2 may be two levels."""
+        if self._marks.given == "." or any(re.search(r"[ ;.]", cell) for cell in cells):
+            return False
+        alternates = values.size > 2 and np.all(values[:, ::2].real < 0) and np.all(values[:, 1::2].real >= 0)
+        return self._marks.given == "," or bool(alternates and values.shape[1] % 2 == 0)
 
     def _items(self, cell: str, row: int, column: int) -> list[str]:
         items = [] if is_missing(cell) else items_of(cell)

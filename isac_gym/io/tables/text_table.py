@@ -11,8 +11,9 @@ import numpy as np
 from isac_gym.io._variables import Captions, FileError
 from isac_gym.io.tables.head import Head
 from isac_gym.io.tables.table import Block, Cells, Table
-from isac_gym.io.text.cells import SPACE, TextOptions, is_text, split, trim
+from isac_gym.io.text.cells import SPACE, TextOptions, is_text, trim
 from isac_gym.io.text.lines import BLANKS, chunks_of, is_blank, is_comment, numbered_lines
+from isac_gym.io.text.lists import split_around_lists
 from isac_gym.io.text.matrix import parse_text
 
 _TEXT_PER_NUMBER_BYTE = 16  # Lines as Python strings, and then the numbers, take many times the bytes of a file.
@@ -106,7 +107,7 @@ class TextTable(Table):
             # Logs that were joined repeat their header.
             if row < self._head.first_row or is_blank(line) or is_comment(line) or line in self._head.header_lines:
                 continue
-            cells = split(line, self.delimiter)
+            cells = split_around_lists(line, self.delimiter)
             if len(cells) != len(self.names):
                 self._check_width(row, cells, max(columns))
             rows.append(row)

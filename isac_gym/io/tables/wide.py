@@ -7,7 +7,7 @@ from isac_gym.io._wording import listed, quote
 from isac_gym.io.tables.arrays import column_of_ids
 from isac_gym.io.tables.numbers import Numbers
 from isac_gym.io.tables.table import Cells, Table
-from isac_gym.io.text.cells import is_list
+from isac_gym.io.text.cells import is_list, is_missing
 from isac_gym.io.text.headings import find_column
 from isac_gym.io.text.lists import items_of
 
@@ -22,6 +22,8 @@ def holds_lists(cells: Cells) -> bool:
     if isinstance(cells, np.ndarray):
         return cells.ndim == 2
     lists = [cell for cell in cells if cell[-1:] in "])}," and is_list(cell)]
+    if 2 * len(lists) <= sum(not is_missing(cell) and cell != "[]" for cell in cells):
+        return False
     return any(items is None or len(items) > 1 for items in map(items_of, lists))
 
 

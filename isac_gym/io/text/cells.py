@@ -17,15 +17,10 @@ _WORD = re.compile(r"\([^()]*\)(?!\S)|\"[^\"]*\"(?!\S)|\S+")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 # A spreadsheet's #N/A or ### is a missing number, and must not pass for a comment or a heading.
 MISSING = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])|#{3,}(?=$|[,;\t])|(n/?a|null|none|missing|[-?.]+)(?=$|[,;\t])", re.I)
-_FIRST_ITEM = r"""\s*['"]?(?:(?:np|numpy)\.\w+\()?(?:[(+-]*(?:\.?[0-9]|inf|nan)|none|null|n/?a\b|--|,)"""
+_FIRST_ITEM = r"""\s*['"]?(?:(?:np|numpy)\.\w+\()?(?:[(+-]*(?:\.?[0-9]|inf|nan)|none|null|n/?a\b|--|,[^\]]*,)"""
 _LIST = re.compile(
     rf"(?:(?:array|tensor)\()?[\[{{]+(?!\d+[-/:]\d+[-/:]){_FIRST_ITEM}|\((?={_FIRST_ITEM})(?:[^(),]+,){{2}}", re.I
 )
-_BRACKETS = re.compile(r"(?:array|tensor)\(\[[^()]*\)|[\[{]+[^\[\]{}]*[\]}]+|\((?:[^(),]+,){2,}[^(),]*\)")
-_SEPARATORS = ' ,;\t|"'
-_HIDDEN = "\x01\x02\x03\x04\x05\x06"  # stand-ins for them within a list; text has no such characters
-_HIDE = str.maketrans(_SEPARATORS, _HIDDEN)
-_SHOW = str.maketrans(_HIDDEN, _SEPARATORS)
 _LIKE_A_NUMBER = re.compile(r"[^\w]*[0-9]|[\w.]+\([\[(+-]*\.?[0-9]|[-+]?[ij]\*?[0-9]*\.[0-9]")
 _DATE_OR_ADDRESS = re.compile(r"\d+([-/.])\d+\1\d+(?:$|[ T.])|[0-9a-fA-F]{1,2}:[0-9a-fA-F]{2}")
 FILLING = "if it was not measured, --missing LEVEL fills it with that level, and --missing hold with the last one"
@@ -125,15 +120,7 @@ def _float(text: str) -> float:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """The cells of a line, unquoted and trimmed. A list in brackets is one cell, with or without quotes."""
-    if "[" in line or "{" in line or ("(" in line and "," in line):
-        hidden = _BRACKETS.sub(lambda found: found[0].translate(_HIDE) if is_list(found[0]) else found[0], line)
-        if hidden != line:
-            return [cell.translate(_SHOW) for cell in _split(hidden, delimiter)]
-    return _split(line, delimiter)
-
-
-def _split(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, unquoted and trimmed."""
     if delimiter == SPACE:
         return _split_words(line)
     if '"' not in line:

@@ -111,12 +111,11 @@ def is_comment(line: str) -> bool:
 
 def delimiter_of(sample: list[str], options: TextOptions) -> str:
     """The delimiter under which most lines are all numbers, and failing that, most cells. Spaces come last."""
-    # What stands in a list delimits no cells.
-    sample = [re.sub(r"(?:\b[\w.]+\()?[\[{]+[^\[\]{}]*[\]}]+(?:(?:, dtype=[\w.]+)?\))?", "0", line) for line in sample]
+    sample = [re.sub(r"\[[^\]]*\]", "[]", line) for line in sample]  # The spaces in brackets delimit no cells.
 
     def score(delimiter: str) -> tuple[int, int]:
         cells = [options.cut(split(line, delimiter)) for line in sample]
-        rows = [[bool(match_number(cell)) or is_list(cell) for cell in row if cell] for row in cells]
+        rows = [[bool(match_number(cell)) for cell in row if cell] for row in cells]
         return sum(bool(row) and all(row) for row in rows), sum(map(sum, rows))
 
     present = [delimiter for delimiter in ";\t,|" if any(delimiter in line for line in sample)]

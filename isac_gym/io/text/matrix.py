@@ -30,8 +30,8 @@ def parse_text(
 ) -> tuple[np.ndarray, Captions]:
     lines = [(row, line) for row, line in numbered_lines(text) if not is_blank(line)]
     table = [(row, line) for row, line in lines if row > (options.skip_rows or 0) and not is_comment(line)]
-    units = UNIT_AFTER_NUMBER.findall(table[-1][1]) if table else []
-    if len(units) > 1 or (units and len(table) > 1 and UNIT_AFTER_NUMBER.search(table[-2][1])):
+    unit = _unit_in_cells([line for _, line in table[-_SAMPLE:]], options, delimiter)
+    if unit:
         table = [(row, UNIT_AFTER_NUMBER.sub("", line)) for row, line in table]
     delimiter = delimiter or delimiter_of([line for _, line in table[-_SAMPLE:]], options)
     if options.trace_ids is not None and table:
@@ -56,11 +56,20 @@ def parse_text(
         warn_of_empty_rows(text, first_row, table[-1][0], delimiter)
 
     titles = [line for line in above[-_MOST_TITLES:] if not _heads_labels_too(line, rows, start)]
-    decibels = decibels_in_table(headers, titles)
-    if units and len(units) >= matrix.shape[1]:
-        decibels = f"has the unit {quote(units[0].strip())}"
+    decibels = f"has the unit {quote(unit)}" if unit else decibels_in_table(headers, titles)
     origin = f"from row {first_row}" if first_row > 1 else ""
     return join_columns(matrix, header), Captions(header, decibels, origin, _trace_ids(rows, start))
+
+
+def _unit_in_cells(sample: list[str], options: TextOptions, delimiter: str | None) -> str:
+    """The unit in a row such as -70 dBm, -81 dBm. One in a label or a remark says nothing of the numbers."""
+    if not sample or not UNIT_AFTER_NUMBER.search(sample[-1]):
+        return ""
+    delimiter = delimiter or delimiter_of([UNIT_AFTER_NUMBER.sub("", line) for line in sample], options)
+    kept = delimiter.join(options.cut(split(sample[-1], delimiter)))
+    units = UNIT_AFTER_NUMBER.findall(kept)
+    numbers = [cell for cell in split(UNIT_AFTER_NUMBER.sub("", kept), delimiter) if match_number(cell)]
+    return units[0].strip() if 2 * len(units) > len(numbers) else ""
 
 
 def _heads_labels_too(line: str, rows: Rows, start: int) -> bool:
