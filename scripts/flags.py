@@ -75,6 +75,10 @@ def _panel(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="Transmit array, generated or in a file", show_default=False)
 
 
+def _band(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Subcarriers, generated or of a file's paths", show_default=False)
+
+
 def _motion(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="Generated trajectories", show_default=False)
 
@@ -97,7 +101,7 @@ class LinkFlags:
 
 @dataclass(frozen=True)
 class ScenarioFlags:
-    """The fields of `Scenario`. Only the last four mean something for a file too."""
+    """The fields of `Scenario`. Those of the band and of the array mean something for a file too."""
 
     domain: Annotated[str | None, _array("beam (the default) or antenna.")] = None
     n_tx: Annotated[int | None, _array("Transmit antennas (16).")] = None
@@ -110,8 +114,8 @@ class ScenarioFlags:
     n_paths: Annotated[int | None, _array("Paths to the user (8).")] = None
     n_targets: Annotated[int | None, _array("Targets (8).")] = None
     csi_error_db: Annotated[float | None, _array("Variance of the channel estimate's error, in dB (none).")] = None
-    n_subcarriers: Annotated[int | None, _array("Subcarriers, which share one set of chains (1).")] = None
-    bandwidth_hz: Annotated[float | None, _array("The band that they divide (100e6).")] = None
+    n_subcarriers: Annotated[int | None, _band("Subcarriers, which share one set of chains (1).")] = None
+    bandwidth_hz: Annotated[float | None, _band("The band that they divide (100e6 if generated).")] = None
     delay_spread_s: Annotated[float | None, _array("The paths' mean delay (50e-9).")] = None
 
     array: Annotated[str | None, _panel("A planar array, as ROWSxCOLUMNS (a line).")] = None

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import numpy as np
 import typer
 
-from isac_gym import Problem, __version__
-from isac_gym._support.checks import MAX_SEED, check_float, check_int, check_k
-from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
+from isac_gym import Problem
+from isac_gym._support.checks import MAX_SEED, check_int, check_k
 from isac_gym._support.text import printable
 from isac_gym.io import ProblemFile
 from isac_gym.io.stored.results import Results, check_results_path
 from isac_gym.model.presets import TRACKING_PRESETS
 from isac_gym.objectives import Objective, as_objective
-from isac_gym.objectives.base import refuse
 from isac_gym.objectives.reading import SPELLINGS
 from isac_gym.objectives.stored import objective_from_json, objective_to_json
 from isac_gym.scripts.file_flags import FileFlags
 from isac_gym.scripts.flags import LinkFlags
 from isac_gym.scripts.run_flags import RunFlags, output_diverted
+from isac_gym.scripts.select_method import entrant_of, find_method
+from isac_gym.scripts.select_results import Columns, Settings, results_of
 from isac_gym.scripts.select_search import Findings
 from isac_gym.scripts.select_summary import print_summary
 from isac_gym.scripts.terminal import errors, progress_bar
@@ -29,8 +29,6 @@ from isac_gym.scripts.terminal import errors, progress_bar
 if TYPE_CHECKING:
     from isac_gym.benchmark.common.entrants import Entrant
     from isac_gym.benchmark.selection.entrants import SelectorEntrant
-
-Columns = dict[str, np.ndarray]
 
 _ORACLES = "exact", "exhaustive"
 # The problems in a chunk: few where each can take long. A checkpoint resumes only with the same numbers.
@@ -98,10 +96,10 @@ def select(
     has_time = reading.has_time
     if has_time and context is not None and getattr(context.get_parameter_source("method"), "name", "") == "DEFAULT":
         method = "ucb"
-    selector, is_tracker = _method(method, has_time, seed, allow_pickle, vec_normalize)
+    selector, is_tracker = find_method(method, has_time, seed, allow_pickle, vec_normalize)
     asked = getattr(selector, "objective", None) if objective is None else objective
     goal = as_objective(asked, by_value=run.scheduler is not None)
-    entrant = _entrant(method, selector, is_tracker, time_limit, samples, goal)
+    entrant = entrant_of(method, selector, is_tracker, time_limit, samples, goal)
     if switch_cost is not None and not is_tracker:
         raise ValueError(f"--switch-cost applies to a tracker along a time axis, not to {method}")
     read = reading.read(file, link, snapshots=True)
@@ -110,7 +108,7 @@ def select(
         raise ValueError(f"give --k, the number of RF chains to keep, from 1 to {n_chains}")
     k = n_chains if method == "full" else check_k(k, n_chains)
 
-    settings: dict[str, Any] = {"method": method, "k": k, "seed": seed, "samples": samples}
+    settings: Settings = {"method": method, "k": k, "seed": seed, "samples": samples}
     if time_limit is not None and np.isfinite(time_limit):
         settings["time_limit"] = time_limit
     if is_tracker:
@@ -127,7 +125,7 @@ def select(
         _print_interrupted(findings, read, settings, as_json, run)
         raise typer.Exit(_INTERRUPTED) from None
 
-    results = _results(read, np.arange(len(read.numbers)), columns, settings)
+    results = results_of(read, np.arange(len(read.numbers)), columns, settings)
     _print(results, read, as_json)
     if "optimal" in columns and (n_open := np.sum(~columns["optimal"])):
         count = len(read.numbers)
@@ -145,61 +143,11 @@ def select(
         errors.print(f"Saved {out}{counting}", soft_wrap=True)
 
 
-def _method(method: str, has_time: bool, seed: int, allow_pickle: bool, statistics: Path | None) -> tuple[Any, bool]:
-    """What `--method` names, and whether it is a tracker."""
-    from isac_gym.baselines import SELECTORS, TRACKERS, Tracker
-    from isac_gym.benchmark.common.entrants import observes
-
-    agents = *SELECTOR_AGENTS, *TRACKING_AGENTS
-    if statistics is not None and method in (*SELECTORS, *TRACKERS, *agents):
-        raise ValueError(f"--vec-normalize applies to a Stable-Baselines3 zip, not to {method}")
-    if method in SELECTORS and not (has_time and method in TRACKERS):
-        return SELECTORS[method], False
-    if method in TRACKERS:
-        found = Tracker(method, seed=seed) if method == "random" else Tracker(method)
-    elif method in agents or (method and Path(method).exists()):
-        from isac_gym.agents import load
-
-        found = load(method, allow_pickle=allow_pickle, vec_normalize=statistics)
-    else:
-        raise ValueError(
-            f"--method {method!r} is unknown; choose a baseline ({', '.join(SELECTORS)}), a tracker "
-            f"({', '.join(TRACKERS)}), a shipped agent ({', '.join(agents)}) or the path of a trained one"
-        )
-    # A Stable-Baselines3 model shows its environment by its observation's keys, unless they were flattened.
-    space = getattr(found, "observation_space", None)
-    may_track = has_time and not hasattr(space, "spaces") and not observes(found, "remaining")
-    is_tracker = not callable(found) and (space is None or observes(found, "active") or may_track)
-    if is_tracker and not has_time:
-        raise ValueError(f"{method} is a tracker, which follows traces; name their axis time, as in --axes time,rx,tx")
-    return found, is_tracker
-
-
-def _entrant(
-    method: str, selector: Any, is_tracker: bool, time_limit: float | None, samples: int, objective: Objective | None
-) -> "Entrant":
-    from isac_gym.baselines import SELECTORS
-    from isac_gym.benchmark.common.entrants import model_entrant
-    from isac_gym.benchmark.selection.entrants import enter
-
-    if time_limit is not None and method != "exact":
-        raise ValueError(f"--time-limit applies to --method exact, not to {method}")
-    if check_int("--samples", samples, 1) > 1:
-        if method in SELECTORS or not callable(selector):
-            raise ValueError(f"--samples applies to isac-gym's agents for known channels, not to {method}")
-        selector = partial(selector, samples=samples)
-    if is_tracker:
-        refuse(objective, f"tracking, as by {method},")
-        return model_entrant(method, 0, selector)
-    limit = None if time_limit is None or time_limit == np.inf else check_float("--time-limit", time_limit, 0)
-    return enter({method: selector}, limit, objective)[0]
-
-
 def _run(
     entrant: "Entrant",
     is_tracker: bool,
     read: ProblemFile,
-    settings: dict[str, Any],
+    settings: Settings,
     run: RunFlags,
     findings: Findings | None,
     objective: Objective | None,
@@ -256,31 +204,6 @@ def _scored(problems: Problem, indices: np.ndarray) -> Columns:
     return columns | ({"sense_mi": problems.sense_mi(indices)} if problems.n_sense else {})
 
 
-def _results(read: ProblemFile, rows: np.ndarray, columns: Columns, settings: dict[str, Any]) -> Results:
-    """`columns` for these rows of the file's batch, with the rows' places in the file."""
-    places = {"realization": read.numbers[rows]}
-    if len(read.batch_shape) > 1:
-        places["position"] = np.stack(np.unravel_index(read.numbers[rows], read.batch_shape), axis=1)
-    if read.slots is not None:
-        places["slot"] = read.slots[rows]
-    blocked = np.count_nonzero(read.problems.channel.reshape(len(read.numbers), -1), axis=1)[rows] == 0
-    missing = {"skipped": read.skipped} | ({} if read.cuts is None else {"cuts": read.cuts})
-    about = settings | {"description": read.description, "isac_gym_version": __version__}
-    return Results(places | columns | {"blocked": blocked} | _labels(read, places, columns["indices"]), missing, about)
-
-
-def _labels(read: ProblemFile, places: Columns, indices: np.ndarray) -> Columns:
-    """What the file calls the chains, realizations and slots of the results."""
-    labels = {}
-    if read.labels is not None:
-        labels["labels"] = np.array(read.labels, object)[indices]
-    if read.realization_labels is not None:
-        labels["realization_label"] = np.array(read.realization_labels, object)[places["realization"]]
-    if read.slot_labels is not None:
-        labels["slot_label"] = read.slot_labels[places["realization"], places["slot"]]
-    return labels
-
-
 def _print(results: Results, read: ProblemFile, as_json: bool) -> None:
     if as_json:
         print(results.to_json())
@@ -289,13 +212,13 @@ def _print(results: Results, read: ProblemFile, as_json: bool) -> None:
 
 
 def _print_interrupted(
-    findings: Findings | None, read: ProblemFile, settings: dict[str, Any], as_json: bool, run: RunFlags
+    findings: Findings | None, read: ProblemFile, settings: Settings, as_json: bool, run: RunFlags
 ) -> None:
     message = "Stopped."
     if findings is not None and (found := findings.so_far()):
         rows, indices, bounds, optimal = found
         columns = _scored(read.problems[rows], indices) | {"upper_bound": bounds, "optimal": optimal}
-        _print(_results(read, rows, columns, settings | {"interrupted": True}), read, as_json)
+        _print(results_of(read, rows, columns, settings | {"interrupted": True}), read, as_json)
         message = f"Stopped, with the best set so far and its bound for {len(rows)} of {len(read.numbers)} problems."
     if run.checkpoint is not None:
         message += " The same command resumes."

@@ -12,6 +12,7 @@ from isac_gym.envs.track.play import play
 from isac_gym.io import ProblemFile
 from isac_gym.io.channels.validity import stretches_of
 from isac_gym.scripts.run_flags import RunFlags
+from isac_gym.scripts.select_results import Columns, Settings
 
 _MOST_AT_ONCE = 64
 
@@ -19,15 +20,15 @@ _MOST_AT_ONCE = 64
 def track(
     tracker: Any,
     file: ProblemFile,
-    settings: dict[str, Any],
+    settings: Settings,
     run: RunFlags,
     progress: Callable[[int, int], None],
-) -> dict[str, np.ndarray]:
+) -> Columns:
     """Columns with a row for each of the file's snapshots. After a cut, the tracker starts anew with initial access."""
     assert file.slots is not None
     starts, lengths = stretches_of(file.numbers, file.slots)
     work = partial(_play_chunk, tracker, settings["k"], settings["switch_cost"])
-    columns: dict[str, np.ndarray] = {}
+    columns: Columns = {}
     done = 0
     total = len(file.numbers)
     for length in np.unique(lengths)[::-1].tolist():  # The longest first, as their checkpoint holds the others'.
@@ -55,7 +56,7 @@ def _advance(progress: Callable[[int, int], None], before: int, length: int, tot
     progress(before + done * length, total)
 
 
-def _play_chunk(tracker: Any, k: int, switch_cost: float, trajectories: Problem, start: int) -> dict[str, np.ndarray]:
+def _play_chunk(tracker: Any, k: int, switch_cost: float, trajectories: Problem, start: int) -> Columns:
     played = play(tracker, trajectories, k, switch_cost)
     columns = {"indices": played.selected, "objective": played.objective, "comm_mi": played.comm_mi}
     if trajectories.n_sense:

@@ -16,7 +16,7 @@ import isac_gym
 try:
     import distributed
 except ImportError:
-    raise ImportError('a scheduler needs Dask; install it with: pip install "isac-gym[cluster]"') from None
+    raise ImportError('a scheduler needs Dask; install it with: pip install "dask[distributed]"') from None
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 300  # a batch system may take a while to start the first worker

@@ -12,6 +12,7 @@ from html import escape as escape_html
 from typing import TYPE_CHECKING, Any, Protocol
 
 from isac_gym._support.spelling import SPELL_OUT, encodable
+from isac_gym._support.text import inert, printable
 from isac_gym.benchmark.common.results import Outcome
 from isac_gym.benchmark.common.statistics import Interval
 
@@ -52,11 +53,6 @@ class Sheet:
 
 class Tabular(Protocol):
     def _sheet(self) -> Sheet: ...
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with control characters spelled out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def title(report: Tabular) -> str:
@@ -200,9 +196,8 @@ def csv_text(report: Tabular) -> str:
         cells = {
             name: "" if isinstance(value, float) and math.isnan(value) else value for name, value in record.items()
         }
-        # A spreadsheet runs a cell that begins like a formula, unless an apostrophe comes first.
-        texts = {name: printable(value) for name, value in record.items() if isinstance(value, str)}
-        writer.writerow(cells | {name: re.sub(r"^(?=\s*[=+\-@])", "'", text) for name, text in texts.items()})
+        texts = {name: inert(value) for name, value in record.items() if isinstance(value, str)}
+        writer.writerow(cells | texts)
     return buffer.getvalue()
 
 

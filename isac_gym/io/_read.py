@@ -79,7 +79,7 @@ def read_problems(
 
     Each option is the command line's flag of the same name. Nothing is ever unpickled. Real numbers that look
     like dB or like a long table are refused, unless `values` or `columns` says what they are. Parquet and .xlsx need
-    `pip install 'isac-gym[tables]'`.
+    the extra `tables`.
 
     `help(isac_gym.io)` has the formats, the layouts, the rules for text and the limits.
 

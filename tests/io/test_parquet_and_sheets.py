@@ -77,7 +77,7 @@ def test_without_the_extra_the_error_says_what_to_install(save, monkeypatch):
     path = save(WIDE)
     for name in "pyarrow.parquet", "openpyxl":
         monkeypatch.setitem(sys.modules, name, None)
-    with pytest.raises(ImportError, match=r"pip install 'isac-gym\[tables\]'"):
+    with pytest.raises(ImportError, match=r"pip install (pyarrow|openpyxl).*\[tables\]"):
         read_problems(path)
 
 

@@ -119,8 +119,10 @@ class Levels:
             values.real = self._amplitude(values.real)
 
     def _amplitude(self, level: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore"):  # Inf is reported as invalid.
-            return 10 ** (level / 20) if self.unit == "db" else np.sqrt(level) if self.unit == "power" else level
+        if self.unit == "db":
+            with np.errstate(over="ignore"):  # Inf is reported as invalid.
+                return 10 ** (level / 20)
+        return np.sqrt(level) if self.unit == "power" else level
 
     def fill(self, amplitudes: np.ndarray, present: np.ndarray, has_time: bool) -> str | None:
         """Fill the NaN of (realizations, slots, ...) in place, and say what was done. Without time, rows hold."""

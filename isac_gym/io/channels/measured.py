@@ -123,7 +123,8 @@ def _with_ids(source: Source, loaded: Loaded, trace_ids: Given) -> tuple[Loaded,
 
 
 def _named_by_files(measured: Measured, source: Source) -> Measured:
-    given, names = measured.given, source.file_names
+    given = measured.given
+    names = source.file_names
     if names and given.axes[0] == "batch":
         labels = np.repeat(np.array(names, object), len(given.values) // len(names))
         return dataclasses.replace(measured, realization_labels=tuple(labels))

@@ -163,7 +163,8 @@ def _of_trajectories(
     why: str,
 ) -> ProblemFile:
     """`problems` are these `rows` of the snapshots, and `why` says what became of the rest."""
-    numbers, slots = snapshots.numbers, np.asarray(snapshots.slots)
+    numbers = snapshots.numbers
+    slots = np.asarray(snapshots.slots)
     in_traces = f"\n{counted(len(numbers), 'slot')} in {counted(len(np.unique(numbers)), 'trace')} of "
     before, _, after = snapshots.description.rpartition(in_traces)
     description = f"{before}\n{count} of {after}"

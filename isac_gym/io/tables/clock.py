@@ -12,7 +12,7 @@ from isac_gym.io._variables import FileError
 from isac_gym.io._wording import quote
 from isac_gym.io.tables.numbers import Numbers
 from isac_gym.io.tables.table import Cells
-from isac_gym.io.text.cells import is_missing, match_number
+from isac_gym.io.text.cells import match_number
 
 _HOUR = 3600
 _DAY = 24 * _HOUR
@@ -115,7 +115,7 @@ def _settled(readings: np.ndarray) -> np.ndarray:
 
 
 class Clock:
-    """Gathers a column of timestamps, under these headings."""
+    """Gathers a column of timestamps."""
 
     def __init__(self) -> None:
         self._parts: list[np.ndarray] = []
@@ -129,7 +129,8 @@ class Clock:
         elif isinstance(cells, np.ndarray):
             part = cells
         elif not is_stamp(cells[0]):
-            self._refuse(cells, rows, column, [is_missing(cell) for cell in cells] if "" in cells else [])
+            if "" in cells:  # --missing cannot fill it.
+                self._refuse(cells, rows, column, [not cell for cell in cells])
             part = numbers.scalars(cells, rows, column, allow_missing=False)
         else:
             known = {cell: _readings(cell) or (np.nan, np.nan) for cell in dict.fromkeys(cells)}

@@ -10,4 +10,5 @@ def library(name: str, path: Path) -> ModuleType:
         return importlib.import_module(name)
     except ImportError as error:
         needed = name.partition(".")[0]
-        raise ImportError(f"{path}: reading it needs {needed}; pip install 'isac-gym[tables]'") from error
+        install = f'pip install {needed}, or the extra with pip install ".[tables]" in the checkout'
+        raise ImportError(f"{path}: reading it needs {needed}; {install}") from error

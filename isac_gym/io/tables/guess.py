@@ -148,7 +148,10 @@ def _by_headings(columns: list[_Column]) -> _Guess | None:
     values = ([column for column in values if is_decibel_heading(column.name)] or values)[:1]
     if not values and chains.repeats:
         parts = pair_up([column.name for column in rest])
-        values = [rest[position] for position in parts[0]] if len(parts) == 1 else rest if len(rest) == 1 else []
+        if len(parts) == 1:
+            values = [rest[position] for position in parts[0]]
+        elif len(rest) == 1:
+            values = rest
     if not values:
         return None
     keys = [("tx", chains)]

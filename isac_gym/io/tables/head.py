@@ -63,7 +63,8 @@ class Head:
 
         start = 0 if self._is_start_given else self._count_captions([line for _, line in table])
         self._data = [line for _, line in table[start:]]
-        self.first_row = table[start][0] if self._data else lines[-1][0] + 1 if lines else 1
+        end = lines[-1][0] + 1 if lines else 1
+        self.first_row = table[start][0] if self._data else end
         self._read_captions([line for row, line in lines if row < self.first_row])
 
     def _is_numeric(self, column: int) -> bool:

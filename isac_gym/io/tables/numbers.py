@@ -94,7 +94,9 @@ class Numbers:
         if self._marks.given == "." or any(re.search(r"[ ;.]", cell) for cell in cells):
             return False
         alternates = values.size > 2 and np.all(values[:, ::2].real < 0) and np.all(values[:, 1::2].real >= 0)
-        return self._marks.given == "," or bool(alternates and values.shape[1] % 2 == 0)
+        if self._marks.given == ",":
+            return any(re.search(r"\d,\d", cell) for cell in cells)
+        return bool(alternates and values.shape[1] % 2 == 0)
 
     def _items(self, cell: str, row: int, column: int) -> list[str]:
         items = [] if is_missing(cell) else items_of(cell)
