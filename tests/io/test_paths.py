@@ -104,3 +104,18 @@ def test_rubbish_far_above_the_other_subcarriers_is_warned_of_by_its_number_in_t
     assert follow(put("h.npy", channel), **options).problems.n_subcarriers == 13
     with pytest.raises(ValueError, match="needs an axis subcarrier"):
         read_problems(put("h.npy", channel), **options | {"axes": "batch,batch,rx,tx"})
+
+
+def test_sionnas_paths_give_its_own_ofdm_channel(put):
+    pytest.importorskip("sionna")
+    import torch
+    from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies
+
+    gains = normal(2, 2, 3, 1, 4, 3, 2)  # batch, receiver, rx antenna, transmitter, tx antenna, path, time step
+    delays = np.random.default_rng(0).uniform(0, 1e-6, (2, 2, 1, 3))
+    frequencies = subcarrier_frequencies(7, 30e3, precision="double")
+    theirs = cir_to_ofdm_channel(frequencies, torch.tensor(gains), torch.tensor(delays)).numpy()
+    options = {"axes": "batch,batch,rx,batch,tx,path,batch", "n_subcarriers": 7, "bandwidth_hz": 7 * 30e3}
+    ours = read_problems(put("cir.npz", {"a": gains, "tau": delays}), delays="tau", **options)
+    expected = read_problems(put("h.npy", theirs), layout="sionna", wideband=True)
+    np.testing.assert_allclose(ours.problems.channel, expected.problems.channel, atol=1e-9)
