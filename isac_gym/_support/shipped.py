@@ -1,4 +1,15 @@
 """The names that `agents.load` knows, for code that must not import torch to list them."""
 
-SELECTOR_AGENTS = "general", "paper", "antenna", "antenna-64", "codebook", "massive", "noisy", "least-power"
+SELECTOR_AGENTS = (
+    "general",
+    "paper",
+    "antenna",
+    "antenna-64",
+    "codebook",
+    "massive",
+    "noisy",
+    "users",
+    "least-power",
+    "crb",
+)
 TRACKING_AGENTS = "general-tracker", "mobile"
