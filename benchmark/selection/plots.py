@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, StrMethodFormatter, SymmetricalLogLocator
 
 from isac_gym.benchmark.common.plots import NO_TEX, finish, style
 from isac_gym.benchmark.common.tables import with_unit
@@ -33,6 +34,8 @@ def draw(heading: str, rows: Sequence[tuple[Summary, np.ndarray]], reference: Re
     linear = 10.0 ** max(min(decades), min(max(decades), 0) - _DECADES)
     spread.set_xscale("symlog", linthresh=linear, linscale=0.5)
     cost.set_yscale("symlog", linthresh=linear, linscale=0.5)
+    if max(decades) - min(decades) <= 1:  # Powers of ten alone could leave the axis with one tick.
+        cost.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=linear, subs=(1, 2, 5)))
     for axis in (spread.xaxis, cost.yaxis):
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     target = with_unit(_target(reference), unit)
@@ -40,14 +43,24 @@ def draw(heading: str, rows: Sequence[tuple[Summary, np.ndarray]], reference: Re
     spread.set(ylabel="Problems with at most this gap (%)", ylim=(0, 102))
     lowest = min((np.nanmin(gaps) for _, gaps in rows), default=0.0)
     spread.set_xlim(left=min(1.2 * lowest, 0) - 0.1 * linear)
-    cost.set_xlabel("Time per problem (s)")
-    cost.set_ylabel(f"Mean gap to {target}, 95 % interval", parse_math=False)
+    cost.set_xlabel("Time per problem")
+    cost.set_ylabel(f"Mean gap to {target},\n95 % interval", parse_math=False)
     if not any(row.gap < 0 or row.gap_interval[0] < 0 for row, _ in rows):
         cost.set_ylim(bottom=0)
-    if any(row.seconds > 0 for row, _ in rows):
-        cost.set_xscale("log")
+    _scale_times(cost, [row.seconds for row, _ in rows if row.seconds > 0])
     finish(figure, heading, [(row.name, row.failures) for row, _ in rows])
     return figure
+
+
+def _scale_times(axes: Axes, seconds: list[float]) -> None:
+    """Matplotlib's own labels run into each other on a logarithmic axis of under two decades."""
+    if not seconds:
+        return
+    axes.set_xscale("log")
+    if max(seconds) < 100 * min(seconds):
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter(EngFormatter(unit="s"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _target(reference: Reference) -> str:
