@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python $(PIP) --constraint constraints.txt
 # Other RL libraries have an environment of their own, since they are heavy and need older dependencies.
 LIBRARIES := .venv-libraries
 
-.PHONY: demo test lint wheel-check recipes
+.PHONY: demo test lint docs notebooks wheel-check recipes
 
 demo: .venv/installed
 	$(BIN)/isac-gym demo
@@ -19,6 +19,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet docs docs/_build/html
+	@echo "The site is at docs/_build/html/index.html"
+
+notebooks: .venv/installed-docs
+	$(BIN)/jupyter-execute --timeout 900 examples/*.ipynb
 
 wheel-check: .venv/installed-dev
 	$(BIN)/python .ci/check_install.py
@@ -38,6 +45,11 @@ $(BIN)/python $(LIBRARIES)/bin/python:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing isac-gym and its test tools into .venv. The first time takes a few minutes."
 	$(INSTALL) --editable '.[dev]'
+	@touch .venv/installed .venv/installed-docs $@
+
+.venv/installed-docs: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing isac-gym, Sphinx and a notebook kernel into .venv. The first time takes a few minutes."
+	$(INSTALL) --editable '.[docs]'
 	@touch .venv/installed $@
 
 $(LIBRARIES)/installed: pyproject.toml constraints.txt .ci/libraries.txt | $(LIBRARIES)/bin/python

@@ -1,10 +1,12 @@
 """Score selectors on the same problems against the proven optimum, with statistics that tell a win from noise.
 
+```python
 report = benchmark.evaluate({"mine": my_selector, "gcs": baselines.gcs}, suite="antenna")
 print(report)
 report["mine"].margin_interval
 report.save("table.tex")
 benchmark.evaluate({"mine": my_tracker}, suite="mobile")["mine"].regret
+```
 """
 
 from isac_gym._old_releases import keep_old_paths

@@ -53,6 +53,24 @@ A cell that is no number is an error with its row and column, from 1. So is all 
 Labels that show no such sign are read as antennas, so check the size in the description. Text has no declared length,
 so a file that was cut can read as a shorter matrix.
 
+## Real numbers
+Without `values`, real input is refused if it has no positive number, says dB in a heading, title, cell, name or unit,
+or looks like a long table. Under 12 small numbers can be negative by chance, and get only a warning, as does input with
+no negative number. Levels that look like times or like zeros for "not measured" get a warning too.
+
+## Long tables
+A long table may be text, a sheet, Parquet, a matrix with numbered columns, or a struct's variables. It is read in
+pieces, and the array that it would make is checked against the size limit first.
+
+- Labels sort naturally. The chains are the labels that occur, so a beam that is never reported has no index.
+- Timestamps are seconds, dates or times of day, and "time=date,time=clock" joins two columns. Milliseconds and finer go
+  by the heading or by being Unix times, with a warning. Dates whose day and month can be swapped are refused.
+- Without `slot_seconds`, each distinct time is the next slot, and two rows for one cell are an error.
+- Not read: serial days of Excel and MATLAB, merged cells, MATLAB's `table` objects, .xls and .ods.
+
+Traces of several lengths are padded to the longest while they are read, which counts toward `max_gib`. `save_problems`
+takes one batch, and so no list of them.
+
 ## Sensing
 Give one source. `covariance` is taken as it is, and negative eigenvalues from rounding are set to zero. Of `trm`, R_n
 is the mean of gᴴg over the samples' rows n, with no mean subtracted. Of targets it is Σ power · t tᴴ. Samples and
