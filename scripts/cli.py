@@ -21,6 +21,7 @@ from isac_gym.scripts.flags import expand
 from isac_gym.scripts.paper.command import reproduce
 from isac_gym.scripts.speed.command import speed
 from isac_gym.scripts.terminal import errors, spell_out_what_streams_lack
+from isac_gym.scripts.warm_up_command import warm_up
 
 
 class _BareSwitches:
@@ -54,6 +55,7 @@ for command in (
     tradeoff_command.tradeoff,
     reproduce,
     speed,
+    warm_up,
     benchmark_command.build_suites,
 ):
     app.command(cls=_Command)(expand(command))

@@ -41,9 +41,9 @@ def test_an_install_that_cannot_be_written_to_caches_elsewhere_or_not_at_all(tmp
     (tmp_path / "isac_gym" / "_kernels" / "__pycache__").touch()  # a file in the way stops even root
     (tmp_path / "blocked").touch()
 
-    def run(home):
+    def run(home, **settings):
         environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-        environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / home))
+        environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / home)) | settings
         result = python(SCORE, cwd=tmp_path, env=environment)
         assert result.stdout.startswith(f"1.0 {tmp_path}")
         return result.stderr
@@ -52,9 +52,15 @@ def test_an_install_that_cannot_be_written_to_caches_elsewhere_or_not_at_all(tmp
     assert "compiling numerical kernels" in run("home")
     assert run("home") == ""
 
+    # Kernels that came with the install serve a process that keeps its own elsewhere, as in a read-only container.
+    (tmp_path / "isac_gym" / "_kernels" / "__pycache__").unlink()
+    shutil.move(next(tmp_path.glob("home/**/kernels-*")).parent, tmp_path / "isac_gym" / "_kernels" / "__pycache__")
+    assert run("blocked", NUMBA_CACHE_DIR=str(tmp_path / "scratch")) == ""
+    assert list(tmp_path.glob("scratch/kernels-*/*/*.nbc"))
+
 
 @pytest.mark.parametrize(
-    "command", ["demo", "train", "benchmark", "select", "reproduce", "speed", "build-suites", "tradeoff"]
+    "command", ["demo", "train", "benchmark", "select", "reproduce", "speed", "warm-up", "build-suites", "tradeoff"]
 )
 def test_every_command_shows_an_example(cli, command):
     result = cli(command, "--help")
@@ -66,7 +72,7 @@ def test_every_command_shows_an_example(cli, command):
 
 def test_the_speed_command_reports_every_comparison(cli, tmp_path):
     (tmp_path / "c.txt").write_text("\n".join(" ".join(str(0.5 ** abs(i - j)) for j in range(8)) for i in range(8)))
-    result = cli("speed", "--scale", 0.002, "--rounds", 1, "--mesp", tmp_path / "c.txt")
+    result = cli("speed", "warm-up", "--scale", 0.002, "--rounds", 1, "--mesp", tmp_path / "c.txt")
     assert result.returncode == 0, result.stderr
     assert len(re.findall(r"\d×", result.stdout)) == 20
     assert "3 optima proven" in result.stdout

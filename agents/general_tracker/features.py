@@ -11,12 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isac_gym._support.types import Array
-from isac_gym.agents.general_tracker.arrays import Values
-from isac_gym.baselines.tracking import adaptive
-from isac_gym.baselines.tracking.memory import merged
-from isac_gym.baselines.tracking.motion_bank import HYPOTHESES, outlook_after
-from isac_gym.envs.track._kernels.features import (
+from isac_gym._kernels.trackers.features import (
     N_CHAIN_FEATURES,
     N_OWN_CONTEXT,
     N_POOLS,
@@ -24,6 +19,11 @@ from isac_gym.envs.track._kernels.features import (
     EpisodeClues,
     describe_slot,
 )
+from isac_gym._support.types import Array
+from isac_gym.agents.general_tracker.arrays import Values
+from isac_gym.baselines.tracking import adaptive
+from isac_gym.baselines.tracking.memory import merged
+from isac_gym.baselines.tracking.motion_bank import HYPOTHESES, outlook_after
 from isac_gym.envs.track.exchanges import channel_exchanges
 from isac_gym.envs.track.filters import TINY, Filters, power_of
 from isac_gym.envs.track.observation import View

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from isac_gym._kernels.trackers.features import N_CHAIN_FEATURES, N_POOLS
 from isac_gym._support.types import Array
 from isac_gym.agents.general_tracker.arrays import (
     Values,
@@ -20,7 +21,6 @@ from isac_gym.agents.general_tracker.arrays import (
     within,
 )
 from isac_gym.agents.general_tracker.features import N_CONTEXT_FEATURES, Seen
-from isac_gym.envs.track._kernels.features import N_CHAIN_FEATURES, N_POOLS
 
 DISCOUNTS = 0.0, 0.7, 0.9  # a forecast is of the coming slots' levels, averaged with one of these
 NEXT, SOON, LATER = range(3)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import torch
 
+from isac_gym._kernels.trackers.features import N_CHAIN_FEATURES
 from isac_gym.agents.common.muon import trapezoid
 from isac_gym.agents.common.sizes import check_training_memory
 from isac_gym.agents.common.storage import Json, StoredAgent
@@ -17,7 +18,6 @@ from isac_gym.agents.tracking.judged_run import JudgedRun
 from isac_gym.agents.tracking.settings import TrackingSettings
 from isac_gym.agents.tracking.validation import Split
 from isac_gym.baselines.tracking.task import TrackingTask
-from isac_gym.envs.track._kernels.features import N_CHAIN_FEATURES
 
 _OTHER_FLOATS = 24  # kept for each chain and step, beside its features and three for each exchange
 

@@ -5,44 +5,35 @@ Each takes the cheaper of the problem's two forms. `baselines.paper` has the fir
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from isac_gym._kernels.base.layout import Batch, scratch_for
 from isac_gym._kernels.dense import greedy
+from isac_gym._kernels.exchanges import local_search
 from isac_gym._kernels.low_rank import eigen_removal, whitened
 from isac_gym._kernels.low_rank import greedy as factored_greedy
 from isac_gym._kernels.low_rank.factors import workspace_for
 from isac_gym._support.checks import check_choice
-from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection import generic
 from isac_gym.baselines.selection.interface import Selection, batched, check_task, complement, members, scored
 from isac_gym.model.factors import assembly_cost, has_factors, pass_cost, prefers_factors, removal_costs, with_factors
-from isac_gym.model.problem import Problem, batch_of
+from isac_gym.model.problem import Problem, batch_of, record_of
+from isac_gym.model.running import run_kernel
+from isac_gym.model.scoring import objective_of
 from isac_gym.objectives.base import refuse
 from isac_gym.objectives.reading import ObjectiveLike, as_objective
 
 FORMS = "dense", "factors"
 
 
-def _run(kernel: Callable[..., None], memory: Callable[[Batch], Any], batch: Batch, cost: int, *arguments: Any) -> None:
-    run_chunks(
-        len(batch.channel),
-        cost,
-        lambda start, stop, scratch: kernel(batch, start, stop, scratch, *arguments),
-        lambda: memory(batch),
-    )
-
-
-def _run_cheaper(name: str, batch: Batch, passes: int, dense_cost: int, *arguments: Any) -> None:
+def _run_cheaper(name: str, batch: Batch, passes: int, dense_cost: int, *arguments: object) -> None:
     """Run the kernel of this name, in the low-rank form if its `passes` over a chain cost less."""
     if prefers_factors(batch, passes, dense_cost):
-        _run(getattr(factored_greedy, name), workspace_for, batch, passes * pass_cost(batch), *arguments)
+        run_kernel(getattr(factored_greedy, name), workspace_for, batch, passes * pass_cost(batch), *arguments)
     else:
-        _run(getattr(greedy, name), scratch_for, batch, dense_cost, *arguments)
+        run_kernel(getattr(greedy, name), scratch_for, batch, dense_cost, *arguments)
 
 
 def _empty(problem: Problem, length: int) -> Array:
@@ -54,20 +45,23 @@ def removal_order(problem: Problem, k: int = 1, *, form: str | None = None) -> A
 
     `form` forces Algorithm 1's "factors" or Algorithm 2's "dense" inverses, to compare the two.
     """
-    k, form = check_task(problem, k), check_choice("form", form, (None, *FORMS))
-    batch, order = batch_of(problem.observed), _empty(problem, problem.n_chains - k)
-    # The form does not depend on k, so that the order of chains that nearly tie does not either.
-    factored_cost, dense_cost = removal_costs(batch)
-    if form == "factors" or (form is None and factored_cost < dense_cost and has_factors(batch)):
-        _run(eigen_removal.removal_order, whitened.memory_for, with_factors(batch), factored_cost, order)
-    else:
-        _run(greedy.greedy_order, scratch_for, batch, dense_cost, True, order)
+    order = _removals(problem, check_task(problem, k), check_choice("form", form, (None, *FORMS)))
     return order.reshape(*problem.batch_shape, order.shape[1])
 
 
-def _gcs_mask(problem: Problem, k: int) -> Array:
-    order = removal_order(problem, k)
-    return complement(order.reshape(math.prod(problem.batch_shape), order.shape[-1]), problem.n_chains)
+def _removals(problem: Problem, k: int, form: str | None = None) -> Array:
+    """The same on one batch axis, for checked arguments."""
+    batch = batch_of(problem.observed)
+    count, _, _, n = batch.channel.shape
+    order = np.empty((count, n - k), np.int64)
+    # The form does not depend on k, so that the order of chains that nearly tie does not either.
+    factored_cost, dense_cost = removal_costs(batch)
+    if form == "factors" or (form is None and factored_cost < dense_cost and has_factors(batch)):
+        batch = with_factors(batch)
+        run_kernel(eigen_removal.kernel_for(batch), whitened.memory_for, batch, factored_cost, order)
+    else:
+        run_kernel(greedy.greedy_order, scratch_for, batch, dense_cost, True, order)
+    return order
 
 
 @batched
@@ -82,7 +76,11 @@ def gcs(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selecti
     k = check_task(problem, k)
     if (objective := as_objective(objective)) is not None:
         return scored(problem, generic.backward(objective, problem.observed.flatten(), k), objective)
-    return scored(problem, members(_gcs_mask(problem, k)))
+    order = _removals(problem, k)
+    if problem.batch_shape:
+        return scored(problem, members(complement(order, problem.n_chains)))
+    kept = np.array(sorted(set(range(problem.n_chains)).difference(order[0].tolist())))  # quicker than masks
+    return Selection(kept, objective_of(record_of(problem), kept))
 
 
 @batched
@@ -126,8 +124,14 @@ def swap(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Select
     k = check_task(problem, k)
     if (objective := as_objective(objective)) is not None:
         return scored(problem, generic.swap(objective, problem.observed.flatten(), k), objective)
-    batch, kept, n = batch_of(problem.observed), _gcs_mask(problem, k).astype(np.int64), problem.n_chains
+    batch = batch_of(problem.observed)
+    kept = complement(_removals(problem, k), problem.n_chains).astype(np.int64)
+    n = problem.n_chains
     rounds = 1 + k // 2
+    passes = n + rounds * (2 * n + k * n // 3)
     dense_cost = assembly_cost(batch, n) + rounds * batch.stack.n_tiles * k * n * (n + 8) // 2
-    _run_cheaper("local_search", batch, n + rounds * (2 * n + k * n // 3), dense_cost, kept)
+    if prefers_factors(batch, passes, dense_cost):
+        run_kernel(factored_greedy.local_search, workspace_for, batch, passes * pass_cost(batch), kept)
+    else:
+        run_kernel(local_search.local_search, local_search.memory_for, batch, dense_cost, k, kept, sizes=(k,))
     return scored(problem, members(kept))

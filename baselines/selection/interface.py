@@ -9,7 +9,7 @@ import numpy as np
 from isac_gym._support.checks import check_k
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem, record_of
-from isac_gym.model.scoring import informations
+from isac_gym.model.scoring import objective_of
 from isac_gym.objectives.base import Objective
 
 Selector = Callable[[Problem, int], Any]
@@ -52,8 +52,7 @@ def scored(problem: Problem, indices: Array, objective: Objective | None = None)
     indices = np.sort(indices, axis=-1).reshape(*problem.batch_shape, -1)
     if objective is not None:
         return Selection(indices, objective.score(problem, indices))
-    comm, sense = informations(record_of(problem), indices)
-    return Selection(indices, problem.comm_weight * comm + (1 - problem.comm_weight) * sense)
+    return Selection(indices, objective_of(record_of(problem), indices))
 
 
 def complement(indices: Array, n_chains: int) -> Array:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isac_gym._kernels.trackers.turning import measure_turning
 from isac_gym._support.types import Array
 from isac_gym.baselines.tracking.memory import best_exchange
 from isac_gym.baselines.tracking.motion_bank import Bank, begin_bank, outlook, update_bank
 from isac_gym.envs.track import filters
-from isac_gym.envs.track._kernels.turning import measure_turning
 from isac_gym.envs.track.filters import Filters, Parameters, power_of
 from isac_gym.envs.track.observation import View
 

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isac_gym._kernels.trackers.bank import Hypotheses, Taps, advance_filters, correct_filters, mix_filters
 from isac_gym._support.types import Array
-from isac_gym.envs.track._kernels.bank import Hypotheses, Taps, advance_filters, correct_filters, mix_filters
 
 
 class Hypothesis(NamedTuple):

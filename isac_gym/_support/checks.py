@@ -21,6 +21,8 @@ def _scalar(value: Any) -> Any:
 
 
 def check_int(name: str, value: Any, low: int, high: int | None = None) -> int:
+    if type(value) is int and low <= value and (high is None or value <= high):  # the usual case, quickly
+        return value
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise ValueError(f"{name}={value!r} is not an integer")
@@ -32,6 +34,8 @@ def check_int(name: str, value: Any, low: int, high: int | None = None) -> int:
 
 
 def check_float(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if type(value) is float and low < value < high:  # the usual case, quickly
+        return value
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name}={value!r} is not a finite number")

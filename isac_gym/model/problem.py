@@ -16,7 +16,7 @@ from isac_gym._support.types import Array
 from isac_gym.model.covariance import dense_covariance
 from isac_gym.model.problem_input import read_indices, read_record, replaced_record
 from isac_gym.model.record import Record, as_batch, stack, take, thawed
-from isac_gym.model.scoring import informations
+from isac_gym.model.scoring import informations, objective_of
 
 __all__ = ["Problem"]
 
@@ -59,6 +59,16 @@ class Problem:
     ) -> None:
         settings = snr_db, n_slots, comm_weight, channel_estimate, csi_error_db
         object.__setattr__(self, "_record", read_record(channel, trm_covariance, trm_factors, wideband, *settings))
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.objective is not Problem.objective:
+            raise TypeError(
+                f"{cls.__name__} overrides Problem.objective, which selectors, environments and the benchmark do not "
+                "call: they would go on maximizing mutual information. To bring your own objective, write a function "
+                "objective(problem, sets), which gives m values for integer sets (m, k), and pass it as objective= to "
+                "a selector, to ISACRFSelect-v0, to benchmark.evaluate or to agents.train"
+            )
 
     def _shown(self, array: Array) -> Array:
         """A view with the user's batch shape, which cannot be made writable."""
@@ -143,20 +153,18 @@ class Problem:
 
     def comm_mi(self, indices: ArrayLike | None = None) -> Any:
         """The mean of log2 det D_f[S,S]: the communication MI in bits per slot. Arguments as for `objective`."""
-        return self._informations(indices)[0]
+        return informations(self._record, self._sets(indices))[0]
 
     def sense_mi(self, indices: ArrayLike | None = None) -> Any:
         """The mean of log2 det E_n[S,S]: the sensing MI in bits per sensing antenna."""
-        return self._informations(indices)[1]
+        return informations(self._record, self._sets(indices))[1]
 
     def objective(self, indices: ArrayLike | None = None) -> Any:
         """f(S) in bits, for 0-based indices (..., k) that broadcast against the batch; by default, for all chains."""
-        comm, sense = self._informations(indices)
-        return self.comm_weight * comm + (1 - self.comm_weight) * sense
+        return objective_of(self._record, self._sets(indices))
 
-    def _informations(self, indices: ArrayLike | None) -> tuple[Any, Any]:
-        n = self.n_chains
-        return informations(self._record, np.arange(n) if indices is None else read_indices(indices, n))
+    def _sets(self, indices: ArrayLike | None) -> Array:
+        return np.arange(self.n_chains) if indices is None else read_indices(indices, self.n_chains)
 
     def replace(self, **fields: Any) -> Problem:
         """A problem with some of the constructor's arguments changed. Either form of sensing replaces the other."""
@@ -219,7 +227,9 @@ class Problem:
         object.__setattr__(self, "_record", thawed(state["_record"]))
 
     def __repr__(self) -> str:
-        names = ["batch_shape", "n_chains", "n_comm", *["n_subcarriers"] * self.wideband]
+        names = ["batch_shape", "n_chains", "n_comm"]
+        if self.wideband:
+            names.append("n_subcarriers")
         fields = ", ".join(f"{name}={getattr(self, name)}" for name in (*names, "n_sense", "n_slots", "comm_weight"))
         low, high = self._record.snr_db.min(), self._record.snr_db.max()
         return f"Problem({fields}, snr_db={low:g}{f'..{high:g}' if high > low else ''})"

@@ -1,5 +1,6 @@
 """Turning users' arrays into a problem's record, or into an error that names the cause."""
 
+import functools
 import math
 import warnings
 from typing import Any
@@ -17,6 +18,7 @@ from isac_gym.model.record import Record, make_record
 _SETTINGS = "snr_db", "n_slots", "comm_weight", "channel_estimate", "csi_error_db"
 _SENSING = "n_sense", "covariance", "factors", "powers", "traces", "directions", "aperture"
 _COPY_COST = 8  # of one entry, in multiply-adds
+_SMALL_SIZE = 4096  # entries; a second pass over so few costs less than preparing to save it
 
 
 def read_record(channel: Any, covariance: Any, factors: Any, wideband: Any, *settings: Any) -> Record:
@@ -106,6 +108,8 @@ def _read_switch(wideband: Any) -> bool:
 
 
 def _numeric(name: str, value: Any) -> Array:
+    if type(value) is np.ndarray and value.dtype.kind in "biufc":
+        return value
     try:
         array = np.asarray(value)
     except (ValueError, TypeError, RuntimeError) as error:
@@ -119,10 +123,24 @@ def _numeric(name: str, value: Any) -> Array:
 
 def _finite_copy(name: str, array: Array, n_axes: int) -> tuple[Array, Array]:
     """As complex (B, blocks, rows, columns), of which `n_axes` are given. Also the largest block's sum of squares."""
-    check_bytes(f"{name} of shape {array.shape}", 16 * array.size)
-    copy = np.empty((math.prod(array.shape[:-n_axes]), *(array.shape[-n_axes:-2] or (1,)), *array.shape[-2:]), complex)
+    given = array.shape
+    shape = (-1, 1, *given[-2:]) if n_axes == 2 else (-1, *given[-3:])
+    if array.size <= _SMALL_SIZE:
+        copy = np.array(array, complex, order="C").reshape(shape)
+        energies = np.empty(len(copy))
+        copy_blocks(copy, 0, len(copy), copy, energies)
+    else:
+        check_bytes(f"{name} of shape {given}", 16 * array.size)
+        copy, energies = _copy_on_threads(array, shape)
+    if not math.isfinite(_largest(energies)) and not np.isfinite(copy).all():
+        raise ValueError(f"{name}{np.argwhere(~np.isfinite(copy.reshape(array.shape)))[0].tolist()} is NaN or infinity")
+    return copy, energies
+
+
+def _copy_on_threads(array: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    copy = np.empty(array.size, complex).reshape(shape)
     if array.dtype == copy.dtype and array.flags.carray:
-        source = array.reshape(copy.shape)
+        source = array.reshape(shape)
     else:
         copy.reshape(array.shape)[...] = array
         source = copy
@@ -133,8 +151,6 @@ def _finite_copy(name: str, array: Array, n_axes: int) -> tuple[Array, Array]:
         lambda start, stop, _: copy_blocks(source, start, stop, copy, energies),
         lambda: None,
     )
-    if not math.isfinite(_largest(energies)) and not np.isfinite(copy).all():
-        raise ValueError(f"{name}{np.argwhere(~np.isfinite(copy.reshape(array.shape)))[0].tolist()} is NaN or infinity")
     return copy, energies
 
 
@@ -146,7 +162,7 @@ def _read_channel(name: str, value: Any, wideband: bool) -> tuple[Array, tuple[i
     """A checked copy (B, F, N_c, N), and the batch shape that it had."""
     array, n_axes = _numeric(name, value), 2 + wideband
     if array.ndim < n_axes or array.size == 0:
-        axes = "subcarriers, " * wideband + "user antennas, RF chains"
+        axes = "subcarriers, user antennas, RF chains" if wideband else "user antennas, RF chains"
         raise ValueError(f"{name} has shape {array.shape}; it must be (..., {axes}), and not empty")
     if array.shape[-1] > MAX_CHAINS:
         raise ValueError(f"{name} has {array.shape[-1]} RF chains in its last axis; the limit is {MAX_CHAINS}")
@@ -176,8 +192,14 @@ def _read_sensing(covariance: Any, factors: Any, batch_shape: tuple[int, ...], n
         packed, (factors, traces) = None, _finite_copy(name, array, 3)
         if _largest(traces) > 1e150:
             raise ValueError(f"{name} has entries past 1e75; rescale it")
-    powers = None if factors is None else np.ones((1, n_sense, factors.shape[3]))
+    powers = None if factors is None else _unit_powers(n_sense, factors.shape[3])
     return {"n_sense": n_sense, "covariance": packed, "factors": factors, "powers": powers, "traces": traces}
+
+
+@functools.lru_cache(maxsize=32)
+def _unit_powers(n_sense: int, rank: int) -> Array:
+    """Records never write to their arrays, so they can share this."""
+    return np.ones((1, n_sense, rank))
 
 
 def _check_sensing_shape(name: str, shape: tuple[int, ...], batch_shape: tuple[int, ...], n: int, last: Any) -> None:
@@ -191,7 +213,7 @@ def _check_sensing_shape(name: str, shape: tuple[int, ...], batch_shape: tuple[i
 def _read_snr(value: Any, batch_shape: tuple[int, ...]) -> Array:
     """One SNR in dB for each problem."""
     if type(value) in (int, float) and abs(value) <= 1000:
-        return np.full(math.prod(batch_shape), float(value))
+        return np.full(math.prod(batch_shape), float(value)) if batch_shape else np.array([float(value)])
     array = _numeric("snr_db", value)
     if array.shape not in ((), batch_shape):
         raise ValueError(f"snr_db has shape {array.shape}; give one number, or one for each problem {batch_shape}")

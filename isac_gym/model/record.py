@@ -1,5 +1,6 @@
 """The one record that a `Problem` holds. Its arrays are checked, and are never written to."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ def make_record(
         assert powers is not None
         traces = np.empty(max(len(factors), len(powers)))
         largest_traces(factors, powers, np.empty(factors.shape[3]), traces)
-    snr = 10 ** (snr_db / 10)
+    snr = _one_linear(snr_db.item()) if len(snr_db) == 1 else _linear(snr_db)
     for array in channel, estimate:
         if array is not None:
             _check_effective_snr(array, traces, snr, n_slots)
@@ -84,6 +85,16 @@ def make_record(
     weight = comm_weight if n_sense else 1.0
     settings = batch_shape, wideband, n_sense, n_slots, weight, comm_weight, csi_error_db
     return Record(*arrays, geometry, *settings, directions, aperture)
+
+
+def _linear(snr_db: Array) -> Array:
+    return 10 ** (snr_db / 10)
+
+
+@functools.lru_cache(maxsize=32)
+def _one_linear(snr_db: float) -> Array:
+    """Python's own power would be as quick, but can differ from NumPy's in the last bit."""
+    return _linear(np.array([snr_db]))
 
 
 def _check_effective_snr(channel: Array, traces: Array, snr: Array, n_slots: int) -> None:

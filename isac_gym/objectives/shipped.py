@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from isac_gym._kernels.base.lanes import WIDTH
 from isac_gym._kernels.base.layout import VALUE_BYTES, aligned
+from isac_gym._kernels.objectives.angles import angle_bounds, bound_work_size
+from isac_gym._kernels.objectives.power import least_powers, power_work_size
+from isac_gym._kernels.objectives.rates import MRT, RZF, ZF, rate_work_size, rates
+from isac_gym._kernels.objectives.zero_forcing import removal_work_size, shrink_by_updates
 from isac_gym._support.checks import check_bytes, check_choice, check_float
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
 from isac_gym.model.arrays import Aperture, Panel
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.targets import own_targets
-from isac_gym.objectives._kernels.angles import angle_bounds, bound_work_size
-from isac_gym.objectives._kernels.power import least_powers, power_work_size
-from isac_gym.objectives._kernels.rates import MRT, RZF, ZF, rate_work_size, rates
-from isac_gym.objectives._kernels.zero_forcing import removal_work_size, shrink_by_updates
 from isac_gym.objectives.base import DB_FLOOR, TIE, Objective, short
 
 _PRECODERS = {"mrt": MRT, "zf": ZF, "rzf": RZF}

@@ -184,3 +184,16 @@ def test_bad_input_names_its_cause(arguments, cause):
 def test_bad_indices_name_their_cause(indices, cause):
     with pytest.raises(ValueError, match=cause):
         ONE.objective(indices)
+
+
+def test_overriding_the_objective_is_refused_with_the_way_to_bring_one():
+    with pytest.raises(TypeError, match=r"Mine overrides Problem.objective.*objective\(problem, sets\).*objective="):
+
+        class Mine(Problem):
+            def objective(self, indices=None):
+                return 0.0
+
+    class Labelled(Problem):
+        label = "roof"
+
+    assert Labelled([[1.0]], snr_db=0).objective() == 1.0

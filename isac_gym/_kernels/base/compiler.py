@@ -1,11 +1,13 @@
 """How kernels are compiled and cached."""
 
+import contextlib
 import functools
 import hashlib
 import os
+import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,10 @@ import numba
 from numba.core import event
 from numba.misc.appdirs import user_cache_dir
 
+from isac_gym._kernels.base.pipeline import Pipeline
+
 # Without Numba's runtime there is no reference counting in inner loops, and compilation is much quicker.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
 _PACKAGE = __name__.rsplit(".", 2)[0]
 
 
@@ -27,16 +31,31 @@ def cache_folder() -> str | None:
     """
     here = Path(__file__).parents[1]
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(here.rglob("*.py")))).hexdigest()[:12]
-    for base in numba.config.CACHE_DIR, here / "__pycache__", user_cache_dir("isac-gym", False):
-        if base:
-            folder = os.path.join(base, f"kernels-{digest}")
-            try:
-                os.makedirs(folder, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return folder
+    bases = numba.config.CACHE_DIR, here / "__pycache__", user_cache_dir("isac-gym", False)
+    folders = [Path(base, f"kernels-{digest}") for base in bases if base]
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            if not folder.exists():
+                _take_over(folders, folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return str(folder)
     return None
+
+
+def _take_over(folders: list[Path], new: Path) -> None:
+    """Begin a folder with another's kernels. Numba reads none that it cannot write, such as a container's."""
+    old = next((folder for folder in folders if os.path.isdir(folder)), None)
+    if old is None:
+        return
+    new.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(OSError), tempfile.TemporaryDirectory(dir=new.parent) as temporary:
+        copy = Path(temporary, new.name)
+        for file in old.glob("*/*.nb[ic]"):
+            target = copy / file.relative_to(old)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, target)
+        copy.rename(new)  # whole, or not at all if another process was first
 
 
 def routine(function: Callable[..., Any]) -> Any:
@@ -51,7 +70,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile, on first use, a function that Python calls, and cache it on disk."""
-    folder, setting = cache_folder(), numba.config.CACHE_DIR
+    folder = cache_folder()
+    setting = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or setting  # Numba reads this when it decorates
     try:
         return numba.njit(cache=folder is not None, **_OPTIONS)(function)
@@ -84,10 +104,22 @@ class _Announcer(event.Listener):
         if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
             self.announced = True
             later = "later runs load them from disk" if cache_folder() else "set NUMBA_CACHE_DIR to keep them"
-            print(f"isac-gym: compiling numerical kernels, a few seconds each; {later}.", file=sys.stderr, flush=True)
+            print(f"isac-gym: compiling numerical kernels, about a second each; {later}.", file=sys.stderr, flush=True)
 
     def on_end(self, compilation: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For a caller that says itself that kernels are being compiled."""
+    before = _announcer.announced
+    _announcer.announced = True
+    try:
+        yield
+    finally:
+        _announcer.announced = before

@@ -7,7 +7,9 @@ from isac_gym._support.types import Array
 
 @inlined
 def _energy(matrix: Array) -> float:
-    values, sums, rest = lanes(matrix), splat(0.0), 0.0
+    values = lanes(matrix)
+    sums = splat(0.0)
+    rest = 0.0
     for e in range(matrix.size // WIDTH):
         sums += abs2(values[e])
     for e in range(matrix.size - matrix.size % WIDTH, matrix.size):
@@ -37,7 +39,9 @@ def copy_blocks(source: Array, start: int, stop: int, out: Array, energies: Arra
 def largest_traces(factors: Array, powers: Array, energies: Array, out: Array) -> None:
     """The largest tr R_n of each problem. `energies` is memory for one number for each factor."""
     for b in range(len(out)):
-        own, weights, out[b] = factors[min(b, len(factors) - 1)], powers[min(b, len(powers) - 1)], 0.0
+        own = factors[min(b, len(factors) - 1)]
+        weights = powers[min(b, len(powers) - 1)]
+        out[b] = 0.0
         for n in range(len(weights)):
             if n < len(own):  # antennas that share their factors share these sums
                 for r in range(len(energies)):
@@ -54,11 +58,13 @@ def largest_traces(factors: Array, powers: Array, energies: Array, out: Array) -
 @kernel
 def highest_snr(channel: Array, traces: Array, snr: Array, n_slots: float) -> tuple[int, float]:
     """The problem with the largest γ‖H_f‖² or γT·tr R_n, and that value."""
-    worst, highest = 0, 0.0
+    worst = 0
+    highest = 0.0
     for b in range(len(channel)):
         energy = n_slots * traces[min(b, len(traces) - 1)]
         for f in range(channel.shape[1]):
             energy = max(energy, _energy(channel[b, f]))
         if snr[b] * energy > highest:
-            worst, highest = b, snr[b] * energy
+            worst = b
+            highest = snr[b] * energy
     return worst, highest

@@ -36,7 +36,9 @@ class _PointerType(types.Type):
     pass
 
 
-_REAL, _COMPLEX, _POINTER = _RealType("real_lanes"), _ComplexType("complex_lanes"), _PointerType("lanes_pointer")
+_REAL = _RealType("real_lanes")
+_COMPLEX = _ComplexType("complex_lanes")
+_POINTER = _PointerType("lanes_pointer")
 register_model(_RealType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 register_model(_ComplexType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PAIR))
 register_model(_PointerType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PAIR.as_pointer()))
@@ -198,13 +200,16 @@ def log2(b: Any, x: Any) -> Any:
     def integers(value: int) -> Any:
         return _INTEGERS([value] * WIDTH)
 
-    one, root_half, two_to_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
+    one = 0x3FF0000000000000
+    root_half = 0x3FE6A09E667F3BCD
+    two_to_52 = 0x4330000000000000
     bits = b.add(b.bitcast(x, _INTEGERS), integers(one - root_half))
     exponent = b.bitcast(b.or_(b.lshr(bits, integers(52)), integers(two_to_52)), _DOUBLES)
     exponent = b.fsub(exponent, doubles(2.0**52 + 1023))
     m = b.bitcast(b.add(b.and_(bits, integers(2**52 - 1)), integers(root_half)), _DOUBLES)
     s = b.fdiv(b.fsub(m, doubles(1.0)), b.fadd(m, doubles(1.0)))
-    terms, power = [doubles(2 / (2 * i + 1) / math.log(2)) for i in range(10)], b.fmul(s, s)
+    terms = [doubles(2 / (2 * i + 1) / math.log(2)) for i in range(10)]
+    power = b.fmul(s, s)
     while len(terms) > 1:  # Estrin's scheme: a shorter chain of dependent operations than Horner's
         pairs = [terms[i : i + 2] for i in range(0, len(terms), 2)]
         terms = [_add(b, p[0], _mul(b, p[1], power)) if len(p) == 2 else p[0] for p in pairs]
@@ -261,7 +266,8 @@ def _splat_integer(b: Any, n: Any) -> Any:
 def _gather(context: Any, b: Any, array: Any, memory: Any, index: Any, stride: Any, low: Any, high: Any) -> Any:
     number = ir.VectorType(ir.DoubleType(), 2)
     data = b.bitcast(context.make_array(array)(context, b, memory).data, number.as_pointer())
-    zero, loaded = cgutils.alloca_once_value(b, number(None)), []
+    zero = cgutils.alloca_once_value(b, number(None))
+    loaded = []
     for lane in map(cgutils.intp_t, range(WIDTH)):
         address = b.gep(data, [b.add(index, b.mul(stride, lane))])
         inside = b.and_(b.icmp_signed("<=", low, lane), b.icmp_signed("<", lane, high))

@@ -92,7 +92,8 @@ def scratch_for(batch: Batch, n_chains: int | None = None) -> Scratch:
     if size > _GROUPED_SIZE:
         check_bytes(f"the blocks of one problem on {n} RF chains", 2 * VALUE_BYTES * size)
     column = aligned(max(2 * n, n_comm, batch.stack.n_tiles))
-    (chains, rows, removed), group = np.empty((3, n), np.int64), np.empty((3, WIDTH))
+    chains, rows, removed = np.empty((3, n), np.int64)
+    group = np.empty((3, WIDTH))
     return Scratch(
         aligned(width * size), aligned(size), column, np.empty(n), chains, rows, removed, group[:2], group[2]
     )

@@ -24,9 +24,9 @@ from isac_gym._kernels.base.lanes import (
 )
 from isac_gym._support.types import Array
 
-# The parts. As NumPy integers they do not make Numba compile a routine once for each.
-USER, TARGETS, DISTANCES, ERROR, SNR, ORDER, CHOICE, ADDED_ERROR = np.arange(8)
-DELAYS, ELEVATIONS, POLARIZATION, DRIFT, FADING, BLOCKAGE, SLOT_ERROR = np.arange(8, 15)
+# The parts.
+USER, TARGETS, DISTANCES, ERROR, SNR, ORDER, CHOICE, ADDED_ERROR = range(8)
+DELAYS, ELEVATIONS, POLARIZATION, DRIFT, FADING, BLOCKAGE, SLOT_ERROR = range(8, 15)
 MAX_REPEATS = 2**20  # what is left of the counter's last word, beside the part and the stream
 NOISE_BLOCK = 64  # the entries that `add_noise` draws at a time
 Key = tuple[int, int, int]  # seed, stream, problem
@@ -36,10 +36,15 @@ Key = tuple[int, int, int]  # seed, stream, problem
 def philox(c0: int, c1: int, c2: int, c3: int, key: int) -> tuple[int, int, int, int]:
     """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011): four 32-bit words from a counter and a 64-bit key."""
     low = 0xFFFFFFFF
-    k0, k1 = key & low, (key >> 32) & low
+    k0 = key & low
+    k1 = (key >> 32) & low
     for _ in range(10):
-        p, q = 0xD2511F53 * c0, 0xCD9E8D57 * c2
-        c0, c1, c2, c3 = ((q >> 32) & low) ^ c1 ^ k0, q & low, ((p >> 32) & low) ^ c3 ^ k1, p & low
+        p = 0xD2511F53 * c0
+        q = 0xCD9E8D57 * c2
+        c0 = ((q >> 32) & low) ^ c1 ^ k0
+        c1 = q & low
+        c2 = ((p >> 32) & low) ^ c3 ^ k1
+        c3 = p & low
         k0, k1 = (k0 + 0x9E3779B9) & low, (k1 + 0xBB67AE85) & low
     return c0, c1, c2, c3
 
@@ -107,7 +112,8 @@ def add_noise(out: Array, clean: Array, first: int, size: int, scale: float, key
 
     Several times faster than `normal`, whose numbers stored problems depend on, and cut off only past 4.7 scale.
     """
-    pairs, variance = lanes(units), splat(-math.log(2) * scale * scale)
+    pairs = lanes(units)
+    variance = splat(-math.log(2) * scale * scale)
     for block in range((size + NOISE_BLOCK - 1) // NOISE_BLOCK):
         _fill_units(units, key, part, block)
         for i in range(NOISE_BLOCK // WIDTH):

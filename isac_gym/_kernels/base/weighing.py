@@ -1,9 +1,25 @@
 """From the tiles' logarithms to weighted scores, and the best of those. Both forms of a problem share this."""
 
+from typing import Any
+
 from isac_gym._kernels.base.compiler import inlined, routine
 from isac_gym._kernels.base.lanes import WIDTH, Lanes, imag, part, real, splat, total
 from isac_gym._kernels.base.layout import Stack
 from isac_gym._support.types import Array
+
+
+def weighted(weight: Any, comm: Any, sense: Any) -> Any:
+    """The objective, w comm + (1 - w) sense, or a change in it. For numbers, arrays and tensors alike."""
+    return weight * comm + (1 - weight) * sense
+
+
+mix = inlined(weighted)  # the same for kernels
+
+
+@inlined
+def block_weight(stack: Stack, sensing: bool) -> float:
+    """Of one sensing antenna or one subcarrier, in the objective."""
+    return (1.0 - stack.weight) * stack.sense_share if sensing else stack.weight * stack.comm_share
 
 
 @inlined
@@ -31,7 +47,7 @@ def split(sums: Lanes, stack: Stack) -> tuple[float, float]:
 @inlined
 def weigh(sums: Lanes, stack: Stack) -> float:
     """The same two values, weighted as in the objective."""
-    comm, sense = splat(stack.weight * stack.comm_share), splat((1.0 - stack.weight) * stack.sense_share)
+    comm, sense = splat(block_weight(stack, False)), splat(block_weight(stack, True))
     return total(imag(sums) * comm + real(sums) * sense)
 
 

@@ -1,7 +1,5 @@
 """From a problem's arrays to its blocks D_f = I + γH_fᴴH_f and E_n = I + γTR_n, and to its objective."""
 
-import numpy as np
-
 from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.base.lanes import (
     WIDTH,
@@ -36,7 +34,8 @@ def load_sensing(out: Pointer, step: int, batch: Batch, b: int, t: int, r: int, 
     """out[i step] = entry chains[i] of factor r of tile t's sensing antennas. Returns the factor's powers."""
     factors, powers = batch.factors[min(b, len(batch.factors) - 1)], batch.powers[min(b, len(batch.powers) - 1)]
     n_own, n, rank = factors.shape
-    used, stride = min(WIDTH, batch.stack.n_sense - t * WIDTH), n * rank if n_own > 1 else 0
+    used = min(WIDTH, batch.stack.n_sense - t * WIDTH)
+    stride = n * rank if n_own > 1 else 0
     power = splat(0.0)
     for lane in range(used):
         power = with_lane(power, lane, powers[t * WIDTH + lane, r])
@@ -65,12 +64,13 @@ def form_covariance(out: Pointer, batch: Batch, b: int, t: int, chains: Array, m
 
     Checkpoints hash generated problems, so the order of these sums must never change.
     """
-    rank, zero = batch.factors.shape[3], splat(0.0)
+    rank = batch.factors.shape[3]
+    zero = splat(0.0)
     for e in range(triangle(m)):
         out[e] = spread(0j)
     for r in range(0, rank, 2):  # with an odd rank, the last factor's partner has no power
-        first = load_sensing(columns, np.int64(1), batch, b, t, r, chains, m)
-        second = load_sensing(columns + m, np.int64(1), batch, b, t, min(r + 1, rank - 1), chains, m)
+        first = load_sensing(columns, 1, batch, b, t, r, chains, m)
+        second = load_sensing(columns + m, 1, batch, b, t, min(r + 1, rank - 1), chains, m)
         subtract_two_outers(out, columns, zero - first, zero - second if r + 1 < rank else zero, m, m)
     for i in range(m):
         out[triangle(i) + i] = as_complex(real(out[triangle(i) + i]))
@@ -79,7 +79,8 @@ def form_covariance(out: Pointer, batch: Batch, b: int, t: int, chains: Array, m
 @routine
 def _write_sensing(out: Pointer, batch: Batch, b: int, chains: Array, m: int, columns: Pointer) -> None:
     """The E_n, and the identity in every other lane."""
-    one, scale = spread(1 + 0j), splat(batch.snr[b] * batch.n_slots)
+    one = spread(1 + 0j)
+    scale = splat(batch.snr[b] * batch.n_slots)
     for t in range(batch.stack.n_tiles):
         tile = out + t * triangle(m)
         if t * WIDTH >= batch.stack.n_sense:
@@ -88,7 +89,8 @@ def _write_sensing(out: Pointer, batch: Batch, b: int, chains: Array, m: int, co
         elif len(batch.covariance):
             packed = lanes(batch.covariance[min(b, len(batch.covariance) - 1), t])
             for i in range(m):
-                row, source = tile + triangle(i), packed + triangle(chains[i])
+                row = tile + triangle(i)
+                source = packed + triangle(chains[i])
                 for j in range(i + 1):
                     row[j] = source[chains[j]] * scale
         elif m:
@@ -102,9 +104,12 @@ def _write_sensing(out: Pointer, batch: Batch, b: int, chains: Array, m: int, co
 @routine
 def _write_channel(out: Pointer, batch: Batch, b: int, chains: Array, m: int, columns: Pointer) -> None:
     """The one D of a narrowband problem. For its Gram matrix, the lanes run over four chains."""
-    channel, n_sense, snr = batch.channel[b, 0], batch.stack.n_sense, batch.snr[b]
+    channel = batch.channel[b, 0]
+    n_sense = batch.stack.n_sense
+    snr = batch.snr[b]
     n_comm, n = channel.shape
-    comm, upcoming = out + (n_sense >> 2) * triangle(m), lanes(batch.factors[min(b + 1, len(batch.factors) - 1) :])
+    comm = out + (n_sense >> 2) * triangle(m)
+    upcoming = lanes(batch.factors[min(b + 1, len(batch.factors) - 1) :])
     if len(batch.covariance):
         upcoming = lanes(batch.covariance[min(b + 1, len(batch.covariance) - 1) :])
     for first in range(0, m, WIDTH):
@@ -115,7 +120,8 @@ def _write_channel(out: Pointer, batch: Batch, b: int, chains: Array, m: int, co
                 re, im = with_lane(re, lane, entry.real), with_lane(im, lane, entry.imag)
             columns[r] = join(re, im)
         for i in range(first, m):
-            product, row = spread(0j), comm + (triangle(i) + first)
+            product = spread(0j)
+            row = comm + (triangle(i) + first)
             for r in range(n_comm):
                 product = minus_product(product, columns[r], spread(channel[r, chains[i]]))
             product *= splat(-snr)
@@ -131,7 +137,9 @@ def _write_channel(out: Pointer, batch: Batch, b: int, chains: Array, m: int, co
 @routine
 def _add_subcarriers(out: Pointer, batch: Batch, b: int, chains: Array, m: int, columns: Pointer) -> None:
     """Add γ H_fᴴH_f to the identity in the lane of each subcarrier."""
-    channel, stack, scale = batch.channel[b], batch.stack, splat(-batch.snr[b])
+    channel = batch.channel[b]
+    stack = batch.stack
+    scale = splat(-batch.snr[b])
     n_comm = channel.shape[1]
     for t in range(stack.n_sense >> 2, stack.n_tiles):
         first = t * WIDTH - stack.n_sense
@@ -203,7 +211,9 @@ def informations(
     batch: Batch, start: int, stop: int, scratch: Scratch, problems: Array, sets: Array, out: Array
 ) -> None:
     """out[:, i] = the two MIs of the ascending sets[i] on problem problems[i]."""
-    blocks, column, k = lanes(scratch.blocks), lanes(scratch.column), sets.shape[1]
+    blocks = lanes(scratch.blocks)
+    column = lanes(scratch.column)
+    k = sets.shape[1]
     for i in range(start, stop):
         assemble(blocks, batch, problems[i], sets[i], k, column)
         if i + 1 < stop:

@@ -36,21 +36,25 @@ def _factor_tile(columns: Pointer, a: Pointer, n: int, most: int, left: Pointer)
 
     Returns the largest rank, or -1 if it is past `most`. Factor l is at columns + l n. `left` takes n + 1 values.
     """
-    mean, turned = splat(0.0), left + n
+    mean = splat(0.0)
+    turned = left + n
     for j in range(n):
         mean += real(a[triangle(j) + j]) * splat(1.0 / n)
     for j in range(n):
         left[j] = as_complex(real(a[triangle(j) + j]))
     for rank in range(most + 1):
-        column, found = columns + rank * n, False
+        column = columns + rank * n
+        found = False
         for earlier in range(rank + 1):
             turned[earlier] = spread(0j)
         for lane in range(WIDTH):
-            pivot, largest = -1, 0.0
+            pivot = -1
+            largest = 0.0
             for j in range(n):
                 value = get_lane(left + j, lane).real
                 if value > largest and value > NOISE * max(get_lane(a + (triangle(j) + j), lane).real, mean[lane]):
-                    pivot, largest = j, value
+                    pivot = j
+                    largest = value
             if pivot >= 0 and rank == most:
                 return -1
             for j in range(n):
@@ -70,7 +74,8 @@ def _factor_tile(columns: Pointer, a: Pointer, n: int, most: int, left: Pointer)
             return rank
         scale = sqrt(real(turned[rank]))
         for earlier in range(rank):
-            other, weight = columns + earlier * n, turned[earlier]
+            other = columns + earlier * n
+            weight = turned[earlier]
             for j in range(n):
                 column[j] = minus_product(column[j], other[j], weight)
         for j in range(n):
@@ -84,7 +89,8 @@ def _reproduces(a: Pointer, columns: Pointer, n: int, rank: int, trace: Lanes) -
     """Whether a equals its factors' product to rounding, which a small diagonal shows only if a is semidefinite."""
     for first in range(0, rank, 2):  # the column after the last is zero
         subtract_two_outers(a, columns + first * n, splat(1.0), splat(1.0), n, n)
-    scale, error = splat(1.0) / maximum(trace, splat(1e-300)), splat(0.0)
+    scale = splat(1.0) / maximum(trace, splat(1e-300))
+    error = splat(0.0)
     for e in range(triangle(n)):
         error += abs2(a[e] * scale)
     return all_positive(splat(NOISE * NOISE) - error)
@@ -103,7 +109,9 @@ def _store_factors(out: Array, t: int, columns: Pointer, rank: int) -> None:
 @routine
 def _pack_tile(tile: Pointer, copy: Pointer, first: Array, used: int) -> tuple[Lanes, bool]:
     """The Hermitian parts of `first` and the matrices after it. Returns the traces, and if the rest is rounding."""
-    n, trace, skew = len(first), splat(0.0), splat(0.0)
+    n = len(first)
+    trace = splat(0.0)
+    skew = splat(0.0)
     upcoming = lanes(first) + used * n * n // WIDTH
     for i in range(n):
         for j in range(i + 1):
@@ -120,7 +128,8 @@ def _pack_tile(tile: Pointer, copy: Pointer, first: Array, used: int) -> tuple[L
 @routine
 def _semidefinite(a: Pointer, n: int, trace: Lanes, column: Pointer) -> bool:
     """By a Cholesky factorization of a + tiny I, in place."""
-    shift, good = as_complex(maximum(trace * splat(2 * EPSILON), splat(1e-150))), True
+    shift = as_complex(maximum(trace * splat(2 * EPSILON), splat(1e-150)))
+    good = True
     for i in range(n):
         a[triangle(i) + i] += shift
     log_determinant(a, n, column)
@@ -142,9 +151,12 @@ def pack(raw: Array, out: Array, factors: Array, ranks: Array, traces: Array, so
     left = copy + triangle(n)
     columns = left + (2 * n + 1)
     for b in range(count):
-        sound[b], traces[b], ranks[b] = True, 0.0, 0 if most else -1
+        sound[b] = True
+        traces[b] = 0.0
+        ranks[b] = 0 if most else -1
         for t in range(out.shape[1]):
-            tile, used = lanes(out[b, t]), min(WIDTH, n_sense - t * WIDTH)
+            tile = lanes(out[b, t])
+            used = min(WIDTH, n_sense - t * WIDTH)
             trace, hermitian = _pack_tile(tile, copy, raw[b, t * WIDTH], used)
             rank = _factor_tile(columns, tile, n, most, left) if hermitian and ranks[b] >= 0 else -1
             if rank >= 0 and not _reproduces(copy, columns, n, rank, trace):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.base.lanes import WIDTH, Pointer, abs2, lanes, log2, maximum, real, splat, spread, triangle
 from isac_gym._kernels.base.layout import Batch, Scratch, Stack
-from isac_gym._kernels.base.weighing import first_best, split, tally
+from isac_gym._kernels.base.weighing import first_best, mix, split, tally
 from isac_gym._kernels.dense.blocks import assemble_all
 from isac_gym._kernels.dense.greedy import pivot_greedily
 from isac_gym._kernels.dense.hermitian import invert_group, log_diagonal, remove
@@ -57,14 +57,17 @@ def _describe_blocks(s: State, b: int, n: int) -> None:
     a = lanes(s.seen[b])
     _diagonals(s.gains[b], a, n, s.stack, 1.0)
     for i in range(n):
-        s.chains[b, i], s.remaining[b, i] = i, True
+        s.chains[b, i] = i
+        s.remaining[b, i] = True
         for j in range(i if len(s.overlaps) else 0):
             s.overlaps[b, 0, triangle(i) + j], s.overlaps[b, 1, triangle(i) + j] = _pair_value(a, n, i, j, s.stack)
 
 
 @kernel
 def begin(seen: Batch, truth: Batch, start: int, stop: int, scratch: Scratch, s: State) -> None:
-    n, spare, column = seen.channel.shape[3], lanes(scratch.other), lanes(scratch.column)
+    n = seen.channel.shape[3]
+    spare = lanes(scratch.other)
+    column = lanes(scratch.column)
     for first in range(start, stop, WIDTH):
         count = min(WIDTH, stop - first)
         for b in range(first, first + count):
@@ -84,9 +87,10 @@ def begin(seen: Batch, truth: Batch, start: int, stop: int, scratch: Scratch, s:
 @inlined
 def claim_row(s: State, b: int, m: int, actions: Array, values: Array) -> int:
     """Mark episode b's action as removed, and return its row. An action that names a removed chain is replaced."""
-    row, w = -1, s.stack.weight
+    row = -1
+    w = s.stack.weight
     for i in range(m):
-        values[i] = w * s.contributions[b, 0, i] + (1 - w) * s.contributions[b, 1, i]
+        values[i] = mix(w, s.contributions[b, 0, i], s.contributions[b, 1, i])
         if s.chains[b, i] == actions[b]:
             row = i
     if row < 0:
@@ -99,16 +103,20 @@ def claim_row(s: State, b: int, m: int, actions: Array, values: Array) -> int:
 @kernel
 def advance(s: State, m: int, start: int, stop: int, scratch: Scratch, actions: Array, rewards: Array) -> None:
     """Remove a chain from each episode with m chains left."""
-    rows, column, w = scratch.rows, lanes(scratch.column), s.stack.weight
+    rows = scratch.rows
+    column = lanes(scratch.column)
+    w = s.stack.weight
     for b in range(start, stop):
-        seen, stride, row = lanes(s.seen[b]), s.seen.shape[1], claim_row(s, b, m, actions, scratch.values)
+        seen = lanes(s.seen[b])
+        stride = s.seen.shape[1]
+        row = claim_row(s, b, m, actions, scratch.values)
         comm, sense = s.contributions[b, 0, row], s.contributions[b, 1, row]
         if len(s.truth):
             truth = lanes(s.truth[b])
             comm, sense = log_diagonal(truth, m, row, s.stack)
             comm, sense = max(-comm, 0.0), max(-sense, 0.0)
             remove(truth, m, row, scratch.chains, rows, s.stack, column, truth + stride)
-        rewards[b] = 0.0 - (w * comm + (1 - w) * sense)
+        rewards[b] = 0.0 - mix(w, comm, sense)
         s.informations[0, b] = max(s.informations[0, b] - comm, 0.0)
         s.informations[1, b] = max(s.informations[1, b] - sense, 0.0)
         remove(seen, m, row, s.chains[b], rows, s.stack, column, seen + stride)
@@ -122,16 +130,21 @@ def describe_chains(
     """Fill in the remaining chains' features, out (7, B, N), in the order of `observation.CHAIN_KEYS`."""
     share = 1 / m
     for b in range(out.shape[1]):
-        comm, sense, mean, variance = contributions[b, 0], contributions[b, 1], 0.0, 0.0
+        comm = contributions[b, 0]
+        sense = contributions[b, 1]
+        mean = 0.0
+        variance = 0.0
         for i in range(m):
-            mean += (w * comm[i] + (1 - w) * sense[i]) * share
+            mean += mix(w, comm[i], sense[i]) * share
         for i in range(m):
-            variance += (w * comm[i] + (1 - w) * sense[i] - mean) ** 2 * share
+            variance += (mix(w, comm[i], sense[i]) - mean) ** 2 * share
         floor = min(1e3 * tolerances[b], 1e-5 + 10 * tolerances[b])  # ties must not be blown up into differences
         scale = 1 / (math.sqrt(variance) + floor)
         for i in range(m):
-            j, contribution = chains[b, i], w * comm[i] + (1 - w) * sense[i]
-            out[0, b, j], out[1, b, j] = 1.0, contribution / UNIT
+            j = chains[b, i]
+            contribution = mix(w, comm[i], sense[i])
+            out[0, b, j] = 1.0
+            out[1, b, j] = contribution / UNIT
             out[2, b, j] = min(max((contribution - mean) * scale, -SPREAD), SPREAD)
             out[3, b, j], out[4, b, j] = comm[i] / UNIT, sense[i] / UNIT
             out[5, b, j], out[6, b, j] = gains[b, 0, j] / UNIT, gains[b, 1, j] / UNIT
@@ -156,7 +169,7 @@ def roll_out(s: State, m: int, batch: Batch, start: int, stop: int, scratch: Scr
     """The chains that GCS would go on to remove, leaving the state as it is."""
     copy = lanes(scratch.blocks)
     for b in range(start, stop):
-        for e in range((s.stack.n_tiles) * triangle(m)):
+        for e in range(s.stack.n_tiles * triangle(m)):
             copy[e] = lanes(s.seen[b])[e]
         for i in range(m):
             scratch.chains[i] = s.chains[b, i]

@@ -1,11 +1,11 @@
-"""The greedy selectors, and local search."""
+"""The greedy selectors."""
 
 from isac_gym._kernels.base.compiler import kernel, routine
-from isac_gym._kernels.base.lanes import Pointer, abs2, lanes, log2, real, splat, spread, triangle
+from isac_gym._kernels.base.lanes import Pointer, lanes, triangle
 from isac_gym._kernels.base.layout import Batch, Scratch
-from isac_gym._kernels.base.weighing import first_best, tally, weigh
+from isac_gym._kernels.base.weighing import first_best
 from isac_gym._kernels.dense.blocks import assemble, assemble_all
-from isac_gym._kernels.dense.hermitian import entry, invert, invert_group, remove, scores, sweep
+from isac_gym._kernels.dense.hermitian import invert, invert_group, remove, scores
 from isac_gym._support.types import Array
 
 
@@ -16,7 +16,9 @@ def _choose(m: int, batch: Batch, b: int, tolerance: float, scratch: Scratch) ->
     A score at the very edge of the tolerance could tie or not, by the rounding of the removals that led to it. In that
     rare case a fresh factorization of problem b decides, so that an episode agrees with GCS. b = -1 turns this off.
     """
-    values, fresh, column = scratch.values, lanes(scratch.other), lanes(scratch.column)
+    values = scratch.values
+    fresh = lanes(scratch.other)
+    column = lanes(scratch.column)
     if b >= 0:
         row = first_best(values, m, 1.5 * tolerance)
         if row == first_best(values, m, 0.5 * tolerance):
@@ -33,7 +35,9 @@ def pivot_greedily(a: Pointer, m: int, out: Array, batch: Batch, b: int, toleran
 
     On the blocks this is greedy addition. On their inverses it is GCS. `scratch.chains` names the rows.
     """
-    values, chains, rows = scratch.values, scratch.chains, scratch.rows
+    values = scratch.values
+    chains = scratch.chains
+    rows = scratch.rows
     for step in range(len(out)):
         scores(values, a, m - step, batch.stack)
         j = _choose(m - step, batch, b, tolerance, scratch)
@@ -45,8 +49,10 @@ def pivot_greedily(a: Pointer, m: int, out: Array, batch: Batch, b: int, toleran
 @kernel
 def greedy_order(batch: Batch, start: int, stop: int, scratch: Scratch, backward: bool, out: Array) -> None:
     """The chains that GCS removes (if `backward`), or that greedy addition adds, in order."""
-    a, n, tolerances = lanes(scratch.blocks), batch.channel.shape[3], scratch.tolerances
-    size = (batch.stack.n_tiles) * triangle(n)
+    a = lanes(scratch.blocks)
+    n = batch.channel.shape[3]
+    tolerances = scratch.tolerances
+    size = batch.stack.n_tiles * triangle(n)
     width = len(scratch.blocks) // size
     for first in range(start, stop, width):
         count = min(width, stop - first)
@@ -65,57 +71,12 @@ def greedy_order(batch: Batch, start: int, stop: int, scratch: Scratch, backward
 @kernel
 def diagonal_order(batch: Batch, start: int, stop: int, scratch: Scratch, out: Array) -> None:
     """The chains with the largest weighted log-diagonals (DBS)."""
-    a, n, values = lanes(scratch.blocks), batch.channel.shape[3], scratch.values
+    a = lanes(scratch.blocks)
+    n = batch.channel.shape[3]
+    values = scratch.values
     for b in range(start, stop):
         assemble_all(a, batch, b, scratch)
         scores(values, a, n, batch.stack)
         for step in range(out.shape[1]):
             out[b, step] = first_best(values, n, 1e-13)  # nothing cancels in a diagonal, at any SNR
             values[out[b, step]] = -1.0
-
-
-@routine
-def exchange(a: Pointer, n: int, kept: Array, batch: Batch, tolerance: float, scratch: Scratch) -> float:
-    """Make the best exchange in the mask `kept` until none gains. Returns the objective. Uses `scratch.other`.
-
-    With the blocks swept on the kept set, exchanging i for j multiplies a determinant by |a_ij|² - a_ii a_jj.
-    """
-    swept, stack, n_tiles = lanes(scratch.other), batch.stack, batch.stack.n_tiles
-    value, leaving, entering = -1.0, 0, 0
-    while True:
-        sums = spread(0j)
-        for t in range(n_tiles):
-            tile, logs = swept + t * triangle(n), splat(0.0)
-            for e in range(triangle(n)):
-                tile[e] = a[t * triangle(n) + e]
-            for j in range(n):
-                if kept[j]:
-                    logs += log2(sweep(tile, n, j, lanes(scratch.column)))
-            sums = tally(sums, logs, t, batch.stack)
-        reached = weigh(sums, stack)
-        if reached <= value:  # the gain was rounding; going on could cycle
-            kept[leaving], kept[entering] = 1, 0
-            return value
-        value, best = reached, 0.0
-        for i in range(n):
-            for j in range(n if kept[i] else 0):
-                if not kept[j]:
-                    sums = spread(0j)
-                    for t in range(n_tiles):
-                        tile = swept + t * triangle(n)
-                        logs = log2(abs2(entry(tile, i, j)) - real(entry(tile, i, i)) * real(entry(tile, j, j)))
-                        sums = tally(sums, logs, t, batch.stack)
-                    gain = weigh(sums, stack)
-                    if gain > best + tolerance:
-                        best, leaving, entering = gain, i, j
-        if best == 0.0:
-            return value
-        kept[leaving], kept[entering] = 0, 1
-
-
-@kernel
-def local_search(batch: Batch, start: int, stop: int, scratch: Scratch, kept: Array) -> None:
-    """Improve each problem's mask `kept` by exchanges."""
-    a = lanes(scratch.blocks)
-    for b in range(start, stop):
-        exchange(a, kept.shape[1], kept[b], batch, assemble_all(a, batch, b, scratch), scratch)

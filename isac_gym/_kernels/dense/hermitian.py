@@ -37,7 +37,9 @@ def subtract_outer(a: Pointer, v: Pointer, scale: Lanes, m: int) -> None:
         a[0] = minus_product(a[0], v[0] * scale, v[0])
     for i in range(m & 1, m, 2):
         upper = a + triangle(i)
-        lower, p, q = upper + (i + 1), v[i] * scale, v[i + 1] * scale
+        lower = upper + (i + 1)
+        p = v[i] * scale
+        q = v[i + 1] * scale
         for j in range(i + 1):
             w = v[j]
             upper[j], lower[j] = minus_product(upper[j], p, w), minus_product(lower[j], q, w)
@@ -50,15 +52,21 @@ def subtract_two_outers(a: Pointer, u: Pointer, s: Lanes, t: Lanes, m: int, skip
     v = u + m
     for i in range(0, m - 1, 2):
         if i != skipped:
-            upper, lower = a + triangle(i), a + triangle(i + 1)
-            p, q, r, w = u[i] * s, v[i] * t, u[i + 1] * s, v[i + 1] * t
+            upper = a + triangle(i)
+            lower = a + triangle(i + 1)
+            p = u[i] * s
+            q = v[i] * t
+            r = u[i + 1] * s
+            w = v[i + 1] * t
             for c in range(i + 1):
                 x, y = u[c], v[c]
                 upper[c] = minus_product(minus_product(upper[c], p, x), q, y)
                 lower[c] = minus_product(minus_product(lower[c], r, x), w, y)
             lower[i + 1] = minus_product(minus_product(lower[i + 1], r, u[i + 1]), w, v[i + 1])
     if m & 1:
-        last, p, q = a + triangle(m - 1), u[m - 1] * s, v[m - 1] * t
+        last = a + triangle(m - 1)
+        p = u[m - 1] * s
+        q = v[m - 1] * t
         for c in range(m):
             last[c] = minus_product(minus_product(last[c], p, u[c]), q, v[c])
 
@@ -90,11 +98,15 @@ def sweep(a: Pointer, m: int, j: int, v: Pointer) -> Lanes:
 @routine
 def sweep_pair(a: Pointer, m: int, j: int, u: Pointer) -> Lanes:
     """`sweep` on an even j and then on j + 1, in one pass over the tile. Returns the product of the pivots."""
-    first, second, v = a + triangle(j), a + triangle(j + 1), u + m
-    pivot, link = real(first[j]), second[j]
+    first = a + triangle(j)
+    second = a + triangle(j + 1)
+    v = u + m
+    pivot = real(first[j])
+    link = second[j]
     s = splat(1.0) / pivot
     next_pivot = real(second[j + 1]) - abs2(link) * s
-    t, ratio = splat(1.0) / next_pivot, conj(link) * s
+    t = splat(1.0) / next_pivot
+    ratio = conj(link) * s
     for i in range(j):
         u[i] = conj(first[i])
         v[i] = conj(second[i]) - ratio * u[i]
@@ -106,11 +118,13 @@ def sweep_pair(a: Pointer, m: int, j: int, u: Pointer) -> Lanes:
     for i in range(j):
         y = v[i] * t
         first[i], second[i] = conj(minus_product(u[i] * s, y, ratio)), conj(y)
-    first[j], second[j] = as_complex(splat(0.0) - s - abs2(ratio) * t), conj(ratio) * t
+    first[j] = as_complex(splat(0.0) - s - abs2(ratio) * t)
+    second[j] = conj(ratio) * t
     second[j + 1] = as_complex(splat(0.0) - t)
     for i in range(j + 2, m):
         y = v[i] * t
-        a[triangle(i) + j], a[triangle(i) + j + 1] = minus_product(u[i] * s, y, ratio), y
+        a[triangle(i) + j] = minus_product(u[i] * s, y, ratio)
+        a[triangle(i) + j + 1] = y
     return pivot * next_pivot
 
 
@@ -119,9 +133,12 @@ def log_determinant(a: Pointer, m: int, u: Pointer) -> Lanes:
     """By Cholesky steps from the last row up, two at a time, in place. The diagonal is left with the pivots."""
     logs = splat(0.0)
     for j in range(m - 2, -1, -2):
-        first, second, v = a + triangle(j + 1), a + triangle(j), u + j
+        first = a + triangle(j + 1)
+        second = a + triangle(j)
+        v = u + j
         s = splat(1.0) / real(first[j + 1])
-        ratio, pivot = first[j] * s, real(second[j]) - abs2(first[j]) * s
+        ratio = first[j] * s
+        pivot = real(second[j]) - abs2(first[j]) * s
         second[j] = as_complex(pivot)
         for i in range(j):
             u[i] = conj(first[i])
@@ -158,7 +175,8 @@ def invert_group(a: Pointer, count: int, m: int, stack: Stack, spare: Pointer, v
     With one subcarrier and N_s a multiple of four, as is usual, each D is alone in its tile. The group's then share
     one. Lanes never mix, so the result is the same to the last bit in any group.
     """
-    size, n_full = triangle(m), stack.n_sense // WIDTH
+    size = triangle(m)
+    n_full = stack.n_sense // WIDTH
     stride = stack.n_tiles * size
     if stack.n_sense % WIDTH or stack.n_subcarriers > 1:
         for i in range(count):
@@ -175,7 +193,8 @@ def invert_group(a: Pointer, count: int, m: int, stack: Stack, spare: Pointer, v
         sums = splat(0.0)
         for t in range(n_full):
             sums += invert_tile(a + (i * stride + t * size), a + (i * stride + t * size), m, v)
-        logs[0, i], logs[1, i] = shared[i], total(sums) * stack.sense_share
+        logs[0, i] = shared[i]
+        logs[1, i] = total(sums) * stack.sense_share
 
 
 @routine
@@ -189,12 +208,15 @@ def log_determinants(a: Pointer, m: int, stack: Stack, v: Pointer) -> tuple[floa
 
 @inlined
 def _diagonal_sums(a: Pointer, m: int, j: int, stack: Stack) -> Lanes:
-    sums, product, diagonal = spread(0j), splat(1.0), a + (triangle(j) + j)
+    sums = spread(0j)
+    product = splat(1.0)
+    diagonal = a + (triangle(j) + j)
     for t in range(stack.n_tiles):
         product *= real(diagonal[0])
         diagonal += triangle(m)
         if ends_run(t, stack):
-            sums, product = tally(sums, log2(product), t, stack), splat(1.0)
+            sums = tally(sums, log2(product), t, stack)
+            product = splat(1.0)
     return sums
 
 
@@ -239,7 +261,10 @@ def eliminate(
             out[0] = minus_product(a[triangle(rows[0]) + rows[0]], v[0] * scale, v[0])
             out += 1
         for i in range(n_rows & 1, n_rows, 2):
-            upper, lower, p, q = a + triangle(rows[i]), a + triangle(rows[i + 1]), v[i] * scale, v[i + 1] * scale
+            upper = a + triangle(rows[i])
+            lower = a + triangle(rows[i + 1])
+            p = v[i] * scale
+            q = v[i + 1] * scale
             for j in range(i + 1):
                 column, w = rows[j], v[j]
                 prefetch(ahead)

@@ -30,7 +30,8 @@ def scale_covariances(packed: Array, out: Array, peaks: Array) -> None:
         peaks[b] = peak
         divisor = peak if peak > 0 else 1.0
         for s in range(n_sense):
-            tile, lane = packed[b, s // WIDTH], s % WIDTH
+            tile = packed[b, s // WIDTH]
+            lane = s % WIDTH
             for i in range(n):
                 for j in range(i):
                     out[b, s, i, j] = min(max(tile[triangle(i) + j, lane] / divisor, -1.0), 1.0)

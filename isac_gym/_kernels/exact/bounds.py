@@ -5,6 +5,7 @@ import math
 from isac_gym._kernels.base.compiler import inlined, routine
 from isac_gym._kernels.base.lanes import lanes
 from isac_gym._kernels.base.layout import Stack
+from isac_gym._kernels.base.weighing import mix
 from isac_gym._kernels.dense.hermitian import invert, log_diagonal, remove, restrict, scores
 from isac_gym._kernels.exact.spectral import spectral_terms
 from isac_gym._kernels.exact.state import Search
@@ -23,7 +24,8 @@ _FAILURES_PER_SUCCESS = 4  # that one success pays for
 def sort(items: Array, count: int, keys: Array) -> None:
     """By falling key, stably. Insertion suits lists that are nearly in order."""
     for i in range(1, count):
-        item, j = items[i], i
+        item = items[i]
+        j = i
         key = keys[item]
         while j > 0 and keys[items[j - 1]] < key:
             items[j] = items[j - 1]
@@ -43,9 +45,11 @@ def mark(marks: Array, chains: Array, count: int) -> None:
 def live_rows(s: Search, depth: int, source: int, chains: Array) -> None:
     """List a level's candidates in ascending order, and in `s.rows` their rows in the blocks of level `source`."""
     mark(s.marks, s.live[depth], s.levels[depth].n_live)
-    count, c = 0, 0
+    count = 0
+    c = 0
     while count < s.levels[depth].n_live:
-        chains[count], s.rows[count] = c, s.row[source, c]
+        chains[count] = c
+        s.rows[count] = s.row[source, c]
         count += s.marks[c]
         c += 1
 
@@ -57,7 +61,9 @@ def sum_bound(s: Search, depth: int, needed: int) -> float:
     Where the objective is one block, a user with few antennas has few eigenvalues to share the trace, which bounds the
     gain further. For one antenna, that is exact.
     """
-    level, live, terms = s.levels[depth], s.live[depth], s.terms[depth]
+    level = s.levels[depth]
+    live = s.live[depth]
+    terms = s.terms[depth]
     if level.n_live < needed:
         return -1.0
     others = level.base
@@ -66,7 +72,8 @@ def sum_bound(s: Search, depth: int, needed: int) -> float:
     floor = s.status[0].best - s.status[0].tolerance - others
     while level.n_live > needed and terms[live[level.n_live - 1]] < floor:
         level.n_live -= 1
-    bound, rank = others + terms[live[needed - 1]], s.status[0].rank
+    bound = others + terms[live[needed - 1]]
+    rank = s.status[0].rank
     if rank < needed and not level.spectral:
         trace = 0.0
         for i in range(needed):
@@ -79,17 +86,20 @@ def sum_bound(s: Search, depth: int, needed: int) -> float:
 def _update_inverses(s: Search, depth: int, stack: Stack) -> None:
     """Bring a level's inverses down to its candidates."""
     level, chains = s.levels[depth], s.inverse_rows[depth]
-    x, column, w = lanes(s.inverses) + level.inverse_offset, lanes(s.work), stack.weight
+    x = lanes(s.inverses) + level.inverse_offset
+    column = lanes(s.work)
+    w = stack.weight
     if level.n_inverse == 0 or level.n_inverse > level.n_live + level.n_live // 2:
         live_rows(s, depth, depth, chains)
         restrict(x, lanes(s.conditioned) + level.offset, level.n_rows, s.rows, level.n_live, stack)
         comm, sense = invert(x, x, level.n_live, stack, column)
-        level.whole, level.n_inverse = level.value + w * comm + (1 - w) * sense, level.n_live
+        level.whole = level.value + mix(w, comm, sense)
+        level.n_inverse = level.n_live
     mark(s.marks, s.live[depth], level.n_live)
     for i in range(level.n_inverse - 1, -1, -1):
         if not s.marks[chains[i]]:
             comm, sense = log_diagonal(x, level.n_inverse, i, stack)
-            level.whole += w * comm + (1 - w) * sense
+            level.whole += mix(w, comm, sense)
             remove(x, level.n_inverse, i, chains, s.rows, stack, column, x)
             level.n_inverse -= 1
 
@@ -98,7 +108,9 @@ def _update_inverses(s: Search, depth: int, stack: Stack) -> None:
 def contribution_bound(s: Search, depth: int, needed: int, stack: Stack) -> tuple[float, int]:
     """The bound from the contributions, and a chain that every better set keeps (or -1)."""
     _update_inverses(s, depth, stack)
-    level, losses, order = s.levels[depth], s.values, s.rows
+    level = s.levels[depth]
+    losses = s.values
+    order = s.rows
     m, bound = level.n_live, level.whole
     if m == needed:
         return bound, -1
@@ -116,7 +128,8 @@ def contribution_bound(s: Search, depth: int, needed: int, stack: Stack) -> tupl
 
 @inlined
 def spectral_is_due(s: Search, depth: int, needed: int) -> bool:
-    level, status = s.levels[depth], s.status[0]
+    level = s.levels[depth]
+    status = s.status[0]
     affordable = status.work >= _WARM_UP + _WORK_PER_WASTE * status.wasted
     return affordable and needed > 2 and needed + _FEWEST_DROPS <= level.n_live <= level.next_try
 
@@ -124,13 +137,19 @@ def spectral_is_due(s: Search, depth: int, needed: int) -> bool:
 @routine
 def try_spectral(s: Search, depth: int, needed: int, rival: float, stack: Stack) -> bool:
     """Give a level the spectral bound's terms, if that bound is well below `rival`. Returns whether it was."""
-    level, status, live, order = s.levels[depth], s.status[0], s.live[depth], s.rows
-    a, m = lanes(s.conditioned) + level.offset, level.n_live
+    level = s.levels[depth]
+    status = s.status[0]
+    live = s.live[depth]
+    order = s.rows
+    a = lanes(s.conditioned) + level.offset
+    m = level.n_live
     for i in range(m):
-        s.rows[i], s.chains[i] = s.row[depth, live[i]], live[i]
+        s.rows[i] = s.row[depth, live[i]]
+        s.chains[i] = live[i]
     base = spectral_terms(s.values, a, level.n_rows, s.rows, m, needed, status.damping, stack, lanes(s.work))
     base += level.value + 2 * needed * status.rounding
-    cost, level.next_try = 2 * stack.n_tiles * m * needed * (needed + 6), int(_RETRY_SHARE * m)
+    cost = 2 * stack.n_tiles * m * needed * (needed + 6)
+    level.next_try = int(_RETRY_SHARE * m)
     status.work += cost
     for i in range(m):
         order[i] = i
@@ -145,6 +164,7 @@ def try_spectral(s: Search, depth: int, needed: int, rival: float, stack: Stack)
         live[i] = s.chains[order[i]]
         s.terms[depth, live[i]] = s.values[order[i]]
     status.wasted -= _FAILURES_PER_SUCCESS * cost
-    level.base, level.n_inverse = base, 0
+    level.base = base
+    level.n_inverse = 0
     level.spectral = level.under_spectral = True
     return True

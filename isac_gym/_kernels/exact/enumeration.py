@@ -17,22 +17,30 @@ def enumerate_subsets(
     Returns the best value. `subset` is left at the next one, or starts with -1 after the last. Neighbours share a
     prefix, and so all but the last rows of their Cholesky factors, whose diagonals are stored as reciprocals.
     """
-    a, factor, values = lanes(scratch.blocks), lanes(scratch.other), scratch.values
-    n, k, changed = batch.channel.shape[3], len(subset), 0
+    a = lanes(scratch.blocks)
+    factor = lanes(scratch.other)
+    values = scratch.values
+    n = batch.channel.shape[3]
+    k = len(subset)
+    changed = 0
     tolerance = oracle_tolerance(assemble_all(a, batch, b, scratch))
     for _ in range(count):
         for i in range(changed, k):
             sums = spread(0j)
             for t in range(batch.stack.n_tiles):
-                source, tile = a + (t * triangle(n) + triangle(subset[i])), factor + t * triangle(k)
-                row, pivot = tile + triangle(i), real(source[subset[i]])
+                source = a + (t * triangle(n) + triangle(subset[i]))
+                tile = factor + t * triangle(k)
+                row = tile + triangle(i)
+                pivot = real(source[subset[i]])
                 for j in range(i):
-                    above, value = tile + triangle(j), source[subset[j]]
+                    above = tile + triangle(j)
+                    value = source[subset[j]]
                     for p in range(j):
                         value -= row[p] * conj(above[p])
                     row[j] = value * real(above[j])
                     pivot -= abs2(row[j])
-                row[i], logs = as_complex(splat(1.0) / sqrt(pivot)), log2(pivot)
+                row[i] = as_complex(splat(1.0) / sqrt(pivot))
+                logs = log2(pivot)
                 sums = tally(sums, logs, t, batch.stack)
             values[i] = (values[i - 1] if i else 0.0) + weigh(sums, batch.stack)
         if values[k - 1] > best + tolerance:

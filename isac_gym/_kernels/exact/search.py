@@ -4,7 +4,7 @@ Level d of the search has kept d chains, F, and has live candidates, C. It keeps
 going down a level, and on return drops it. Three bounds hold for every way to keep r more:
 
     f(F) + the r largest gains                         from the blocks conditioned on F
-    f(F) + a constant + the r largest spectral terms   from the same blocks; see `search_spectral`
+    f(F) + a constant + the r largest spectral terms   from the same blocks; see `spectral`
     f(F ∪ C) - the |C| - r smallest contributions      from the inverses of those, over C
 
 A level's terms are the gains until the spectral bound proves tighter there. Dropping a chain changes no term, so either
@@ -18,9 +18,9 @@ import numpy as np
 from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.base.lanes import abs2, as_complex, lanes, log2, real, splat, spread, total, triangle
 from isac_gym._kernels.base.layout import Batch, Scratch, Stack
-from isac_gym._kernels.base.weighing import ends_run, tally, weigh
+from isac_gym._kernels.base.weighing import ends_run, mix, tally, weigh
 from isac_gym._kernels.dense.blocks import EPSILON, assemble, oracle_tolerance
-from isac_gym._kernels.dense.greedy import exchange, pivot_greedily
+from isac_gym._kernels.dense.greedy import pivot_greedily
 from isac_gym._kernels.dense.hermitian import eliminate, entry, invert, restrict, scores
 from isac_gym._kernels.exact.bounds import (
     contribution_bound,
@@ -32,6 +32,8 @@ from isac_gym._kernels.exact.bounds import (
     try_spectral,
 )
 from isac_gym._kernels.exact.state import SLICE, Answers, Search
+from isac_gym._kernels.exchanges.kept_set import kept_set_in
+from isac_gym._kernels.exchanges.local_search import improve
 from isac_gym._support.types import Array
 
 _DROPS_PER_KEEP = 2  # the contributions rarely prune where more than this is left to drop for each chain to keep
@@ -69,61 +71,82 @@ def _offer(s: Search, depth: int, chains: Array, count: int, value: float) -> No
 @inlined
 def _finish(s: Search, depth: int) -> None:
     """Try each candidate as the last chain."""
-    level, live, status = s.levels[depth], s.live[depth], s.status[0]
+    level = s.levels[depth]
+    live = s.live[depth]
+    status = s.status[0]
     for i in range(level.n_live):
         value = level.value + s.terms[depth, live[i]]
         if value >= status.best - status.tolerance:
-            _offer(s, depth, live[i:], np.int64(1), value)
+            _offer(s, depth, live[i:], 1, value)
 
 
 @inlined
 def _score_child(s: Search, depth: int, chain: int, stack: Stack) -> None:
     """Move a candidate from this level into a new one below, and find the others' gains there."""
-    level, child = s.levels[depth], s.levels[depth + 1]
-    a, size, pivot = lanes(s.conditioned) + level.offset, triangle(level.n_rows), s.row[depth, chain]
-    live, below, gains, scales = s.live[depth], s.live[depth + 1], s.terms[depth + 1], lanes(s.work)
-    sums, product = spread(0j), splat(1.0)
+    level = s.levels[depth]
+    child = s.levels[depth + 1]
+    a = lanes(s.conditioned) + level.offset
+    size = triangle(level.n_rows)
+    pivot = s.row[depth, chain]
+    live = s.live[depth]
+    below = s.live[depth + 1]
+    gains = s.terms[depth + 1]
+    scales = lanes(s.work)
+    sums = spread(0j)
+    product = splat(1.0)
     for t in range(stack.n_tiles):
         diagonal = real(a[t * size + triangle(pivot) + pivot])
-        scales[t], product = as_complex(splat(1.0) / diagonal), product * diagonal
+        scales[t] = as_complex(splat(1.0) / diagonal)
+        product = product * diagonal
         if ends_run(t, stack):
-            sums, product = tally(sums, log2(product), t, stack), splat(1.0)
+            sums = tally(sums, log2(product), t, stack)
+            product = splat(1.0)
     child.value = child.base = level.value + weigh(sums, stack)
     count = 0
     for i in range(level.n_live):
         c = live[i]
         if c != chain:
-            row, sums = s.row[depth, c], spread(0j)
+            row = s.row[depth, c]
+            sums = spread(0j)
             for t in range(stack.n_tiles):
                 tile = a + t * size
                 product *= real(tile[triangle(row) + row]) - abs2(entry(tile, row, pivot)) * real(scales[t])
                 if ends_run(t, stack):
-                    sums, product = tally(sums, log2(product), t, stack), splat(1.0)
+                    sums = tally(sums, log2(product), t, stack)
+                    product = splat(1.0)
             live[count] = below[count] = c
             gains[c] = weigh(sums, stack)
             count += 1
     level.n_live = child.n_live = child.next_try = count
-    level.kept, child.bound = chain, level.bound
-    child.spectral, child.under_spectral = False, level.under_spectral
+    level.kept = chain
+    child.bound = level.bound
+    child.spectral = False
+    child.under_spectral = level.under_spectral
 
 
 @inlined
 def _form_child(s: Search, depth: int, stack: Stack) -> None:
     """The blocks of the level below, and its inverses if this one has them."""
-    level, child = s.levels[depth], s.levels[depth + 1]
-    a, m, x = lanes(s.conditioned) + level.offset, level.n_rows, lanes(s.inverses)
+    level = s.levels[depth]
+    child = s.levels[depth + 1]
+    a = lanes(s.conditioned) + level.offset
+    m = level.n_rows
+    x = lanes(s.inverses)
     live_rows(s, depth + 1, depth, s.chains)
-    child.n_rows, child.offset = child.n_live, level.offset + stack.n_tiles * triangle(m)
+    child.n_rows = child.n_live
+    child.offset = level.offset + stack.n_tiles * triangle(m)
     out = lanes(s.conditioned) + child.offset
     eliminate(out, a, m, s.row[depth, level.kept], s.rows, child.n_rows, stack, lanes(s.work), a)
     for i in range(child.n_rows):
         s.row[depth + 1, s.chains[i]] = i
     # The inverse of a Schur complement is a submatrix of the inverse.
     child.inverse_offset = level.inverse_offset + stack.n_tiles * triangle(level.n_inverse)
-    child.whole, child.n_inverse = level.whole, 0
+    child.whole = level.whole
+    child.n_inverse = 0
     for i in range(level.n_inverse):
         if s.inverse_rows[depth, i] != level.kept:
-            s.rows[child.n_inverse], s.inverse_rows[depth + 1, child.n_inverse] = i, s.inverse_rows[depth, i]
+            s.rows[child.n_inverse] = i
+            s.inverse_rows[depth + 1, child.n_inverse] = s.inverse_rows[depth, i]
             child.n_inverse += 1
     restrict(x + child.inverse_offset, x + level.inverse_offset, level.n_inverse, s.rows, child.n_inverse, stack)
 
@@ -145,8 +168,11 @@ def _keep(s: Search, depth: int, chain: int, needed: int, stack: Stack) -> bool:
 @inlined
 def _advance(s: Search, depth: int, needed: int, stack: Stack) -> int:
     """Take one branch of a level, and return the level to go on with."""
-    level, status, forced = s.levels[depth], s.status[0], -1
-    floor, bound = status.best - status.tolerance, sum_bound(s, depth, needed)
+    level = s.levels[depth]
+    status = s.status[0]
+    forced = -1
+    floor = status.best - status.tolerance
+    bound = sum_bound(s, depth, needed)
     if min(level.bound, bound) < floor:
         return depth - 1
     if needed == 1:
@@ -174,13 +200,19 @@ def _advance(s: Search, depth: int, needed: int, stack: Stack) -> int:
 
 @routine
 def _assemble_root(s: Search, b: int, remaining: Array, k: int, batch: Batch, scratch: Scratch) -> None:
-    status, stack, a, m = s.status[0], batch.stack, lanes(s.conditioned), np.int64(0)
+    status = s.status[0]
+    stack = batch.stack
+    a = lanes(s.conditioned)
+    m = 0
     for j in range(len(remaining)):
         if remaining[j]:
-            s.names[m], s.row[0, m] = j, m
+            s.names[m] = j
+            s.row[0, m] = m
             m += 1
     status.rounding = assemble(a, batch, b, s.names, m, lanes(scratch.column))
-    status.tolerance, status.assembled, s.levels[0].n_rows = oracle_tolerance(status.rounding), b, m
+    status.tolerance = oracle_tolerance(status.rounding)
+    status.assembled = b
+    s.levels[0].n_rows = m
     status.rank = batch.channel.shape[2] if stack.weight == 1 and stack.n_subcarriers == 1 else k
     largest = 0.0
     for t in range(stack.n_tiles):
@@ -192,22 +224,28 @@ def _assemble_root(s: Search, b: int, remaining: Array, k: int, batch: Batch, sc
 @routine
 def _first_set(s: Search, k: int, batch: Batch, scratch: Scratch) -> None:
     """The best set so far, by GCS or greedy addition, and exchanges. Leaves the root its inverses, if it needs them."""
-    status, root, stack = s.status[0], s.levels[0], batch.stack
-    a, x, m = lanes(s.conditioned), lanes(s.inverses), root.n_rows
+    status = s.status[0]
+    root = s.levels[0]
+    stack = batch.stack
+    a = lanes(s.conditioned)
+    x = lanes(s.inverses)
+    m = root.n_rows
     few_drops = m - k <= _DROPS_PER_KEEP * k
     backward = few_drops or m <= status.most_for_gcs
     if backward:
         comm, sense = invert(x, a, m, stack, lanes(scratch.column))
-        root.whole, root.n_inverse = stack.weight * comm + (1 - stack.weight) * sense, m * few_drops
+        root.whole = mix(stack.weight, comm, sense)
+        root.n_inverse = m * few_drops
     restrict(lanes(scratch.blocks), x if backward else a, m, s.row[0], m, stack)
     for j in range(len(s.best)):
         s.best[j] = backward and j < m
         s.inverse_rows[0, j] = scratch.chains[j] = j
     pivots = s.rows[: m - k if backward else k]
-    pivot_greedily(lanes(scratch.blocks), m, pivots, batch, np.int64(-1), status.tolerance, scratch)
+    pivot_greedily(lanes(scratch.blocks), m, pivots, batch, -1, status.tolerance, scratch)
     for j in pivots:
         s.best[j] = not backward
-    status.best = exchange(a, m, s.best, batch, status.tolerance, scratch)
+    kept = kept_set_in(lanes(s.work), s.chains[:k], m, stack)
+    status.best = improve(kept, a, s.best, scratch, status.tolerance)
 
 
 @routine
@@ -219,7 +257,9 @@ def _open_root(s: Search, stack: Stack) -> None:
         s.live[0, i] = s.given[i] if status.n_given else i
     scores(s.terms[0], lanes(s.conditioned), root.n_rows, stack)
     sort(s.live[0], root.n_live, s.terms[0])
-    root.base, root.bound, root.n_inverse = 0.0, np.inf, 0
+    root.base = 0.0
+    root.bound = np.inf
+    root.n_inverse = 0
     status.work = status.wasted = 0
     root.spectral = root.under_spectral = False
 
@@ -241,7 +281,10 @@ def branch_and_bound(batch: Batch, stop: int, scratch: Scratch, s: Search, remai
 
     Returns early when one search has exhausted its work. Where it is then does not depend on the slices.
     """
-    status, k, stack, budget = s.status[0], out.indices.shape[1], batch.stack, SLICE
+    status = s.status[0]
+    k = out.indices.shape[1]
+    stack = batch.stack
+    budget = SLICE
     while status.problem < stop and budget > 0:
         b = status.problem
         if status.depth < 0:
@@ -252,7 +295,8 @@ def branch_and_bound(batch: Batch, stop: int, scratch: Scratch, s: Search, remai
                 _first_set(s, k, batch, scratch)
                 budget = max(1, budget - stack.n_tiles * s.levels[0].n_rows ** 3)
             status.depth = _keep_given(s, k, stack)
-        before, status.exhausted = status.work, False
+        before = status.work
+        status.exhausted = False
         while status.depth >= 0 and status.work < before + budget and not status.exhausted:
             status.work += stack.n_tiles * (s.levels[status.depth].n_live + 8) ** 2
             status.depth = _advance(s, status.depth, k - status.depth, stack)

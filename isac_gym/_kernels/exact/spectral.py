@@ -1,4 +1,4 @@
-"""The terms of the spectral bound: the inequality of `baselines.relaxation`, cheap enough for a node of the search.
+"""The terms of the spectral bound: the inequality of the concave relaxation, cheap enough for a node of the search.
 
 Write a conditioned block as I + GᴴG. For r more chains T, and any Θ > 0 whose r smallest eigenvalues are θ_i,
 
@@ -10,8 +10,6 @@ an equal share of every candidate would give. On the rest it is θ_0 I, with θ_
 """
 
 import math
-
-import numpy as np
 
 from isac_gym._kernels.base.compiler import inlined, routine
 from isac_gym._kernels.base.lanes import (
@@ -32,7 +30,7 @@ from isac_gym._kernels.base.lanes import (
     triangle,
 )
 from isac_gym._kernels.base.layout import Stack, packed_size
-from isac_gym._kernels.base.weighing import tally
+from isac_gym._kernels.base.weighing import block_weight, tally
 from isac_gym._kernels.dense.hermitian import entry, invert_tile
 from isac_gym._support.types import Array
 
@@ -53,17 +51,21 @@ def _split(c: Pointer, rests: Pointer, a: Pointer, rows: Array, m: int, most: in
 
     The lanes share their pivots, which may be nearly zero in some. Damping keeps those from amplifying rounding.
     """
-    one, zero = spread(1 + 0j), splat(0.0)
+    one = spread(1 + 0j)
+    zero = splat(0.0)
     for i in range(m):
         rests[i] = a[triangle(rows[i]) + rows[i]] - one
     for q in range(most):
-        largest, pivot = -1.0, 0
+        largest = -1.0
+        pivot = 0
         for i in range(m):
             size = total(real(rests[i]))
-            largest, pivot = max(largest, size), i if size > largest else pivot
+            pivot = i if size > largest else pivot
+            largest = max(largest, size)
         if largest < _NEGLIGIBLE * damping:
             return q
-        new, scale = c + q * m, splat(1.0) / sqrt(maximum(real(rests[pivot]), zero) + splat(damping))
+        new = c + q * m
+        scale = splat(1.0) / sqrt(maximum(real(rests[pivot]), zero) + splat(damping))
         for i in range(m):
             new[i] = entry(a, rows[i], rows[pivot])
         new[pivot] -= one
@@ -83,9 +85,13 @@ def _write_block(out: Pointer, c: Pointer, q: int, m: int, share: float, level: 
     """out = level I + share Σ c_j c_jᴴ."""
     for i in range(q):
         for j in range(i + 1):
-            u, v, even, odd = c + i * m, c + j * m, spread(0j), spread(0j)
+            u = c + i * m
+            v = c + j * m
+            even = spread(0j)
+            odd = spread(0j)
             for p in range(0, m - 1, 2):
-                even, odd = minus_product(even, u[p], v[p]), minus_product(odd, u[p + 1], v[p + 1])
+                even = minus_product(even, u[p], v[p])
+                odd = minus_product(odd, u[p + 1], v[p + 1])
             if m & 1:
                 even = minus_product(even, u[m - 1], v[m - 1])
             out[j] = (even + odd) * splat(-share)
@@ -112,22 +118,30 @@ def spectral_terms(
     out: Array, a: Pointer, n_rows: int, rows: Array, m: int, needed: int, damping: float, stack: Stack, work: Pointer
 ) -> float:
     """out[i] = the term of rows[i] of a stack, in bits. Returns the constant. `damping` must exceed their rounding."""
-    sums, rests, c = work, work + m, work + 2 * m
-    most, share, one = min(needed, _MOST_DIRECTIONS), needed / m, splat(1.0)
-    theta, constant = c + most * m, 0.0
+    sums = work
+    rests = work + m
+    c = work + 2 * m
+    most = min(needed, _MOST_DIRECTIONS)
+    share = needed / m
+    one = splat(1.0)
+    theta = c + most * m
+    constant = 0.0
     for i in range(m):
         sums[i] = spread(0j)
     for t in range(stack.n_tiles):
         kinds = tally(spread(0j), one, t, stack)
-        weights = real(kinds) * splat((1 - stack.weight) * stack.sense_share)
-        weights += imag(kinds) * splat(stack.weight * stack.comm_share)
-        q, rest = _split(c, rests, a + t * triangle(n_rows), rows, m, most, damping), splat(0.0)
+        weights = real(kinds) * splat(block_weight(stack, True))
+        weights += imag(kinds) * splat(block_weight(stack, False))
+        q = _split(c, rests, a + t * triangle(n_rows), rows, m, most, damping)
+        rest = splat(0.0)
         for i in range(m):
             rests[i] = as_complex(maximum(real(rests[i]), splat(0.0)))
             rest += real(rests[i])
         level = one + rest * splat(_POUR / m)
         _write_block(theta, c, q, m, share, level)
-        logs, excess, squares = invert_tile(theta, theta, np.int64(q), theta + triangle(q)), splat(0.0), splat(0.0)
+        logs = invert_tile(theta, theta, q, theta + triangle(q))
+        excess = splat(0.0)
+        squares = splat(0.0)
         for i in range(q):
             row = theta + triangle(i)
             excess += real(row[i]) - one

@@ -6,6 +6,7 @@ import numpy as np
 
 from isac_gym._kernels.base.layout import aligned, packed_size
 from isac_gym._kernels.exact.spectral import work_size
+from isac_gym._kernels.exchanges.kept_set import kept_set_size
 from isac_gym._support.types import Array
 
 SLICE = 1_000_000  # of work, in SIMD multiply-adds: about a millisecond
@@ -83,8 +84,24 @@ def stack_size(n: int, k: int, n_tiles: int) -> int:
 
 def new_search(n: int, k: int, n_tiles: int) -> Search:
     size = stack_size(n, k, n_tiles)
-    status, levels = np.zeros(1, _STATUS), np.zeros(k + 1, _LEVEL)
+    status = np.zeros(1, _STATUS)
+    levels = np.zeros(k + 1, _LEVEL)
     status["assembled"] = -1
-    tiles = aligned(size), aligned(size), aligned(max(work_size(n), n_tiles))
-    tables, vectors = np.zeros((3, k + 1, n), np.int64), np.zeros((6, n), np.int64)
-    return Search(status, levels, *tiles, np.zeros((k + 1, n)), np.zeros(n), *tables, *vectors)
+    return Search(
+        status=status,
+        levels=levels,
+        conditioned=aligned(size),
+        inverses=aligned(size),
+        work=aligned(max(work_size(n), kept_set_size(n, k, n_tiles))),
+        terms=np.zeros((k + 1, n)),
+        values=np.zeros(n),
+        live=np.zeros((k + 1, n), np.int64),
+        row=np.zeros((k + 1, n), np.int64),
+        inverse_rows=np.zeros((k + 1, n), np.int64),
+        names=np.zeros(n, np.int64),
+        given=np.zeros(n, np.int64),
+        best=np.zeros(n, np.int64),
+        marks=np.zeros(n, np.int64),
+        chains=np.zeros(n, np.int64),
+        rows=np.zeros(n, np.int64),
+    )

@@ -3,11 +3,16 @@
 With A = I + M and the kept set S, let X = A[S,S]⁻¹ A[S,:], and let s_j be the Schur complement of chain j. Exchanging
 the chain at place i for j multiplies det A[S,S] by (A[S,S]⁻¹)_ii s_j + |X_ij|². That needs only K rows of A and its
 diagonal, so the work is linear in N. Here the lanes run over four chains, and the blocks come one after another.
+
+In tracking the channel is new in every slot, so `kept_set` would have nothing to update. And a link is often a single
+block, which would leave three of its four lanes idle.
 """
 
 from typing import NamedTuple
 
-from isac_gym._kernels.base.compiler import inlined, kernel, routine
+import numpy as np
+
+from isac_gym._kernels.base.compiler import inlined, kernel
 from isac_gym._kernels.base.lanes import (
     WIDTH,
     Pointer,
@@ -25,7 +30,7 @@ from isac_gym._kernels.base.lanes import (
     spread,
     triangle,
 )
-from isac_gym._kernels.base.layout import Array
+from isac_gym._support.types import Array
 
 
 class Blocks(NamedTuple):
@@ -62,17 +67,20 @@ def _covariance(blocks: Blocks, b: int, block: int, i: int, j: int) -> complex:
     return value if j <= i else value.conjugate()
 
 
-@routine
+@inlined
 def _open_block(blocks: Blocks, b: int, block: int, terms: Pointer, diagonal: Pointer) -> None:
     """Put M's diagonal into lanes, and its vectors too unless they are the previous block's."""
-    n, groups, rank = blocks.n_chains, _groups(blocks), blocks.powers.shape[2]
+    n = blocks.n_chains
+    groups = _groups(blocks)
+    rank = blocks.powers.shape[2]
     if len(blocks.packed):
         diagonal[groups - 1] = spread(0j)
         for j in range(n):
             set_lane(diagonal + j // WIDTH, j % WIDTH, _covariance(blocks, b, block, j, j))
         return
     if block < blocks.vectors.shape[1]:
-        vectors, stride = blocks.vectors[min(b, len(blocks.vectors) - 1), block], blocks.chain_stride
+        vectors = blocks.vectors[min(b, len(blocks.vectors) - 1), block]
+        stride = blocks.chain_stride
         for g in range(groups):
             for term in range(rank):
                 first = g * WIDTH * stride + term * blocks.term_stride
@@ -85,24 +93,26 @@ def _open_block(blocks: Blocks, b: int, block: int, terms: Pointer, diagonal: Po
         diagonal[g] = as_complex(power * splat(blocks.scale[b]))
 
 
-@routine
+@inlined
 def _column(blocks: Blocks, b: int, block: int, chain: int, terms: Pointer, out: Pointer) -> None:
     """M[:, chain] of the open block, in lanes."""
-    groups, rank = _groups(blocks), blocks.powers.shape[2]
+    groups = _groups(blocks)
+    rank = blocks.powers.shape[2]
     for g in range(groups):
         out[g] = spread(0j)
     if len(blocks.packed):
         for j in range(blocks.n_chains):
             set_lane(out + j // WIDTH, j % WIDTH, _covariance(blocks, b, block, j, chain))
         return
-    powers, own = blocks.powers[min(b, len(blocks.powers) - 1), block], terms + (chain >> 2) * rank
+    powers = blocks.powers[min(b, len(blocks.powers) - 1), block]
+    own = terms + (chain >> 2) * rank
     for term in range(rank):
         factor = spread(get_lane(own + term, chain & 3)) * splat(-powers[term] * blocks.scale[b])
         for g in range(groups):
             out[g] = minus_product(out[g], terms[g * rank + term], factor)
 
 
-@routine
+@inlined
 def _solve(rows: Pointer, schur: Pointer, inverse: Pointer, kept: Array, groups: int) -> float:
     """Gauss-Jordan steps that turn K rows of A into X, and A's diagonal into s. Returns log2 det A[S,S].
 
@@ -110,7 +120,9 @@ def _solve(rows: Pointer, schur: Pointer, inverse: Pointer, kept: Array, groups:
     """
     logs = splat(0.0)
     for i in range(len(kept)):
-        row, group, lane = rows + i * groups, kept[i] >> 2, kept[i] & 3
+        row = rows + i * groups
+        group = kept[i] >> 2
+        lane = kept[i] & 3
         pivot = splat(max(get_lane(row + group, lane).real, 1.0))  # at least 1, but for rounding
         scale = splat(1.0) / pivot
         logs += log2(pivot)
@@ -137,15 +149,21 @@ def work_size(blocks: Blocks, k: int) -> int:
 @kernel
 def score_exchanges(blocks: Blocks, selected: Array, start: int, stop: int, work: Array, out: Values) -> None:
     """Fill `out` for the sets `selected` (B, K), where K may be 0."""
-    n, k, groups, n_blocks = blocks.n_chains, selected.shape[1], _groups(blocks), blocks.powers.shape[1]
-    alone, one, share = lanes(work), splat(1.0), 1 / max(n_blocks, 1)
+    n = blocks.n_chains
+    k = selected.shape[1]
+    groups = _groups(blocks)
+    n_blocks = blocks.powers.shape[1]
+    alone = lanes(work)
+    one = splat(1.0)
+    share = 1 / max(n_blocks, 1)
     sums = alone + groups
     rows = sums + k * groups
     schur = rows + k * groups
     inverse = schur + groups
     terms = inverse + k
     for b in range(start, stop):
-        kept, logs = selected[b], 0.0
+        kept = selected[b]
+        logs = 0.0
         for e in range((k + 1) * groups):
             alone[e] = spread(0j)
         for block in range(n_blocks):
@@ -177,7 +195,8 @@ def score_exchanges(blocks: Blocks, selected: Array, start: int, stop: int, work
 @kernel
 def describe_blocks(blocks: Blocks, start: int, stop: int, work: Array, peaks: Array, out: Array) -> None:
     """out (B, blocks, N, N) = M over its largest entry, `peaks`: Re M up to the diagonal, and Im M above it."""
-    n, column = blocks.n_chains, lanes(work)
+    n = blocks.n_chains
+    column = lanes(work)
     terms = column + _groups(blocks)
     for b in range(start, stop):
         peak = 0.0
@@ -185,12 +204,14 @@ def describe_blocks(blocks: Blocks, start: int, stop: int, work: Array, peaks: A
             _open_block(blocks, b, block, terms, column)
             for j in range(n):
                 peak = max(peak, get_lane(column + (j >> 2), j & 3).real)
-        peaks[b], scale = peak, 1 / peak if peak > 1e-300 else 0.0
+        peaks[b] = peak
+        scale = 1 / peak if peak > 1e-300 else 0.0
         for block in range(blocks.powers.shape[1]):
             _open_block(blocks, b, block, terms, column)
             for i in range(n):
                 _column(blocks, b, block, i, terms, column)
                 row = out[b, block, i]
-                for j in range(n):
-                    value = get_lane(column + (j >> 2), j & 3)
-                    row[j] = min(max((value.real if j <= i else -value.imag) * scale, -1.0), 1.0)
+                for j in range(i + 1):
+                    row[j] = min(max(get_lane(column + (j >> 2), j & 3).real * scale, -1.0), 1.0)
+                for j in range(i + 1, n):
+                    row[np.uint64(j)] = min(max(-get_lane(column + (j >> 2), j & 3).imag * scale, -1.0), 1.0)

@@ -10,14 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isac_gym._kernels.base.compiler import inlined, kernel, routine
-from isac_gym._kernels.base.lanes import Lanes, Pointer, lanes, minus_product, spread, triangle
+from isac_gym._kernels.base.compiler import kernel, routine
+from isac_gym._kernels.base.lanes import Pointer, lanes, spread, triangle
 from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, Stack, aligned, packed_size
 from isac_gym._kernels.base.sampling import CHOICE, uniforms
 from isac_gym._kernels.dense.blocks import assemble
 from isac_gym._kernels.dense.hermitian import entry
-from isac_gym._kernels.exchanges.kept_set import KeptSet, add, drop, exchange_gains, new_kept_set, value_of
+from isac_gym._kernels.exchanges.kept_set import (
+    KeptSet,
+    add,
+    drop,
+    exchange_gains,
+    kept_set_in,
+    kept_set_size,
+    value_of,
+)
 from isac_gym._kernels.low_rank.factors import Workspace, form_in, load, rank_of, workspace_for
+from isac_gym._kernels.low_rank.roots import minus_inner
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.types import Array
 
@@ -31,13 +40,15 @@ _SHIFTED_SHARE = 0.7  # of the restarts
 class Walker(NamedTuple):
     """Working memory for one problem at a time."""
 
-    kept: KeptSet
+    kept_values: Array  # the memory of a `KeptSet`
+    kept_chains: Array
     space: Workspace  # the blocks in low-rank form, if there are no dense ones
     blocks: Array
     column: Array
     chains: Array  # all of them, and later those that may be chosen
     free_at: Array  # (chain): the step from which it may move again
     outside: Array  # (chain): whether it may enter at all
+    entering: Array  # a list of those that may
     start: Array  # (k,): the set that the next walk starts from
     gains: Array
 
@@ -47,25 +58,28 @@ def new_walker(batch: Batch, k: int, low_rank: bool) -> Walker:
     n_tiles = batch.stack.n_tiles
     size = 0 if low_rank else n_tiles * packed_size(n)
     check_bytes(f"the tabu search for {k} of {n} chains", VALUE_BYTES * (size + 2 * n_tiles * k * n))
-    forms = workspace_for(batch, n if low_rank else 1), aligned(size + 1)[:size], aligned(max(2 * n, n_comm))
-    lists = *np.empty((2, n), np.int64), np.empty(n, bool), np.empty(k, np.int64), np.empty(n)
-    return Walker(new_kept_set(n, k, n_tiles), *forms, *lists)
-
-
-@inlined
-def _product(u: Pointer, v: Pointer, rank: int) -> Lanes:
-    """Σ u conj(v)."""
-    negative = spread(0j)
-    for r in range(rank):
-        negative = minus_product(negative, u[r], v[r])
-    return spread(0j) - negative
+    return Walker(
+        kept_values=aligned(kept_set_size(n, k, n_tiles)),
+        kept_chains=np.empty(k, np.int64),
+        space=workspace_for(batch, n if low_rank else 1),
+        blocks=aligned(size + 1)[:size],
+        column=aligned(max(2 * n, n_comm)),
+        chains=np.empty(n, np.int64),
+        free_at=np.empty(n, np.int64),
+        outside=np.empty(n, bool),
+        entering=np.empty(n, np.int64),
+        start=np.empty(k, np.int64),
+        gains=np.empty(n),
+    )
 
 
 @routine
 def _read_entries(out: Pointer, w: Walker, chain: int, stack: Stack) -> None:
     """out[tile, c] = the blocks' entries [chain, c], or with a chain of -1, [c, c]."""
-    n, form = len(w.gains), form_in(w.space, stack)
-    vectors, size = form.vectors, form.ranks.vector_size
+    n = len(w.gains)
+    form = form_in(w.space, stack)
+    vectors = form.vectors
+    size = form.ranks.vector_size
     for t in range(stack.n_tiles):
         rank = rank_of(form, t)
         for c in range(n):
@@ -73,34 +87,43 @@ def _read_entries(out: Pointer, w: Walker, chain: int, stack: Stack) -> None:
             if len(w.blocks):
                 out[c] = entry(lanes(w.blocks) + t * triangle(n), i, c)
             else:
-                out[c] = _product(vectors + i * size, vectors + c * size, rank) + spread(1 + 0j if i == c else 0j)
-        out, vectors = out + n, vectors + rank
+                out[c] = spread(1 + 0j if i == c else 0j) - minus_inner(vectors + i * size, vectors + c * size, rank)
+        out += n
+        vectors += rank
 
 
 @routine
-def _enter(w: Walker, place: int, chain: int, stack: Stack) -> None:
-    _read_entries(lanes(w.kept.row), w, chain, stack)
-    add(w.kept, place, chain)
+def _enter(w: Walker, kept: KeptSet, place: int, chain: int) -> None:
+    _read_entries(kept.row, w, chain, kept.stack)
+    add(kept, place, chain, 0)
     w.outside[chain] = False
 
 
 @routine
-def _best_exchange(w: Walker, step: int, aspiration: float, stack: Stack) -> tuple[int, int]:
+def _best_exchange(w: Walker, kept: KeptSet, step: int, aspiration: float) -> tuple[int, int]:
     """The place and the chain of the best exchange that is allowed, or that gains more than `aspiration`."""
-    best, found = -np.inf, (-1, -1)
+    best = -np.inf
+    found = -1, -1
+    count = 0
+    for c in range(len(w.outside)):
+        w.entering[count] = c
+        count += w.outside[c]
+    entering = w.entering[:count]
     for place in range(len(w.start)):
-        exchange_gains(w.gains, w.kept, place, stack)
-        free = w.free_at[w.kept.chains[place]] <= step
-        for c in range(len(w.gains)):
-            if w.gains[c] > best and w.outside[c] and ((free and w.free_at[c] <= step) or w.gains[c] > aspiration):
-                best, found = w.gains[c], (place, c)
+        exchange_gains(w.gains, kept, place, entering)
+        free = w.free_at[kept.chains[place]] <= step
+        for c in entering:
+            if w.gains[c] > best and ((free and w.free_at[c] <= step) or w.gains[c] > aspiration):
+                best = w.gains[c]
+                found = (place, c)
     return found
 
 
 @routine
 def _choose_start(w: Walker, count: int, best: Array, seed: int, step: int) -> None:
     """Among the first `count` of `w.chains`."""
-    key, k = (seed, 0, step), len(best)
+    key = (seed, 0, step)
+    k = len(best)
     kind, offset = uniforms(key, CHOICE, 1)
     taken = 0
     for i in range(count):
@@ -119,7 +142,11 @@ def _search(
     w: Walker, allowed: Array, best: Array, effort: int, seed: int, tolerance: float, stack: Stack, halt: Array
 ) -> None:
     """Improve the set `best` with `effort` steps. An exchange is one step, and so is a restart."""
-    k, count, step, record = len(best), 0, 0, -np.inf
+    kept = kept_set_in(lanes(w.kept_values), w.kept_chains, len(w.gains), stack)
+    k = len(best)
+    count = 0
+    step = 0
+    record = -np.inf
     for c in range(len(allowed)):
         if allowed[c]:
             w.chains[count] = c
@@ -129,28 +156,32 @@ def _search(
     steps_out = max(2, (count - k) // _CHAINS_PER_STEP_OUT)
     while step <= effort and count > k and not halt[0]:
         for c in range(len(allowed)):
-            w.outside[c], w.free_at[c] = allowed[c], 0
-        _read_entries(lanes(w.kept.residuals), w, np.int64(-1), stack)
+            w.outside[c] = allowed[c]
+            w.free_at[c] = 0
+        _read_entries(kept.residuals, w, -1, stack)
         for i in range(k):
-            _enter(w, i, w.start[i], stack)
-        peak, peak_step = -np.inf, step
+            _enter(w, kept, i, w.start[i])
+        peak = -np.inf
+        peak_step = step
         while True:
-            value = value_of(w.kept, stack)
+            value = value_of(kept)
             if value > peak + tolerance:
-                peak, peak_step = value, step
+                peak = value
+                peak_step = step
             if value > record + tolerance:
                 record = value
                 for i in range(k):
-                    best[i] = w.kept.chains[i]
+                    best[i] = kept.chains[i]
             step += 1
             if step > effort or step - peak_step > _PATIENCE:
                 break
-            place, chain = _best_exchange(w, step, peak + tolerance - value, stack)
+            place, chain = _best_exchange(w, kept, step, peak + tolerance - value)
             if place < 0:
                 break
-            leaving, (u, v) = w.kept.chains[place], uniforms((seed, 0, step), CHOICE, 0)
-            drop(w.kept, k, place)
-            _enter(w, k - 1, chain, stack)
+            leaving = kept.chains[place]
+            u, v = uniforms((seed, 0, step), CHOICE, 0)
+            drop(kept, k, place)
+            _enter(w, kept, k - 1, chain)
             w.outside[leaving] = True
             w.free_at[leaving], w.free_at[chain] = step + 2 + int(u * steps_out), step + 1 + int(v * _STEPS_IN)
         _choose_start(w, count, best, seed, step)

@@ -11,7 +11,9 @@ from isac_gym._support.types import Array
 def make_exchanges(selected: Array, actions: Array, n: int, switched: Array) -> None:
     """Apply each action to its ascending set, in place."""
     for b in range(len(selected)):
-        kept, place, chain = selected[b], actions[b] // n, actions[b] % n
+        kept = selected[b]
+        place = actions[b] // n
+        chain = actions[b] % n
         switched[b] = True
         for other in kept:
             switched[b] &= other != chain

@@ -11,6 +11,7 @@ long, and stays accurate at any SNR.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,6 +36,7 @@ from isac_gym._kernels.base.lanes import (
     spread,
 )
 from isac_gym._kernels.base.layout import Batch
+from isac_gym._kernels.base.weighing import block_weight
 from isac_gym._kernels.low_rank.roots import FLOOR
 from isac_gym._kernels.low_rank.shortlist import draw_up, renew_slacks
 from isac_gym._kernels.low_rank.whitened import (
@@ -65,7 +67,8 @@ def _products(u: Pointer, a: Pointer, rank: int) -> tuple[Lanes, Lanes]:
     for _ in range(rank >> 1):
         x, y = minus_product(x, u[0], a[0]), minus_product(y, u[1], a[0])
         odd_x, odd_y = minus_product(odd_x, u[2], a[1]), minus_product(odd_y, u[3], a[1])
-        u, a = u + 4, a + 2
+        u += 4
+        a += 2
     if rank & 1:
         x, y = minus_product(x, u[0], a[0]), minus_product(y, u[1], a[0])
     return x + odd_x, y + odd_y
@@ -74,7 +77,9 @@ def _products(u: Pointer, a: Pointer, rank: int) -> tuple[Lanes, Lanes]:
 @inlined
 def _update_run(u: Pointer, a: Pointer, slacks: Pointer, pulls: Array, count: int, rank: int, turn: bool) -> Lanes:
     """Update one unit in `count` blocks of one rank. Returns the product of the slacks."""
-    p, q, floor = splat(1.0), splat(1.0), splat(FLOOR)
+    p = splat(1.0)
+    q = splat(1.0)
+    floor = splat(FLOOR)
     for i in range(count):
         x, y = _products(u, a, rank)
         slack = slacks[i] = slacks[i] - join(abs2(x), abs2(y))
@@ -83,7 +88,8 @@ def _update_run(u: Pointer, a: Pointer, slacks: Pointer, pulls: Array, count: in
             x, y = conj(x) * splat(pulls[i]), conj(y) * splat(pulls[i])
             for r in range(rank):
                 u[2 * r], u[2 * r + 1] = minus_product(u[2 * r], a[r], x), minus_product(u[2 * r + 1], a[r], y)
-        u, a = u + 2 * rank, a + rank
+        u += 2 * rank
+        a += rank
     return join(p, q)
 
 
@@ -93,20 +99,29 @@ def _update(s: Blocks, m: int, memory: Memory, removed: bool, turn: bool) -> flo
 
     The logarithms have a loop of their own, since each is a long chain of steps that would hold up the products.
     """
-    stack, scores, n_units, block, column = s.stack, lanes(memory.scores), (m + UNIT - 1) // UNIT, 0, 0
+    stack = s.stack
+    scores = lanes(memory.scores)
+    n_units = (m + UNIT - 1) // UNIT
+    block = 0
+    column = 0
     for unit in range(n_units):
         scores[unit] = spread(0j)
     while block < count_blocks(s):
-        sensing, rank = block < stack.n_sense, block_rank(s, block)
-        count, pulls = min((stack.n_sense if sensing else count_blocks(s)) - block, _RUN), memory.pulls[block:]
-        first, a = row_of(s, UNIT * s.n_spare) + 2 * column, s.pivots + column
+        sensing = block < stack.n_sense
+        rank = block_rank(s, block)
+        count = min((stack.n_sense if sensing else count_blocks(s)) - block, _RUN)
+        pulls = memory.pulls[block:]
+        first = row_of(s, UNIT * s.n_spare) + 2 * column
+        a = s.pivots + column
         for unit in range(n_units):
-            u, slacks = first + 2 * s.n_columns * unit, s.slacks + (unit * count_blocks(s) + block)
+            u = first + 2 * s.n_columns * unit
+            slacks = s.slacks + (unit * count_blocks(s) + block)
             s.products[unit] = _update_run(u, a, slacks, pulls, count, rank * removed, turn)
-        weight = splat((1 - stack.weight) * stack.sense_share if sensing else stack.weight * stack.comm_share)
+        weight = splat(block_weight(stack, sensing))
         for unit in range(n_units):
             scores[unit] += join(log2(real(s.products[unit])), log2(imag(s.products[unit]))) * weight
-        block, column = block + count, column + count * rank
+        block += count
+        column += count * rank
     best = splat(-np.inf)
     for unit in range(n_units):
         best = maximum(best, maximum(real(scores[unit]), imag(scores[unit])))
@@ -143,7 +158,9 @@ def _pivot_by_inverses(s: Blocks, a: Pointer) -> bool:
     """Turn the pivots v into the first way's a. Returns whether A stays near enough to I for it."""
     v, inverse = s.pivots, s.inverses
     for block in range(count_blocks(s)):
-        rank, slack, trace = block_rank(s, block), 1.0, 0.0
+        rank = block_rank(s, block)
+        slack = 1.0
+        trace = 0.0
         depth = (rank + 3) >> 2
         for i in range(depth):
             product = spread(0j)
@@ -160,7 +177,8 @@ def _pivot_by_inverses(s: Blocks, a: Pointer) -> bool:
             v[r] = spread(get_lane(a + (r >> 2), r & 3)) * scale
             for i in range(depth):
                 inverse[r * depth + i] = minus_product(inverse[r * depth + i], a[i] * (splat(0.0) - scale), v[r])
-        v, inverse = v + rank, inverse + rank * depth
+        v += rank
+        inverse += rank * depth
     return True
 
 
@@ -169,57 +187,107 @@ def _pivot_by_turning(s: Blocks, pulls: Array) -> None:
     """Turn the pivots v into the second way's a."""
     v = s.pivots
     for block in range(count_blocks(s)):
-        rank, norm = block_rank(s, block), splat(0.0)
+        rank = block_rank(s, block)
+        norm = splat(0.0)
         for r in range(rank):
             norm += abs2(v[r])
         root = math.sqrt(max(1 - norm[0], FLOOR))
-        pulls[block], scale = root / (1 + root), splat(1 / root)
+        pulls[block] = root / (1 + root)
+        scale = splat(1 / root)
         for r in range(rank):
             v[r] *= scale
         v += rank
 
 
 @inlined
-def _prefetch_share(factors: Array, step: int, n_steps: int) -> None:
+def _prefetch_share(batch: Batch, b: int, stop: int, step: int, n_steps: int) -> None:
     """The next problem's factors load meanwhile."""
-    share = factors.size // (WIDTH * n_steps) + 1
-    for e in range(step * share, (step + 1) * share):
-        prefetch(lanes(factors) + e)
+    if b + 1 < min(stop, len(batch.factors)):
+        factors = batch.factors[b + 1]
+        share = factors.size // (WIDTH * n_steps) + 1
+        for e in range(step * share, (step + 1) * share):
+            prefetch(lanes(factors) + e)
+
+
+@inlined
+def _begin(s: Blocks, batch: Batch, b: int, chains: Array) -> float:
+    """Returns the rounding error of a score."""
+    tolerance = load(s, batch, b)
+    whiten(s, len(chains))
+    for place in range(len(chains)):
+        chains[place] = place
+    return tolerance
+
+
+@inlined
+def _remove_lowest(s: Blocks, m: int, memory: Memory, count: int, bar: float) -> int:
+    """Of the first `count` places whose score reaches the bar, take out the one with the lowest chain. Returns that."""
+    chains = memory.chains
+    place = 0
+    lowest = len(chains)
+    for i in range(count):
+        if memory.scores[i] >= bar and chains[i] < lowest:
+            place = i
+            lowest = chains[i]
+    chain = chains[place]
+    chains[place] = chains[m - 1]
+    _take_out(s, place, m - 1)
+    return chain
 
 
 @kernel
-def removal_order(batch: Batch, start: int, stop: int, memory: Memory, out: Array) -> None:
-    """The chains that GES removes, in order. Of those that tie, the lowest goes."""
-    s, n, chains = carve(lanes(memory.values), batch), len(memory.chains), memory.chains
+def order_of_few(batch: Batch, start: int, stop: int, memory: Memory, out: Array) -> None:
+    """The chains that GES removes, in order, by the second way alone. Of those that tie, the lowest goes."""
+    s = carve(lanes(memory.values), batch)
+    for b in range(start, stop):
+        tolerance = _begin(s, batch, b, memory.chains)
+        for step in range(out.shape[1]):
+            m = len(memory.chains) - step
+            _prefetch_share(batch, b, stop, step, out.shape[1])
+            bar = _update(s, m, memory, step > 0, True) - tolerance
+            out[b, step] = _remove_lowest(s, m, memory, m, bar)
+            _pivot_by_turning(s, memory.pulls)
+
+
+@kernel
+def order_of_many(batch: Batch, start: int, stop: int, memory: Memory, out: Array) -> None:
+    """The same, by the first way for as long as it serves."""
+    s = carve(lanes(memory.values), batch)
+    n = len(memory.chains)
     rank = max(s.sense_rank, s.comm_rank)
     spare = lanes(memory.values) + (len(memory.values) - rank)
     for b in range(start, stop):
-        tolerance, removed, turn = load(s, batch, b), False, n <= _CHAINS_PER_RANK * rank
-        whiten(s, n)
-        if not turn:
-            _reset_inverses(s)
-        for place in range(n):
-            chains[place] = place
-        listed, rest, drawn, least = n, -np.inf, 0, 0
+        tolerance = _begin(s, batch, b, memory.chains)
+        _reset_inverses(s)
+        removed = turn = False
+        listed = n  # places on the shortlist
+        rest = -np.inf  # the best score of the others
+        drawn = 0  # the step at which the list was drawn up
+        least = 0
         for step in range(out.shape[1]):
-            m, place, lowest = n - step, 0, n
-            if b + 1 < min(stop, len(batch.factors)):
-                _prefetch_share(batch.factors[b + 1], step, out.shape[1])
+            m = n - step
+            _prefetch_share(batch, b, stop, step, out.shape[1])
             count = m if turn else min(listed, m)
             bar = _update(s, count, memory, removed, turn) - tolerance
             if not turn and (step == 0 or bar - tolerance <= rest):
                 if step:
                     least = 2 * listed if step - drawn < _SHORTEST_USE else 0
                     renew_slacks(s, m)
-                    bar, count = _update(s, m, memory, False, False) - tolerance, m
-                (listed, rest), drawn = draw_up(s, m, memory, least), step
-            for i in range(count):
-                if memory.scores[i] >= bar and chains[i] < lowest:
-                    place, lowest = i, chains[i]
-            out[b, step], chains[place], removed = chains[place], chains[m - 1], True
-            _take_out(s, place, m - 1)
+                    bar = _update(s, m, memory, False, False) - tolerance
+                    count = m
+                listed, rest = draw_up(s, m, memory, least)
+                drawn = step
+            out[b, step] = _remove_lowest(s, m, memory, count, bar)
+            removed = True
             if turn:
                 _pivot_by_turning(s, memory.pulls)
             elif m <= _CHAINS_PER_RANK * rank // 2 or not _pivot_by_inverses(s, spare):
                 whiten(s, m - 1)
-                removed, turn = False, True
+                removed = False
+                turn = True
+
+
+def kernel_for(batch: Batch) -> Callable[..., None]:
+    """There are two, so that small problems do not wait for the compiling of what only large ones need."""
+    _, _, n_comm, n = batch.channel.shape
+    return order_of_few if n <= _CHAINS_PER_RANK * max(n_comm, batch.factors.shape[3]) else order_of_many

@@ -1,9 +1,9 @@
-"""`episode`'s kernels in the low-rank form. An episode's memory holds every chain's vectors, and then the roots."""
+"""The kernels of an episode in the low-rank form. Its memory holds every chain's vectors, and then the roots."""
 
 from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.base.lanes import WIDTH, lanes
 from isac_gym._kernels.base.layout import Batch
-from isac_gym._kernels.base.weighing import split
+from isac_gym._kernels.base.weighing import mix, split
 from isac_gym._kernels.dense.episode import State, claim_row
 from isac_gym._kernels.low_rank.factors import Form, Workspace, build, changes, drop, log_determinants
 from isac_gym._kernels.low_rank.greedy import choose_greedily, gain_alone, load_all
@@ -33,7 +33,8 @@ def begin(seen: Batch, truth: Batch, start: int, stop: int, space: Workspace, s:
         s.tolerances[b] = load_all(form, seen, b, space)
         build(form, space.rows, n)
         for j in range(n):
-            s.chains[b, j], s.remaining[b, j] = j, True
+            s.chains[b, j] = j
+            s.remaining[b, j] = True
             s.gains[b, 0, j], s.gains[b, 1, j] = split(gain_alone(form, j), s.stack)
         _contributions(s.contributions[b], form, s.chains[b], n)
         if len(s.truth):
@@ -48,7 +49,8 @@ def advance(s: State, m: int, start: int, stop: int, space: Workspace, actions: 
     """A reward is the change in the roots' determinants, which is more accurate than a contribution at high SNR."""
     weight = s.stack.weight
     for b in range(start, stop):
-        chains, form = s.chains[b], _form(s.seen[b], s, space)
+        chains = s.chains[b]
+        form = _form(s.seen[b], s, space)
         for i in range(claim_row(s, b, m, actions, space.values), m - 1):
             chains[i] = chains[i + 1]
         drop(form, actions[b], chains, m - 1)
@@ -58,7 +60,7 @@ def advance(s: State, m: int, start: int, stop: int, space: Workspace, actions: 
             drop(form, actions[b], chains, m - 1)
         comm, sense = log_determinants(form)
         comm, sense = min(comm, s.informations[0, b]), min(sense, s.informations[1, b])
-        rewards[b] = weight * (comm - s.informations[0, b]) + (1 - weight) * (sense - s.informations[1, b])
+        rewards[b] = mix(weight, comm - s.informations[0, b], sense - s.informations[1, b])
         s.informations[0, b], s.informations[1, b] = comm, sense
 
 

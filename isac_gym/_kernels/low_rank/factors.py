@@ -71,8 +71,11 @@ class Workspace(NamedTuple):
 
 
 def ranks_of(batch: Batch) -> Ranks:
-    stack, sense, comm = batch.stack, batch.factors.shape[3], batch.channel.shape[2]
-    n_full, mixed = stack.n_sense // WIDTH, max(sense, comm) if stack.n_sense % WIDTH else comm
+    stack = batch.stack
+    sense = batch.factors.shape[3]
+    comm = batch.channel.shape[2]
+    n_full = stack.n_sense // WIDTH
+    mixed = max(sense, comm) if stack.n_sense % WIDTH else comm
     n_rest = stack.n_tiles - n_full - 1
     roots = (n_full * sense * (sense + 1) + mixed * (mixed + 1) + n_rest * comm * (comm + 1)) // 2
     return Ranks(sense, mixed, comm, n_full * sense + mixed + n_rest * comm, roots + stack.n_tiles)
@@ -80,7 +83,8 @@ def ranks_of(batch: Batch) -> Ranks:
 
 def workspace_for(batch: Batch, n_chains: int | None = None) -> Workspace:
     """For so many chains; by default, all."""
-    ranks, n = ranks_of(batch), batch.channel.shape[3] if n_chains is None else n_chains
+    ranks = ranks_of(batch)
+    n = batch.channel.shape[3] if n_chains is None else n_chains
     sizes = (
         n * ranks.vector_size,
         ranks.root_size,
@@ -106,10 +110,16 @@ def rank_of(form: Form, t: int) -> int:
 @routine
 def load(form: Form, batch: Batch, b: int, chains: Array, m: int) -> float:
     """Make chains[:m] of problem b the rows, for m > 0. Returns the rounding error of a score, in bits."""
-    channel, stack, step, tile = batch.channel[b], batch.stack, form.ranks.vector_size, form.vectors
-    traces, snr, amplitude = spread(0j), splat(batch.snr[b] * batch.n_slots), sqrt(splat(batch.snr[b]))
+    channel = batch.channel[b]
+    stack = batch.stack
+    step = form.ranks.vector_size
+    tile = form.vectors
+    traces = spread(0j)
+    snr = splat(batch.snr[b] * batch.n_slots)
+    amplitude = sqrt(splat(batch.snr[b]))
     for t in range(stack.n_tiles):
-        trace, first = splat(0.0), t * WIDTH - stack.n_sense
+        trace = splat(0.0)
+        first = t * WIDTH - stack.n_sense
         for r in range(rank_of(form, t)):
             sensing = first < 0 and r < form.ranks.sense
             scale = sqrt(load_sensing(tile, step, batch, b, t, r, chains, m) * snr) if sensing else splat(0.0)
@@ -139,16 +149,19 @@ def build(form: Form, rows: Array, m: int) -> None:
     for t in range(form.stack.n_tiles):
         r = rank_of(form, t)
         _build_root(root, r, tile, form, rows, m)
-        root, tile = root + (triangle(r) + 1), tile + r
+        root += triangle(r) + 1
+        tile += r
 
 
 @routine
 def add(form: Form, row: int) -> None:
-    root, vector = form.roots, form.vectors + row * form.ranks.vector_size
+    root = form.roots
+    vector = form.vectors + row * form.ranks.vector_size
     for t in range(form.stack.n_tiles):
         r = rank_of(form, t)
         include(root, r, vector, form.work)
-        root, vector = root + (triangle(r) + 1), vector + r
+        root += triangle(r) + 1
+        vector += r
 
 
 @routine
@@ -161,13 +174,15 @@ def drop(form: Form, row: int, rows: Array, m: int) -> None:
         root[triangle(r)] = as_complex(shrunk)
         if not all_positive(shrunk - splat(_REFRESH)):
             _build_root(root, r, tile, form, rows, m)
-        root, tile = root + (triangle(r) + 1), tile + r
+        root += triangle(r) + 1
+        tile += r
 
 
 @routine
 def log_determinants(form: Form) -> tuple[float, float]:
     """The two MIs of the set."""
-    root, sums = form.roots, spread(0j)
+    root = form.roots
+    sums = spread(0j)
     for t in range(form.stack.n_tiles):
         r = rank_of(form, t)
         sums = tally(sums, log_determinant(root, r), t, form.stack)
@@ -182,10 +197,15 @@ def changes(form: Form, sign: float, rows: Array, first: int, stop: int) -> tupl
 
     Rows from `stop` on are not read.
     """
-    size, stack, root = form.ranks.vector_size, form.stack, form.roots
-    a, b = form.vectors + rows[first] * size, form.vectors + rows[min(first + 1, stop - 1)] * size
+    size = form.ranks.vector_size
+    stack = form.stack
+    root = form.roots
+    a = form.vectors + rows[first] * size
+    b = form.vectors + rows[min(first + 1, stop - 1)] * size
     c, d = form.vectors + rows[min(first + 2, stop - 1)] * size, form.vectors + rows[min(first + 3, stop - 1)] * size
-    one, signs, floor = splat(1.0), splat(sign), splat(FLOOR)
+    one = splat(1.0)
+    signs = splat(sign)
+    floor = splat(FLOOR)
     w = x = y = z = one
     sums_a = sums_b = sums_c = sums_d = spread(0j)
     for t in range(stack.n_tiles):
@@ -197,7 +217,11 @@ def changes(form: Form, sign: float, rows: Array, first: int, stop: int) -> tupl
             sums_a, sums_b = tally(sums_a, log2(w), t, stack), tally(sums_b, log2(x), t, stack)
             sums_c, sums_d = tally(sums_c, log2(y), t, stack), tally(sums_d, log2(z), t, stack)
             w = x = y = z = one
-        root, a, b, c, d = root + (triangle(r) + 1), a + r, b + r, c + r, d + r
+        root += triangle(r) + 1
+        a += r
+        b += r
+        c += r
+        d += r
     return sums_a, sums_b, sums_c, sums_d
 
 
@@ -206,7 +230,8 @@ def informations(
     batch: Batch, start: int, stop: int, space: Workspace, problems: Array, sets: Array, out: Array
 ) -> None:
     """out[:, i] = the two MIs of sets[i] on problem problems[i]."""
-    form, k = form_in(space, batch.stack), sets.shape[1]
+    form = form_in(space, batch.stack)
+    k = sets.shape[1]
     for j in range(k):
         space.rows[j] = j
     for i in range(start, stop):

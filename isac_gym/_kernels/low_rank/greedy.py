@@ -1,4 +1,4 @@
-"""Greedy steps and local search on the roots of the low-rank form. They choose as those in `greedy` do.
+"""Greedy steps and local search on the roots of the low-rank form. They choose as those of the dense form do.
 
 Evaluation is lazy, which submodularity makes exact: a chain's score only falls from step to step, so one whose old
 score is already below the best new one need not be scored again.
@@ -23,7 +23,7 @@ from isac_gym._kernels.base.lanes import (
     triangle,
 )
 from isac_gym._kernels.base.layout import Batch
-from isac_gym._kernels.base.weighing import ends_run, first_best, tally, weigh
+from isac_gym._kernels.base.weighing import ends_run, first_best, mix, tally, weigh
 from isac_gym._kernels.low_rank.factors import (
     Form,
     Workspace,
@@ -51,7 +51,8 @@ def load_all(form: Form, batch: Batch, b: int, space: Workspace) -> float:
 @inlined
 def _score(form: Form, sign: float, values: Array, rows: Array, count: int) -> float:
     """Score up to four rows. Returns the best."""
-    best, sums = -np.inf, changes(form, sign, rows, np.int64(0), count)
+    best = -np.inf
+    sums = changes(form, sign, rows, 0, count)
     for i in range(count):
         values[rows[i]] = weigh(sums[i], form.stack)
         best = max(best, values[rows[i]])
@@ -61,19 +62,27 @@ def _score(form: Form, sign: float, values: Array, rows: Array, count: int) -> f
 @routine
 def _best_place(form: Form, sign: float, m: int, tolerance: float, space: Workspace) -> int:
     """The first of `space.rows[:m]` whose score ties with the best."""
-    values, rows, due = space.values, space.rows, space.due
-    leader, highest = 0, -np.inf
+    values = space.values
+    rows = space.rows
+    due = space.due
+    leader = 0
+    highest = -np.inf
     for i in range(m):
         if values[rows[i]] > highest:
-            leader, highest = rows[i], values[rows[i]]
+            leader = rows[i]
+            highest = values[rows[i]]
     # The last leader goes first, since it sets a high bar. Twice the tolerance allows for the old scores' rounding.
-    due[0], count, best, bar = leader, 1, -np.inf, -np.inf
+    due[0] = leader
+    count = 1
+    best = -np.inf
+    bar = -np.inf
     for i in range(m):
         if values[rows[i]] >= bar and rows[i] != leader:
             due[count] = rows[i]
             count += 1
             if count == WIDTH:
-                best, count = max(best, _score(form, sign, values, due, count)), 0
+                best = max(best, _score(form, sign, values, due, count))
+                count = 0
                 bar = best - 2 * tolerance
     if count:
         best = max(best, _score(form, sign, values, due, count))
@@ -114,7 +123,8 @@ def greedy_order(batch: Batch, start: int, stop: int, space: Workspace, backward
 @routine
 def gain_alone(form: Form, row: int) -> Lanes:
     """A row's log-determinants as a set of its own, tallied."""
-    vector, sums = form.vectors + row * form.ranks.vector_size, spread(0j)
+    vector = form.vectors + row * form.ranks.vector_size
+    sums = spread(0j)
     for t in range(form.stack.n_tiles):
         norm = splat(0.0)
         for r in range(rank_of(form, t)):
@@ -127,7 +137,9 @@ def gain_alone(form: Form, row: int) -> Lanes:
 @kernel
 def diagonal_order(batch: Batch, start: int, stop: int, space: Workspace, out: Array) -> None:
     """The chains that are best alone (DBS)."""
-    form, n, values = form_in(space, batch.stack), len(space.rows), space.values
+    form = form_in(space, batch.stack)
+    n = len(space.rows)
+    values = space.values
     for b in range(start, stop):
         load_all(form, batch, b, space)
         for j in range(n):
@@ -142,11 +154,14 @@ def _whiten(solved: Pointer, form: Form, kept: Array) -> None:
     """For each chain and tile: 1 + vᴴC⁻¹v, or 1 - vᴴC⁻¹v if it is kept, and then conj(L⁻¹v)."""
     vector = form.vectors
     for j in range(len(kept)):
-        root, sign = form.roots, splat(-1.0 if kept[j] else 1.0)
+        root = form.roots
+        sign = splat(-1.0 if kept[j] else 1.0)
         for t in range(form.stack.n_tiles):
             r = rank_of(form, t)
             solved[0] = as_complex(maximum(splat(1.0) + sign * solve(solved + 1, root, r, vector), splat(FLOOR)))
-            root, vector, solved = root + (triangle(r) + 1), vector + r, solved + (r + 1)
+            root += triangle(r) + 1
+            vector += r
+            solved += r + 1
 
 
 @routine
@@ -157,42 +172,53 @@ def _scale_by_pivots(solved: Pointer, form: Form) -> None:
         r = rank_of(form, t)
         for i in range(r):
             solved[i + 1] *= real(root[triangle(i) + i])
-        root, solved = root + (triangle(r) + 1), solved + (r + 1)
+        root += triangle(r) + 1
+        solved += r + 1
 
 
 @inlined
 def _exchange_gain(leaving: Pointer, entering: Pointer, form: Form) -> float:
     """Exchanging i for j multiplies a determinant by (1 - q_ii)(1 + q_jj) + |q_ij|², where q_ij = v_iᴴC⁻¹v_j."""
-    sums, product = spread(0j), splat(1.0)
+    sums = spread(0j)
+    product = splat(1.0)
     for t in range(form.stack.n_tiles):
-        r, link = rank_of(form, t), spread(0j)
+        r = rank_of(form, t)
+        link = spread(0j)
         for i in range(1, r + 1):
             link = minus_product(link, leaving[i], entering[i])
         product *= real(leaving[0]) * real(entering[0]) + abs2(link)
         if ends_run(t, form.stack):
-            sums, product = tally(sums, log2(product), t, form.stack), splat(1.0)
+            sums = tally(sums, log2(product), t, form.stack)
+            product = splat(1.0)
         leaving, entering = leaving + (r + 1), entering + (r + 1)
     return weigh(sums, form.stack)
 
 
 @routine
-def exchange(form: Form, kept: Array, tolerance: float, rows: Array, solved: Pointer) -> float:
-    """Make the best exchange in the mask `kept` until none gains. Returns the objective."""
-    n, size, weight = len(kept), form.ranks.vector_size + form.stack.n_tiles, form.stack.weight
-    value, leaving, entering = -1.0, 0, 0
+def _improve(form: Form, kept: Array, tolerance: float, rows: Array, solved: Pointer) -> None:
+    """Make the best exchange in the mask `kept` until none gains.
+
+    A round here costs K N r, where `exchanges.kept_set` takes K² N to begin: far more for a large set of low rank.
+    """
+    n = len(kept)
+    size = form.ranks.vector_size + form.stack.n_tiles
+    value = -1.0
+    leaving = 0
+    entering = 0
     while True:
-        k = np.int64(0)
+        k = 0
         for j in range(n):
             if kept[j]:
                 rows[k] = j
                 k += 1
         build(form, rows, k)
         comm, sense = log_determinants(form)
-        reached = weight * comm + (1 - weight) * sense
+        reached = mix(form.stack.weight, comm, sense)
         if reached <= value:  # the gain was rounding; going on could cycle
             kept[leaving], kept[entering] = 1, 0
-            return value
-        value, best = reached, 0.0
+            return
+        value = reached
+        best = 0.0
         _whiten(solved, form, kept)
         for place in range(k):
             own = solved + rows[place] * size
@@ -201,9 +227,11 @@ def exchange(form: Form, kept: Array, tolerance: float, rows: Array, solved: Poi
                 if not kept[j]:
                     gain = _exchange_gain(own, solved + j * size, form)
                     if gain > best + tolerance:
-                        best, leaving, entering = gain, rows[place], j
+                        best = gain
+                        leaving = rows[place]
+                        entering = j
         if best == 0.0:
-            return value
+            return
         kept[leaving], kept[entering] = 0, 1
 
 
@@ -212,4 +240,4 @@ def local_search(batch: Batch, start: int, stop: int, space: Workspace, kept: Ar
     """Improve each problem's mask `kept` by exchanges."""
     form = form_in(space, batch.stack)
     for b in range(start, stop):
-        exchange(form, kept[b], load_all(form, batch, b, space), space.rows, lanes(space.solved))
+        _improve(form, kept[b], load_all(form, batch, b, space), space.rows, lanes(space.solved))

@@ -4,6 +4,9 @@ Each descent forces one chain in, completes the set greedily, and exchanges the 
 exchange away is scored on the way, and counts for all the chains in and out of it. For A = I + GᴴG and the set S, a
 tableau holds M = A[S,S]⁻¹, U = M A[S,:] and d = diag(A - A[:,S] U). Then chain j in place p multiplies the determinant
 by M_pp d_j + |U_pj|², and adding or removing a chain is a rank-one change. Arrays are as in `remainder`.
+
+`exchanges.kept_set` gives the same gains, but keeps Cholesky rows too, at twice the work, so as to stay accurate over
+thousands of exchanges. A descent makes a few, and its problem has its own weight in each lane.
 """
 
 import math
@@ -25,7 +28,8 @@ from isac_gym._kernels.base.lanes import (
     spread,
     total,
 )
-from isac_gym._kernels.low_rank.remainder import TINY, minus_inner
+from isac_gym._kernels.low_rank.remainder import TINY
+from isac_gym._kernels.low_rank.roots import minus_inner
 from isac_gym._support.types import Array
 
 _PROGRESS = 1e-7  # bits; a smaller rise may be rounding
@@ -50,10 +54,14 @@ def _bits(shares: Array, t: int, ratio: Lanes) -> Lanes:
 def _add(s: Tableau, factors: Array, ranks: Array, shares: Array, place: int, j: int, filled: int) -> float:
     """Put chain j in an empty place, and return its gain. Places from `filled` on are empty too."""
     n_tiles, m, r, _ = factors.shape
-    width, gain = m + len(s.chains), splat(0.0)
+    width = m + len(s.chains)
+    gain = splat(0.0)
     for t in range(n_tiles):
-        tile, rows, pivots = lanes(factors[t]), lanes(s.rows[t]), lanes(s.pivots[t])
-        new, pivot = rows + place * width, maximum(real(pivots[j]), splat(1.0))
+        tile = lanes(factors[t])
+        rows = lanes(s.rows[t])
+        pivots = lanes(s.pivots[t])
+        new = rows + place * width
+        pivot = maximum(real(pivots[j]), splat(1.0))
         gain += _bits(shares, t, pivot)
         for c in range(m):
             new[c] = minus_inner(tile + c * r, tile + j * r, ranks[t])
@@ -64,23 +72,28 @@ def _add(s: Tableau, factors: Array, ranks: Array, shares: Array, place: int, j:
                 for c in range(m):
                     new[c] = minus_product(new[c], rows[p * width + c], link)
                 new[m + p] = conj(rows[p * width + j])
-        new[m + place], scale = spread(-1 + 0j), splat(-1.0) / pivot
+        new[m + place] = spread(-1 + 0j)
+        scale = splat(-1.0) / pivot
         for c in range(m):
             pivots[c] = pivots[c] + as_complex(abs2(new[c]) * scale)
         for c in range(width):
             new[c] = new[c] * scale
         for p in range(filled):
             if p != place:
-                row, link = rows + p * width, conj(rows[p * width + j])
+                row = rows + p * width
+                link = conj(rows[p * width + j])
                 for c in range(width):
                     row[c] = minus_product(row[c], new[c], link)
-    s.chains[place], s.inside[j] = j, True
+    s.chains[place] = j
+    s.inside[j] = True
     return total(gain)
 
 
 @routine
 def _remove(s: Tableau, place: int) -> None:
-    n_tiles, k, m = len(s.rows), len(s.chains), len(s.inside)
+    n_tiles = len(s.rows)
+    k = len(s.chains)
+    m = len(s.inside)
     width = m + k
     for t in range(n_tiles):
         rows, pivots = lanes(s.rows[t]), lanes(s.pivots[t])
@@ -90,7 +103,8 @@ def _remove(s: Tableau, place: int) -> None:
             pivots[c] = pivots[c] + as_complex(abs2(old[c]) * scale)
         for p in range(k):
             if p != place:
-                row, link = rows + p * width, old[m + p] * scale
+                row = rows + p * width
+                link = old[m + p] * scale
                 for c in range(width):
                     row[c] = minus_product(row[c], old[c], link)
         for c in range(width):
@@ -111,14 +125,16 @@ def _build(s: Tableau, factors: Array, ranks: Array, shares: Array, first: int, 
             s.inside[c] = False
     value = 0.0
     for place in range(len(s.chains)):
-        j, best = first if place == 0 else second if place == 1 and second != s.chains[0] else -1, -math.inf
+        j = first if place == 0 else second if place == 1 and second != s.chains[0] else -1
+        best = -math.inf
         for c in range(m if j < 0 else 0):
             if not s.inside[c]:
                 gain = splat(0.0)
                 for t in range(n_tiles):
                     gain += _bits(shares, t, real(lanes(s.pivots[t])[c]))
                 if total(gain) > best or j < 0:
-                    j, best = c, total(gain)
+                    j = c
+                    best = total(gain)
         value += _add(s, factors, ranks, shares, place, j, place)
     return value
 
@@ -134,13 +150,19 @@ def _note(s: Tableau, value: float, leaving: int, entering: int, best: Array) ->
 @routine
 def _descend(s: Tableau, factors: Array, ranks: Array, shares: Array, value: float, held: bool, best: Array) -> None:
     """Make the best exchange until none helps. A chain `held` in place 0 leaves only for a set better than any seen."""
-    n_tiles, k, m = len(s.rows), len(s.chains), len(s.inside)
+    n_tiles = len(s.rows)
+    k = len(s.chains)
+    m = len(s.inside)
     width = m + k
     for _ in range(_MOST_EXCHANGES):
         _note(s, value, -1, -1, best)
-        record, top, place, chain = max(best[0, 0], best[1, 0]), -math.inf, -1, -1
+        record = max(best[0, 0], best[1, 0])
+        top = -math.inf
+        place = -1
+        chain = -1
         for p in range(k):
-            most, entering = -math.inf, -1
+            most = -math.inf
+            entering = -1
             for c in range(m):
                 if not s.inside[c]:
                     change = splat(0.0)
@@ -150,10 +172,13 @@ def _descend(s: Tableau, factors: Array, ranks: Array, shares: Array, value: flo
                     reached = value + total(change)
                     best[0, c] = max(best[0, c], reached)
                     if reached > most:
-                        most, entering = reached, c
+                        most = reached
+                        entering = c
             _note(s, most, s.chains[p], entering, best)
             if most > top and (p > 0 or not held or most > record + _PROGRESS):
-                top, place, chain = most, p, entering
+                top = most
+                place = p
+                chain = entering
         if not top > value + _PROGRESS:
             return
         _remove(s, place)
@@ -180,9 +205,12 @@ def search(
     """
     for b in range(start, stop):
         s = Tableau(room.rows, room.pivots, room.chains[: k[b]], room.inside, room.tried)
-        best, forced = out[b], -1
+        best = out[b]
+        forced = -1
         for c in range(len(s.tried)):
-            best[0, c], best[1, c], s.tried[c] = -math.inf, -math.inf, False
+            best[0, c] = -math.inf
+            best[1, c] = -math.inf
+            s.tried[c] = False
         for partner in partners[b]:
             value = _build(s, factors[b], ranks, shares, forced, partner)
             _descend(s, factors[b], ranks, shares, value, forced >= 0 and partner < 0, best)

@@ -5,9 +5,8 @@ Keeping a chain whitens the others by it, which leaves a problem of the same for
 `shares` holds each lane's weight in the objective, as the real part for a subcarrier and the imaginary for sensing.
 """
 
-from isac_gym._kernels.base.compiler import inlined, kernel, routine
+from isac_gym._kernels.base.compiler import kernel, routine
 from isac_gym._kernels.base.lanes import (
-    Lanes,
     Pointer,
     abs2,
     as_complex,
@@ -23,18 +22,10 @@ from isac_gym._kernels.base.lanes import (
     total,
     triangle,
 )
+from isac_gym._kernels.low_rank.roots import minus_inner
 from isac_gym._support.types import Array
 
 TINY = 1e-14  # what rounding leaves of a determinant's ratio, at the limit of the effective SNR
-
-
-@inlined
-def minus_inner(x: Pointer, y: Pointer, rank: int) -> Lanes:
-    """-yᴴx."""
-    product = spread(0j)
-    for e in range(rank):
-        product = minus_product(product, x[e], y[e])
-    return product
 
 
 @kernel
@@ -94,7 +85,9 @@ def describe(
     (1 + s Q_ii)(1 + t Q_jj) - s t |Q_ij|², and a pair's value is the second difference of that over its four corners.
     """
     _, n_tiles, m, r, _ = factors.shape
-    white, one, tiny = lanes(work), splat(1.0), splat(TINY)
+    white = lanes(work)
+    one = splat(1.0)
+    tiny = splat(TINY)
     up = white + n_tiles * m * r
     down = up + n_tiles * m
     for b in range(start, stop):
@@ -107,7 +100,8 @@ def describe(
                 for t in range(n_tiles):
                     row = white + (t * m + i) * r
                     q = splat(0.0) - real(minus_inner(row, row, ranks[t]))
-                    inside, outside = one + splat(1 - x[i]) * q, maximum(one - splat(x[i]) * q, tiny)
+                    inside = one + splat(1 - x[i]) * q
+                    outside = maximum(one - splat(x[i]) * q, tiny)
                     up[t * m + i] = as_complex(splat(1 - x[i]) / inside)
                     down[t * m + i] = as_complex(splat(x[i]) / outside)
                     own += lanes(shares)[t] * log2(inside / outside)

@@ -25,6 +25,15 @@ from isac_gym._kernels.base.lanes import (
 FLOOR = 1e-16  # under 1 - vᴴC⁻¹v, which only rounding can take lower
 
 
+@inlined
+def minus_inner(x: Pointer, y: Pointer, rank: int) -> Lanes:
+    """-yᴴx."""
+    product = spread(0j)
+    for e in range(rank):
+        product = minus_product(product, x[e], y[e])
+    return product
+
+
 @routine
 def clear(root: Pointer, r: int) -> None:
     """C = I."""
@@ -37,17 +46,24 @@ def clear(root: Pointer, r: int) -> None:
 @routine
 def include(root: Pointer, r: int, v: Pointer, work: Pointer) -> None:
     """C += v vᴴ, by Givens rotations without square roots, a row at a time. `work` takes 3 r values."""
-    solved, turns, keeps, growth = work, work + r, work + 2 * r, splat(1.0)
+    solved = work
+    turns = work + r
+    keeps = work + 2 * r
+    growth = splat(1.0)
     for i in range(r):
-        row, rest = root + triangle(i), v[i]
+        row = root + triangle(i)
+        rest = v[i]
         for j in range(i):
             old = row[j]
             row[j] = minus_product(old * real(keeps[j]), rest, turns[j])
             rest = minus_product(rest, old, solved[j])
-        inverse, before = real(row[i]), growth
+        inverse = real(row[i])
+        before = growth
         growth += abs2(rest) * inverse
         share = splat(1.0) / growth
-        solved[i], turns[i], keeps[i] = conj(rest), rest * (splat(0.0) - inverse * share), as_complex(before * share)
+        solved[i] = conj(rest)
+        turns[i] = rest * (splat(0.0) - inverse * share)
+        keeps[i] = as_complex(before * share)
         row[i] = as_complex(inverse * (before * share))
 
 
@@ -56,7 +72,8 @@ def solve(out: Pointer, root: Pointer, r: int, v: Pointer) -> Lanes:
     """out = conj(L⁻¹v). Returns vᴴC⁻¹v."""
     form = splat(0.0)
     for i in range(r):
-        row, y = root + triangle(i), v[i]
+        row = root + triangle(i)
+        y = v[i]
         for j in range(i):
             y = minus_product(y, row[j], out[j])
         out[i] = conj(y)
@@ -69,7 +86,12 @@ def solve_four(out: Pointer, root: Pointer, r: int, a: Pointer, b: Pointer, c: P
     """vᴴC⁻¹v for four vectors. One solve is a chain of dependent steps, so four take little longer."""
     p = q = s = t = splat(0.0)
     for i in range(r):
-        row, w, x, y, z, solved = root + triangle(i), a[i], b[i], c[i], d[i], out
+        row = root + triangle(i)
+        w = a[i]
+        x = b[i]
+        y = c[i]
+        z = d[i]
+        solved = out
         for j in range(i):
             entry = row[j]
             w, x = minus_product(w, entry, solved[0]), minus_product(x, entry, solved[1])
@@ -84,13 +106,17 @@ def solve_four(out: Pointer, root: Pointer, r: int, a: Pointer, b: Pointer, c: P
 @routine
 def exclude(root: Pointer, r: int, v: Pointer, work: Pointer) -> Lanes:
     """C -= v vᴴ. Returns the factor by which det C falls; the root's error grows by its inverse."""
-    solved, tail = work, work + r
+    solved = work
+    tail = work + r
     ratio = after = maximum(splat(1.0) - solve(solved, root, r, v), splat(FLOOR))
     for j in range(r - 1, -1, -1):
-        p, diagonal = conj(solved[j]), root + (triangle(j) + j)
+        p = conj(solved[j])
+        diagonal = root + (triangle(j) + j)
         scale = real(diagonal[0]) / after
         after += abs2(p) * real(diagonal[0])
-        diagonal[0], turn, tail[j] = as_complex(scale * after), p * scale, p
+        diagonal[0] = as_complex(scale * after)
+        turn = p * scale
+        tail[j] = p
         for i in range(j + 1, r):
             old = root[triangle(i) + j]
             root[triangle(i) + j] = minus_product(old, tail[i], turn)

@@ -49,11 +49,14 @@ def _slacks(u: Pointer, inverse: Pointer, rank: int) -> Lanes:
     p, q = splat(0.5), splat(0.5)
     for r in range(rank):
         half = splat(-0.5 * get_lane(inverse + (r >> 2), r & 3).real)
-        x, y = u[2 * r] * half, u[2 * r + 1] * half
+        x = u[2 * r] * half
+        y = u[2 * r + 1] * half
         for c in range(r):
             entry = spread(get_lane(inverse + (c >> 2), c & 3))
-            x, y = minus_product(x, u[2 * c], entry), minus_product(y, u[2 * c + 1], entry)
-        p, q = p + _dot(x, u[2 * r]), q + _dot(y, u[2 * r + 1])
+            x = minus_product(x, u[2 * c], entry)
+            y = minus_product(y, u[2 * c + 1], entry)
+        p += _dot(x, u[2 * r])
+        q += _dot(y, u[2 * r + 1])
         inverse += (rank + 3) >> 2
     return join(p + p, q + q)
 
@@ -61,13 +64,15 @@ def _slacks(u: Pointer, inverse: Pointer, rank: int) -> Lanes:
 @routine
 def renew_slacks(s: Blocks, m: int) -> None:
     """Of every place, from the inverses."""
-    n_units, u = (m + UNIT - 1) // UNIT, row_of(s, UNIT * s.n_spare)
+    n_units = (m + UNIT - 1) // UNIT
+    u = row_of(s, UNIT * s.n_spare)
     for unit in range(n_units):
         inverse = s.inverses
         for block in range(count_blocks(s)):
             rank = block_rank(s, block)
             s.slacks[unit * count_blocks(s) + block] = _slacks(u, inverse, rank)
-            u, inverse = u + 2 * rank, inverse + rank * ((rank + 3) >> 2)
+            u += 2 * rank
+            inverse += rank * ((rank + 3) >> 2)
     for place in range(m, n_units * UNIT):
         for block in range(count_blocks(s)):
             set_slack(s, place, block, 0.0)
@@ -76,17 +81,21 @@ def renew_slacks(s: Blocks, m: int) -> None:
 @routine
 def _cut(scores: Array, m: int, wanted: int) -> tuple[float, int]:
     """A score that `wanted` places reach, or a few more unless they tie; and how many do."""
-    low, high, count = scores[0], scores[0], m
+    low = scores[0]
+    high = scores[0]
+    count = m
     for place in range(m):
         low, high = min(low, scores[place]), max(high, scores[place])
     for _ in range(_BISECTIONS):
-        middle, above = (low + high) / 2, 0
+        middle = (low + high) / 2
+        above = 0
         for place in range(m):
             above += scores[place] >= middle
         if above < wanted:
             high = middle
         else:
-            low, count = middle, above
+            low = middle
+            count = above
             if count < wanted + UNIT:
                 break
     return low, count
@@ -110,11 +119,13 @@ def _trade(s: Blocks, memory: Memory, i: int, j: int) -> None:
 @routine
 def draw_up(s: Blocks, m: int, memory: Memory, least: int) -> tuple[int, float]:
     """Move the best chains to the front, at `least` so many. Returns their number, and the best score of the rest."""
-    scores, wanted = memory.scores, max(least, int(_BALANCE * math.sqrt(m)))
+    scores = memory.scores
+    wanted = max(least, int(_BALANCE * math.sqrt(m)))
     if m < _FEWEST_LISTS * wanted:
         return m, -np.inf
     cut, count = _cut(scores, m, wanted)
-    outside, rest = count, -np.inf
+    outside = count
+    rest = -np.inf
     for place in range(count):
         if scores[place] < cut:
             while scores[outside] < cut:

@@ -27,6 +27,7 @@ from isac_gym._kernels.base.lanes import (
     total,
 )
 from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, Stack, aligned
+from isac_gym._kernels.base.weighing import block_weight
 from isac_gym._kernels.dense.blocks import EPSILON
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.types import Array
@@ -58,9 +59,12 @@ class Blocks(NamedTuple):
 
 
 def memory_for(batch: Batch) -> Memory:
-    (_, _, n_comm, n), stack = batch.channel.shape, batch.stack
-    rank, n_blocks = max(n_comm, batch.factors.shape[3]), stack.n_sense + stack.n_subcarriers
-    n_columns, n_units = stack.n_sense * batch.factors.shape[3] + stack.n_subcarriers * n_comm, -(-n // UNIT)
+    _, _, n_comm, n = batch.channel.shape
+    stack = batch.stack
+    rank = max(n_comm, batch.factors.shape[3])
+    n_blocks = stack.n_sense + stack.n_subcarriers
+    n_columns = stack.n_sense * batch.factors.shape[3] + stack.n_subcarriers * n_comm
+    n_units = -(-n // UNIT)
     size = n_columns * (2 * (n_units + -(-rank // UNIT)) + 1 + -(-rank // WIDTH)) + n_units * (n_blocks + 1) + rank
     check_bytes(f"the factors of one problem on {n} RF chains", VALUE_BYTES * size)
     return Memory(aligned(size), np.empty(n_units * UNIT), np.empty(n, np.int64), np.empty(n_blocks))
@@ -68,8 +72,11 @@ def memory_for(batch: Batch) -> Memory:
 
 @routine
 def carve(values: Pointer, batch: Batch) -> Blocks:
-    stack, sense, comm = batch.stack, batch.factors.shape[3], batch.channel.shape[2]
-    n_columns, n_units = stack.n_sense * sense + stack.n_subcarriers * comm, (batch.channel.shape[3] + UNIT - 1) // UNIT
+    stack = batch.stack
+    sense = batch.factors.shape[3]
+    comm = batch.channel.shape[2]
+    n_columns = stack.n_sense * sense + stack.n_subcarriers * comm
+    n_units = (batch.channel.shape[3] + UNIT - 1) // UNIT
     n_spare = (max(sense, comm) + UNIT - 1) // UNIT
     slacks = values + 2 * n_columns * (n_spare + n_units)
     products = slacks + n_units * (stack.n_sense + stack.n_subcarriers)
@@ -96,20 +103,31 @@ def row_of(s: Blocks, row: int) -> Pointer:
 @routine
 def load(s: Blocks, batch: Batch, b: int) -> float:
     """Returns the rounding error of a score, as `blocks.rounding_error` does."""
-    channel, n, stack, column = batch.channel[b], batch.channel.shape[3], s.stack, 0
+    channel = batch.channel[b]
+    n = batch.channel.shape[3]
+    stack = s.stack
+    column = 0
     for e in range(2 * s.n_columns * s.n_spare):
         s.units[e] = spread(0j)
     traces = splat(0.0)
     for block in range(count_blocks(s)):
-        trace, rank, sensing = splat(0.0), block_rank(s, block), block < stack.n_sense
+        trace = splat(0.0)
+        rank = block_rank(s, block)
+        sensing = block < stack.n_sense
         for r in range(rank):
             set_lane(row_of(s, r) + 2 * column, r & 3, 1 + 0j)
-            power, source, first, step = 1.0, channel[0], ((block - stack.n_sense) * rank + r) * n, 1
+            power = 1.0
+            source = channel[0]
+            first = ((block - stack.n_sense) * rank + r) * n
+            step = 1
             if sensing:
                 factors = batch.factors[min(b, len(batch.factors) - 1)]
                 power = batch.n_slots * batch.powers[min(b, len(batch.powers) - 1), block, r]
-                source, first, step = factors[min(block, len(factors) - 1)], r, rank
-            amplitude, out = splat(math.sqrt(batch.snr[b] * power)), s.units + 2 * (s.n_columns * s.n_spare + column)
+                source = factors[min(block, len(factors) - 1)]
+                first = r
+                step = rank
+            amplitude = splat(math.sqrt(batch.snr[b] * power))
+            out = s.units + 2 * (s.n_columns * s.n_spare + column)
             for j in range(0, n, UNIT):  # a block or its conjugate: the determinants are the same
                 if j + UNIT <= n:
                     x = gather(source, first + j * step, step, WIDTH)
@@ -121,7 +139,7 @@ def load(s: Blocks, batch: Batch, b: int) -> float:
                 trace += abs2(out[0]) + abs2(out[1])
                 out += 2 * s.n_columns
             column += 1
-        traces += trace * splat((1 - stack.weight) * stack.sense_share if sensing else stack.weight * stack.comm_share)
+        traces += trace * splat(block_weight(stack, sensing))
     return 4 * EPSILON * (total(traces) + 4 * n)
 
 
@@ -133,9 +151,12 @@ def _project_out(own: Pointer, n_later: int, size: int, step: int) -> None:
         norm += abs2(own[e]) + abs2(own[e + 1])
     inverse = 1 / total(norm)
     for later in range(1, n_later + 1):
-        other, x, y = own + 2 * later, spread(0j), spread(0j)
+        other = own + 2 * later
+        x = spread(0j)
+        y = spread(0j)
         for e in range(0, size, step):
-            x, y = minus_product(x, own[e], other[e]), minus_product(y, own[e + 1], other[e + 1])
+            x = minus_product(x, own[e], other[e])
+            y = minus_product(y, own[e + 1], other[e + 1])
         x += y
         share = join(splat(total(real(x))), splat(total(imag(x)))) * splat(-inverse)
         for e in range(0, size, step):
@@ -170,7 +191,8 @@ def whiten(s: Blocks, m: int) -> None:
 @routine
 def _whiten_blocks(s: Blocks, m: int, start: Pointer, first: int, stop: int) -> Pointer:
     """Their columns begin at `start`. Returns where they end."""
-    n_units, step = (m + UNIT - 1) // UNIT, 2 * s.n_columns
+    n_units = (m + UNIT - 1) // UNIT
+    step = 2 * s.n_columns
     for r in range(max(s.sense_rank, s.comm_rank)):
         u = start
         for block in range(first, stop):
@@ -181,9 +203,12 @@ def _whiten_blocks(s: Blocks, m: int, start: Pointer, first: int, stop: int) -> 
     for block in range(first, stop):
         rank = block_rank(s, block)
         for unit in range(n_units):
-            own, x, y = u + (s.n_spare + unit) * step, splat(1.0), splat(1.0)
+            own = u + (s.n_spare + unit) * step
+            x = splat(1.0)
+            y = splat(1.0)
             for r in range(rank):
-                x, y = x - abs2(own[2 * r]), y - abs2(own[2 * r + 1])
+                x = x - abs2(own[2 * r])
+                y = y - abs2(own[2 * r + 1])
             s.slacks[unit * count_blocks(s) + block] = join(x, y)
         for place in range(m, n_units * UNIT):
             set_slack(s, place, block, 0.0)

@@ -73,7 +73,8 @@ class Links(NamedTuple):
 
 def work_size(model: Model) -> int:
     """The SIMD values that `write_channel` and `write_factors` need."""
-    depth, n = -(-max(model.n_paths, model.n_targets) // WIDTH), model.vertical.n_chains * model.horizontal.n_chains
+    depth = -(-max(model.n_paths, model.n_targets) // WIDTH)
+    n = model.vertical.n_chains * model.horizontal.n_chains
     return depth * (n + 4) + n + model.vertical.n_chains + 2
 
 
@@ -82,9 +83,17 @@ def key_at(keys: Array, b: int) -> Key:
     return keys[0, b], keys[1, b], keys[2, b]
 
 
+@inlined
+def _scaled(z: complex, factor: float) -> complex:
+    """Numba's own product of complex numbers is slow to compile."""
+    return complex(z.real * factor, z.imag * factor)
+
+
 @routine
 def _draw_paths(scenes: Scenes, b: int, key: Key, model: Model) -> None:
-    angles, scale, planar = scenes.angles[b], 1 / math.sqrt(model.n_paths), model.vertical.n_elements > 1
+    angles = scenes.angles[b]
+    scale = 1 / math.sqrt(model.n_paths)
+    planar = model.vertical.n_elements > 1
     departure, arrival = uniforms(key, USER, 0)
     height = uniforms(key, ELEVATIONS, 0)[1]
     for path in range(model.n_paths):
@@ -94,9 +103,9 @@ def _draw_paths(scenes: Scenes, b: int, key: Key, model: Model) -> None:
         angles[ELEVATION, path] = (
             2 * ELEVATION_SECTOR * (height + uniforms(key, ELEVATIONS, path)[0] - 1) if planar else 0
         )
-        scenes.gains[b, 0, path] = normal(key, USER, 2 + 2 * path) * scale
+        scenes.gains[b, 0, path] = _scaled(normal(key, USER, 2 + 2 * path), scale)
         if model.n_polarizations > 1:
-            scenes.gains[b, 1, path] = normal(key, POLARIZATION, path) * scale
+            scenes.gains[b, 1, path] = _scaled(normal(key, POLARIZATION, path), scale)
         scenes.amplitudes[b, path] = 1.0
         delay = -math.log(uniforms(key, DELAYS, path)[0]) if model.delay_phase else 0.0
         scenes.delay_phases[b, path] = model.delay_phase * delay
@@ -104,7 +113,8 @@ def _draw_paths(scenes: Scenes, b: int, key: Key, model: Model) -> None:
 
 @routine
 def _draw_targets(scenes: Scenes, b: int, key: Key, model: Model) -> None:
-    angles, n_targets = scenes.angles[b], model.n_targets
+    angles = scenes.angles[b]
+    n_targets = model.n_targets
     for target in range(n_targets):
         column = model.n_paths + target
         centre, offset = uniforms(key, TARGETS, target)
@@ -131,11 +141,15 @@ def draw_scene(scenes: Scenes, b: int, key: Key, model: Model) -> None:
 def write_channel(channel: Array, scenes: Scenes, b: int, model: Model, quick: bool, work: Array) -> None:
     """H_f = Σ a exp(-j2π f τ B / F) r(φ) t(θ)ᴴ, (F, N_c, N), with a gain a for each polarization."""
     n_subcarriers, n_comm, _ = channel.shape
-    n, depth = model.vertical.n_chains * model.horizontal.n_chains, (model.n_paths + WIDTH - 1) // WIDTH
+    n = model.vertical.n_chains * model.horizontal.n_chains
+    depth = (model.n_paths + WIDTH - 1) // WIDTH
     gains = lanes(work)
-    terms, per_antenna, per_subcarrier = gains + depth, gains + 2 * depth, gains + 3 * depth
+    terms = gains + depth
+    per_antenna = gains + 2 * depth
+    per_subcarrier = gains + 3 * depth
     responses = gains + 4 * depth
-    sums, angles = responses + depth * n, scenes.angles[b]
+    sums = responses + depth * n
+    angles = scenes.angles[b]
     per_antenna[depth - 1] = per_subcarrier[depth - 1] = spread(0j)
     for path in range(model.n_paths):
         set_lane(per_antenna + (path >> 2), path & 3, phasor(-math.pi * math.sin(angles[ARRIVAL, path])))
@@ -147,7 +161,7 @@ def write_channel(channel: Array, scenes: Scenes, b: int, model: Model, quick: b
     for p in range(model.n_polarizations):
         gains[depth - 1] = spread(0j)
         for path in range(model.n_paths):
-            set_lane(gains + (path >> 2), path & 3, scenes.gains[b, p, path] * scenes.amplitudes[b, path])
+            set_lane(gains + (path >> 2), path & 3, _scaled(scenes.gains[b, p, path], scenes.amplitudes[b, path]))
         for f in range(n_subcarriers):
             for group in range(depth):
                 terms[group] = gains[group]
@@ -171,11 +185,13 @@ def write_factors(factors: Array, scenes: Scenes, b: int, model: Model, quick: b
 
     Each polarization has its own columns, since they reflect independently.
     """
-    n, n_targets = model.vertical.n_chains * model.horizontal.n_chains, model.n_targets
+    n = model.vertical.n_chains * model.horizontal.n_chains
+    n_targets = model.n_targets
     energies = lanes(work)
     responses = energies + (n_targets + WIDTH - 1) // WIDTH
     for first in range(0, n_targets, WIDTH):
-        count, energy = min(WIDTH, n_targets - first), splat(0.0)
+        count = min(WIDTH, n_targets - first)
+        energy = splat(0.0)
         respond(responses, scenes.angles[b], model.n_paths + first, count, model.vertical, model.horizontal, quick)
         for j in range(n):
             energy += abs2(responses[j])
@@ -207,5 +223,5 @@ def draw_problems(model: Model, keys: Array, start: int, stop: int, scenes: Scen
         for f in range(n_subcarriers if len(out.estimate) else 0):
             for r in range(n_comm):
                 for j in range(n):
-                    error = model.error * normal(key, repeated(ERROR, f), r << 16 | j)
+                    error = _scaled(normal(key, repeated(ERROR, f), r << 16 | j), model.error)
                     out.estimate[b, f, r, j] = out.channel[b, f, r, j] + error

@@ -51,7 +51,8 @@ def start_scenes(model: Model, dynamics: Dynamics, scenes: Scenes, movement: Mov
     share = dynamics.to_blocked / (dynamics.to_blocked + dynamics.to_clear)
     scale = math.sqrt(2) * dynamics.drift  # each part of CN(0, 1) has variance 1/2
     for b in copies:
-        key, rates = key_at(movement.keys, b), movement.rates[b]
+        key = key_at(movement.keys, b)
+        rates = movement.rates[b]
         draw_scene(scenes, b, key, model)
         movement.slot[b] = 0
         for column in range(model.n_paths + model.n_targets):
@@ -71,7 +72,8 @@ def start_scenes(model: Model, dynamics: Dynamics, scenes: Scenes, movement: Mov
 def _advance(model: Model, dynamics: Dynamics, scenes: Scenes, movement: Movement, b: int) -> None:
     """a ← ρ a + √(1 - ρ²) CN(0, 1/L_p), θ ← θ + its rate, and one step of each path's Markov chain."""
     movement.slot[b] += 1
-    key, slot = key_at(movement.keys, b), movement.slot[b]
+    key = key_at(movement.keys, b)
+    slot = movement.slot[b]
     fresh = math.sqrt((1 - dynamics.correlation**2) / model.n_paths)
     for path in range(model.n_paths):
         for p in range(model.n_polarizations):
@@ -106,10 +108,12 @@ def write_slots(
 ) -> None:
     """Write each scene's present slot, and as many later ones as `out` has rows for. The scene stays at the last."""
     channel, estimate, factors, traces = out.links
-    n_slots, size = len(channel) // len(movement.slot), channel[0].size
-    quick = n_slots > 0  # True, but not as a literal, for which Numba would compile the routines again
+    n_slots = len(channel) // len(movement.slot)
+    size = channel[0].size
+    quick = True
     for b in range(start, stop):
-        key, angles = key_at(movement.keys, b), scenes.angles[b]
+        key = key_at(movement.keys, b)
+        angles = scenes.angles[b]
         for row in range(b * n_slots, (b + 1) * n_slots):
             if row > b * n_slots:
                 _advance(model, dynamics, scenes, movement, b)

@@ -60,7 +60,11 @@ def _wrapped(place: int, m: int) -> int:
 @routine
 def _beams_by_summing(out: Pointer, step: Pointer, line: Line) -> None:
     """Uᴴt, element by element. Two share each pass, and unsigned places spare the check for a negative one."""
-    n, m, factor, power, weights = line.n_elements, line.n_chains, step[0], spread(1 + 0j), line.weights
+    n = line.n_elements
+    m = line.n_chains
+    factor = step[0]
+    power = spread(1 + 0j)
+    weights = line.weights
     for j in range(m):
         out[j] = spread(0j)
     for i in range(0, n - 1, 2):
@@ -68,7 +72,10 @@ def _beams_by_summing(out: Pointer, step: Pointer, line: Line) -> None:
         power *= factor
         second = power * splat(-1.0)
         power *= factor
-        stride, next_stride, here, there = i % m, (i + 1) % m, 0, 0
+        stride = i % m
+        next_stride = (i + 1) % m
+        here = 0
+        there = 0
         for j in range(m):
             partial = minus_product(out[j], first, spread(weights[np.uint64(here)]))
             out[j] = minus_product(partial, second, spread(weights[np.uint64(there)]))
@@ -82,9 +89,14 @@ def _beams_by_summing(out: Pointer, step: Pointer, line: Line) -> None:
 @routine
 def _beams_in_closed_form(out: Pointer, step: Pointer, line: Line) -> bool:
     """Σ zⁱ = (1 - zⁿ) / (1 - z) for each beam. False if a direction is too near a beam's own for that."""
-    n, m, root = line.n_elements, line.n_chains, math.sqrt(line.n_elements)
-    one, first, last = spread(1 + 0j), step[0] * splat(root), _power(step[0], n) * splat(root)
-    stride, place = n % m, 0
+    n = line.n_elements
+    m = line.n_chains
+    root = math.sqrt(line.n_elements)
+    one = spread(1 + 0j)
+    first = step[0] * splat(root)
+    last = _power(step[0], n) * splat(root)
+    stride = n % m
+    place = 0
     for j in range(m):
         below = minus_product(one, first, spread(line.weights[j]))
         above = minus_product(one, last, spread(line.weights[place]))
@@ -99,7 +111,9 @@ def _beams_in_closed_form(out: Pointer, step: Pointer, line: Line) -> bool:
 @routine
 def _respond_line(out: Pointer, step: Pointer, line: Line, quick: bool) -> None:
     """t = (1, s, s², ...) for the phase step s, or Uᴴt."""
-    m, factor, power = line.n_chains, step[0], spread(1 + 0j)
+    m = line.n_chains
+    factor = step[0]
+    power = spread(1 + 0j)
     if not len(line.weights):
         for i in range(m):
             out[i] = power
@@ -120,7 +134,8 @@ def respond(out: Pointer, angles: Array, first: int, count: int, vertical: Line,
     upward, column = across + 1, across + 2
     across[0] = upward[0] = spread(0j)
     for lane in range(min(WIDTH, count)):
-        sine, elevation = math.sin(angles[AZIMUTH, first + lane]), angles[ELEVATION, first + lane]
+        sine = math.sin(angles[AZIMUTH, first + lane])
+        elevation = angles[ELEVATION, first + lane]
         if vertical.n_elements > 1:
             sine *= math.cos(elevation)
             set_lane(upward, lane, phasor(vertical.phase * math.sin(elevation)))

@@ -4,8 +4,8 @@ import math
 
 from isac_gym._kernels.base.compiler import kernel
 from isac_gym._kernels.base.lanes import WIDTH, as_complex, lanes, minus_product, real, splat, spread, with_lane
+from isac_gym._kernels.objectives.matrices import dot, load_columns, place_of
 from isac_gym._support.types import Array
-from isac_gym.objectives._kernels.matrices import dot, load_columns, place_of
 
 # What a projection leaves of a vector is rounding, if it is less than this share of its energy on all chains.
 _LEAST_SHARE = 1e-22

@@ -4,8 +4,8 @@ import math
 
 from isac_gym._kernels.base.compiler import kernel, routine
 from isac_gym._kernels.base.lanes import WIDTH, Pointer, abs2, as_complex, lanes, maximum, real, splat, spread
+from isac_gym._kernels.objectives.matrices import dot, invert, load_columns, multiply, place_of, write_gram
 from isac_gym._support.types import Array
-from isac_gym.objectives._kernels.matrices import dot, invert, load_columns, multiply, place_of, write_gram
 
 MRT, ZF, RZF = range(3)
 # Zero forcing does not exist where it leaves a user less than this share of its energy: the rest would be rounding.

@@ -12,9 +12,9 @@ import math
 
 from isac_gym._kernels.base.compiler import kernel, routine
 from isac_gym._kernels.base.lanes import WIDTH, Pointer, abs2, as_complex, lanes, real, splat, spread
+from isac_gym._kernels.objectives.matrices import invert, load_columns, place_of, write_gram
+from isac_gym._kernels.objectives.rates import LEAST_SHARE
 from isac_gym._support.types import Array
-from isac_gym.objectives._kernels.matrices import invert, load_columns, place_of, write_gram
-from isac_gym.objectives._kernels.rates import LEAST_SHARE
 
 _LAST_STEP = 1e-7  # relative; the error after such a step is about its square
 _MAX_STEPS = 100  # six are usual; at the very edge of what can be reached, a step only halves x

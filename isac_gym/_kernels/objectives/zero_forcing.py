@@ -25,8 +25,8 @@ from isac_gym._kernels.base.lanes import (
     spread,
     total,
 )
+from isac_gym._kernels.objectives.matrices import dot, invert, multiply
 from isac_gym._support.types import Array
-from isac_gym.objectives._kernels.matrices import dot, invert, multiply
 
 # The updates give up where rounding could change a choice: near a singular matrix, and at very low rates.
 _LEAST_SHARE = 1e-4
