@@ -49,6 +49,10 @@ def train(
     neighbouring realizations are often one user's subcarriers; so do not give overlapping cuts of one trace. Of a
     single trace, a twentieth before the held-out fifth is left unused. Sizes that would not fit in memory are refused.
 
+    Budgets are rounded up to whole batches of episodes. A selector that is fine-tuned imitates at a tenth of the usual
+    learning rate, and cannot be an "mlp". A tracker plays long traces in stretches of up to 200 slots, from every
+    start. Only the network runs on a GPU: the environment and the oracle stay on the CPU.
+
     Each file in `out` is written whole or not at all, and holds no code:
 
     - agent.json: the format's version, the network's sizes, the weights' name and SHA-256, and the provenance: the
