@@ -53,8 +53,9 @@ def model_entrant(name: str, run: int, model: Any) -> Entrant:
     """For anything with `predict`."""
     about = about_of(model)
     travelling = portable(name, model)
-    if isinstance(travelling, Wrapped):
-        about["source"] += f" under {', '.join(step.name for step in travelling.steps)}"
+    policy = travelling.model if isinstance(travelling, exchanges.RankedTracker) else travelling
+    if isinstance(policy, Wrapped):
+        about["source"] += f" under {', '.join(step.name for step in policy.steps)}"
     return Entrant(name, run, travelling, about)
 
 

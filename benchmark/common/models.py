@@ -10,6 +10,7 @@ from gymnasium import spaces
 from isac_gym.benchmark.common.steps import Batch, Step
 from isac_gym.benchmark.common.wrappers import frozen_vec_normalize, frozen_wrappers
 from isac_gym.envs.models import WRAPPER_ADVICE, takes_masks
+from isac_gym.envs.ranked.exchanges import LAYOUT, RankedTracker
 
 _LIBRARIES = "stable_baselines3", "sb3_contrib"
 
@@ -46,7 +47,10 @@ def portable(name: str, model: Any) -> Any:
 
     Every model passes through here, from `evaluate` and from the commands. The result can be sent to a worker.
     """
-    return _behind_its_wrappers(name, model)
+    policy = _behind_its_wrappers(name, model)
+    if n_candidates := LAYOUT.n_candidates_of(policy):
+        return RankedTracker(policy, n_candidates)
+    return policy
 
 
 def _behind_its_wrappers(name: str, model: Any) -> Any:

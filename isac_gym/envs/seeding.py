@@ -32,9 +32,9 @@ class Seeds:
         count = self._keys.shape[1]
         if len(seeds) != count:
             raise ValueError(f"{len(seeds)} seeds were given for {count} environments")
-        places = [i for i, seed in enumerate(seeds) if seed is not None]
-        if places:
-            self._keys[:, places] = make_keys([_signed(seeds[i]) for i in places], stream, start)
+        given = {i: _signed(seed) for i, seed in enumerate(seeds) if seed is not None}
+        if given:
+            self._keys[:, list(given)] = make_keys(list(given.values()), stream, start)
 
     def take(self, places: Array | slice = slice(None)) -> Array:
         """The generator's keys (3, places) of the next episodes, by default of all. Each place moves on by one."""

@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import gymnasium as gym
@@ -195,6 +196,21 @@ def test_the_benchmark_scores_a_model_as_it_plays_behind_vec_normalize(algorithm
     if "scenario" in options:  # five problems alone are too alike for their statistics to show
         with pytest.raises(ValueError, match="trained under VecNormalize"):
             benchmark.evaluate({"raw": agents.load(tmp_path / "model.zip", allow_pickle=True)}, k=options["k"], **task)
+
+
+@pytest.mark.parametrize(("env_id", "axes"), [(SELECT, "batch,rx,tx"), (TRACK, "time,rx,tx")])
+def test_the_commands_play_a_saved_model_at_another_size(cli, tmp_path, env_id, axes):
+    model = PPO("MlpPolicy", gym.make(env_id), seed=0)
+    model.save(tmp_path / "model.zip")
+    np.save(tmp_path / "h.npy", TRAJECTORIES.channel[0])
+    problem = Problem(TRAJECTORIES.channel[0])
+    task = {"problems" if env_id == SELECT else "trajectories": problem}
+    expected = benchmark.evaluate({"m": model}, k=2, **task).results["m"].indices.reshape(-1, 2).tolist()
+    flags = tmp_path / "h.npy", "--axes", axes, "--k", 2, "--allow-pickle", "--json"
+    scored = cli("benchmark", *flags, "--baseline", "none", "--agent", f"m={tmp_path / 'model.zip'}")
+    assert np.reshape(json.loads(scored.stdout)["results"]["m"]["indices"], (-1, 2)).tolist() == expected
+    selected = cli("select", *flags, "--method", tmp_path / "model.zip")
+    assert [row["indices"] for row in json.loads(selected.stdout)["results"]] == expected
 
 
 def test_a_model_of_the_other_task_is_refused_by_name():

@@ -9,7 +9,14 @@ import numpy as np
 from isac_gym._support.types import Array
 from isac_gym.envs.engine import read_actions
 from isac_gym.envs.ranked.layout import Layout, flat_observation
-from isac_gym.envs.track.filters import begin_filters, believed_gains, update_filters, weighted, with_directions
+from isac_gym.envs.track.filters import (
+    Filters,
+    begin_filters,
+    believed_gains,
+    update_filters,
+    weighted,
+    with_directions,
+)
 from isac_gym.envs.track.observation import View, decode
 
 LAYOUT = Layout(each=6, shared=4, plain_places=1)
@@ -52,7 +59,7 @@ class Shortlist:
         def merged(new: Array, old: Array) -> Array:
             return np.where(places.reshape(-1, *[1] * (old.ndim - 1)), new, old)
 
-        self._filters = self._filters._make(map(merged, fresh._filters, self._filters))
+        self._filters = Filters(*map(merged, fresh._filters, self._filters))
         for name in "_levels", "_usual_best", "actions", "observation":
             setattr(self, name, merged(getattr(fresh, name), getattr(self, name)))
 
@@ -116,7 +123,7 @@ class RankedTracker:
     observation_mode = "compact"
 
     def __init__(self, model: _Model, n_candidates: int) -> None:
-        self._model = model
+        self.model = model
         self._n_candidates = n_candidates
 
     def predict(
@@ -130,6 +137,6 @@ class RankedTracker:
             shortlist, memory = state
             shortlist.update(view)
         seen = shortlist.observation
-        places, memory = self._model.predict(seen, state=memory, episode_start=episode_start, deterministic=True)
+        places, memory = self.model.predict(seen, state=memory, episode_start=episode_start, deterministic=True)
         places = read_actions(places, len(seen), self._n_candidates)
         return shortlist.actions[np.arange(len(seen)), places], (shortlist, memory)

@@ -12,7 +12,6 @@ from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
 from isac_gym.envs.engine import read_actions
 from isac_gym.envs.models import WRAPPER_ADVICE, fitted, matching_mode
-from isac_gym.envs.ranked.exchanges import LAYOUT, RankedTracker
 from isac_gym.envs.track.feeds import Feed, Stored
 from isac_gym.envs.track.limits import check_memory, check_settings, sizes_of
 from isac_gym.envs.track.observation import MODES, Observation, Sizes, observation_space
@@ -46,13 +45,10 @@ def play(
 
     It gets `action_masks` if it takes them. The mode is `observation`, or the one that fits the tracker's
     `observation_space`, or its `observation_mode`, or else the default. A tracker with `measures_all` is a reference
-    that is shown every chain. The trajectories' leading batch axes become one. A model with the spaces of
-    ISACRFTrackRanked-v0 is shown that environment's list.
+    that is shown every chain. The trajectories' leading batch axes become one.
     """
     if not callable(getattr(tracker, "predict", None)):
         raise ValueError(f"a tracker needs Stable-Baselines3's predict(), which {type(tracker).__name__} lacks")
-    if n_candidates := LAYOUT.n_candidates_of(tracker):
-        tracker = RankedTracker(tracker, n_candidates)
     feed = trajectories if isinstance(trajectories, Feed) else Stored(trajectories)
     example = feed.at(0)[:1]
     sizes = sizes_of(example)
