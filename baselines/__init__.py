@@ -11,9 +11,8 @@ from isac_gym._old_releases import keep_old_paths
 from isac_gym.baselines import paper
 from isac_gym.baselines.selection.convex import RelaxedSelection, convex
 from isac_gym.baselines.selection.denoised import denoised_swap
-from isac_gym.baselines.selection.eigen import ges
 from isac_gym.baselines.selection.experts import Demonstrations, Expert
-from isac_gym.baselines.selection.greedy import dbs, forward, gcs, swap
+from isac_gym.baselines.selection.greedy import dbs, forward, gcs, ges, swap
 from isac_gym.baselines.selection.interface import ExactSelection, Selection, batched
 from isac_gym.baselines.selection.optimum.oracles import exact, exhaustive
 from isac_gym.baselines.selection.simple import fixed, full, random

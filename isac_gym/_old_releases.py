@@ -44,7 +44,7 @@ MOVED = {
     "isac_gym.agents.tracking.training": "isac_gym.agents.tracking.training_run",
     "isac_gym.baselines.simple": "isac_gym.baselines.selection.simple",
     "isac_gym.baselines.greedy": "isac_gym.baselines.selection.greedy",
-    "isac_gym.baselines.eigen": "isac_gym.baselines.selection.eigen",
+    "isac_gym.baselines.eigen": "isac_gym.baselines.selection.greedy",
     "isac_gym.baselines.tabu": "isac_gym.baselines.selection.tabu",
     "isac_gym.baselines.convex": "isac_gym.baselines.selection.convex",
     "isac_gym.baselines.denoised": "isac_gym.baselines.selection.denoised",

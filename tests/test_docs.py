@@ -20,7 +20,6 @@ RUN_ELSEWHERE = "README.md", "sionna.md", "libraries.md"
 # These declare an `__all__` only for other rooms, or for programs of earlier releases.
 INTERNAL = (
     "baselines.selection",
-    "baselines.selection.eigen",
     "benchmark.chunks",
     "benchmark.report",
     "benchmark.suites",

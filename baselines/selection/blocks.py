@@ -12,7 +12,8 @@ _GROUP = 32  # chains in one Cholesky factor; more makes the work quadratic, and
 
 def entries_of(problem: Problem) -> int:
     """About how many numbers the functions here hold for each problem."""
-    record, n = record_of(problem), problem.n_chains
+    record = record_of(problem)
+    n = problem.n_chains
     rank = n if record.covariance is not None or record.factors is None else record.factors.shape[3]
     return max(n, _GROUP) * (problem.n_sense * rank + problem.n_subcarriers * max(problem.n_comm, min(n, _GROUP)))
 
@@ -49,7 +50,8 @@ def _factor_gains(factors: Array) -> Array:
     gains = [_gains(_block(factors[..., :_GROUP]))]
     earlier: Array = np.eye(factors.shape[-2])
     for start in range(_GROUP, factors.shape[-1], _GROUP):
-        last, group = factors[..., start - _GROUP : start], factors[..., start : start + _GROUP]
+        last = factors[..., start - _GROUP : start]
+        group = factors[..., start : start + _GROUP]
         earlier = earlier + last @ adjoint(last)
         gains.append(_gains(_block(np.linalg.solve(np.linalg.cholesky(earlier), group))))
     return np.concatenate(gains, axis=-1)

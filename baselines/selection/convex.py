@@ -42,8 +42,11 @@ def convex(problem: Problem, k: int, *, roundings: int = 32, objective: Objectiv
     refuse(as_objective(objective), "convex")
     k = check_task(problem, k)
     roundings = check_int("roundings", roundings, 1, 4096)
-    seen, n = problem.observed.flatten(), problem.n_chains
-    shares, values, sets = np.empty((len(seen), n)), np.empty(len(seen)), np.empty((len(seen), k), np.int64)
+    seen = problem.observed.flatten()
+    n = problem.n_chains
+    shares = np.empty((len(seen), n))
+    values = np.empty(len(seen))
+    sets = np.empty((len(seen), k), np.int64)
     n_rows = problem.n_subcarriers * problem.n_comm + (problem.n_sense + 1) * n + roundings * k
     size = max(1, _CHUNK_ENTRIES // (n * n_rows))
     for part in (slice(start, start + size) for start in range(0, len(seen), size)):
@@ -53,7 +56,8 @@ def convex(problem: Problem, k: int, *, roundings: int = 32, objective: Objectiv
         values[part] = relaxed_objective(factors, weights, shares[part])
         candidates = _round(shares[part], k, roundings)
         sets[part] = candidates[chunk.objective(candidates).argmax(axis=0), range(len(chunk))]
-    best, relaxed = scored(problem, sets), values.reshape(problem.batch_shape)
+    best = scored(problem, sets)
+    relaxed = values.reshape(problem.batch_shape)
     shares = shares.reshape(*problem.batch_shape, n)
     return RelaxedSelection(best.indices, best.objective, shares, relaxed if problem.batch_shape else float(relaxed))
 

@@ -66,13 +66,15 @@ def _posterior_mean(y: Array) -> Array:
     strengths = np.ones((count, n_taps, 1, 1))
     for iteration in range(_ITERATIONS + 1):
         levels, basis = np.linalg.eigh((responses * arrivals) @ adjoint(responses))
-        levels, rotated = np.maximum(levels, _FLOOR * levels[..., -1:])[..., None], adjoint(basis) @ y
+        levels = np.maximum(levels, _FLOOR * levels[..., -1:])[..., None]
+        rotated = adjoint(basis) @ y
         columns = strengths * powers
         precision = 1 / (1 + levels * columns)
         if iteration == _ITERATIONS:
             break
         # Each update is the square root of the energy that the data show over the energy that the model expects.
-        whitened, directions = precision * rotated, adjoint(responses) @ basis
+        whitened = precision * rotated
+        directions = adjoint(responses) @ basis
         shown = (_squared(directions @ whitened) * columns).sum(axis=(1, 3))
         expected = (_squared(directions) @ precision * columns).sum(axis=(1, 3))
         arrivals = np.maximum(arrivals * np.sqrt(shown / expected)[:, None, None], _FLOOR)

@@ -142,13 +142,15 @@ class Expert:
         """Reset a single environment with this seed, and play each episode until it is terminated or truncated."""
         if not isinstance(self.env, gymnasium.Env):
             raise ValueError("record needs a single environment, from gym.make")
-        observations, steps = [], []
+        observations = []
+        steps = []
         for episode in range(check_int("n_episodes", n_episodes, 1)):
             observation, info = self.env.reset(seed=None if episode else seed)
             terminated = truncated = False
             while not (terminated or truncated):
                 observations.append(observation)
-                mask, action = info["action_mask"].astype(bool), self.act()
+                mask = info["action_mask"].astype(bool)
+                action = self.act()
                 observation, reward, terminated, truncated, info = self.env.step(action)
                 steps.append((mask, action, reward, terminated, truncated))
         space = self.env.observation_space

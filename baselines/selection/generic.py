@@ -91,7 +91,8 @@ def swap(objective: Objective, problems: Problem, k: int) -> Array:
 
 def tabu(objective: Objective, problems: Problem, k: int, effort: int, seed: int) -> Array:
     """A chain that has moved stays where it is for a random number of steps, unless moving it gives a new best."""
-    count, n = len(problems), problems.n_chains
+    count = len(problems)
+    n = problems.n_chains
     kept = swap(objective, problems, k)
     best = kept.copy()
     best_values = objective.value_of(problems, best)

@@ -20,7 +20,7 @@ from isac_gym.baselines.selection import generic
 from isac_gym.baselines.selection.interface import Selection, batched, check_task, complement, members, scored
 from isac_gym.model.factors import assembly_cost, has_factors, pass_cost, prefers_factors, removal_costs, with_factors
 from isac_gym.model.problem import Problem, batch_of, record_of
-from isac_gym.model.running import run_kernel
+from isac_gym.model.running import Kernel, run_kernel
 from isac_gym.model.scoring import objective_of
 from isac_gym.objectives.base import refuse
 from isac_gym.objectives.reading import ObjectiveLike, as_objective
@@ -28,12 +28,12 @@ from isac_gym.objectives.reading import ObjectiveLike, as_objective
 FORMS = "dense", "factors"
 
 
-def _run_cheaper(name: str, batch: Batch, passes: int, dense_cost: int, *arguments: object) -> None:
-    """Run the kernel of this name, in the low-rank form if its `passes` over a chain cost less."""
+def _run_cheaper(dense: Kernel, dense_cost: int, factored: Kernel, passes: int, batch: Batch, *rest: object) -> None:
+    """Run the kernel of the low-rank form if its `passes` over a chain cost less than the dense one."""
     if prefers_factors(batch, passes, dense_cost):
-        run_kernel(getattr(factored_greedy, name), workspace_for, batch, passes * pass_cost(batch), *arguments)
+        run_kernel(factored, workspace_for, batch, passes * pass_cost(batch), *rest)
     else:
-        run_kernel(getattr(greedy, name), scratch_for, batch, dense_cost, *arguments)
+        run_kernel(dense, scratch_for, batch, dense_cost, *rest)
 
 
 def _empty(problem: Problem, length: int) -> Array:
@@ -97,8 +97,10 @@ def dbs(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selecti
     """Diagonal beam selection (Algorithm 3): the k chains that are best alone. Of chains that tie, the lowest stays."""
     refuse(as_objective(objective), "dbs")
     k = check_task(problem, k)
-    batch, order, n = batch_of(problem.observed), _empty(problem, k), problem.n_chains
-    _run_cheaper("diagonal_order", batch, n // 2, assembly_cost(batch, n), order)
+    batch = batch_of(problem.observed)
+    order = _empty(problem, k)
+    n = problem.n_chains
+    _run_cheaper(greedy.diagonal_order, assembly_cost(batch, n), factored_greedy.diagonal_order, n // 2, batch, order)
     return scored(problem, order)
 
 
@@ -112,9 +114,11 @@ def forward(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Sel
     k = check_task(problem, k)
     if (objective := as_objective(objective)) is not None:
         return scored(problem, generic.forward(objective, problem.observed.flatten(), k), objective)
-    batch, order, n = batch_of(problem.observed), _empty(problem, k), problem.n_chains
+    batch = batch_of(problem.observed)
+    order = _empty(problem, k)
+    n = problem.n_chains
     dense_cost = assembly_cost(batch, n) + batch.stack.n_tiles * (n**3 - (n - k) ** 3) // 6
-    _run_cheaper("greedy_order", batch, n * (1 + k), dense_cost, False, order)
+    _run_cheaper(greedy.greedy_order, dense_cost, factored_greedy.greedy_order, n * (1 + k), batch, False, order)
     return scored(problem, order)
 
 

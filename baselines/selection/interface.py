@@ -41,7 +41,7 @@ def batched(selector: _Function) -> _Function:
     return selector
 
 
-def check_task(problem: Problem, k: Any) -> int:
+def check_task(problem: Problem, k: object) -> int:
     if not isinstance(problem, Problem):
         raise ValueError(f"a selector takes a Problem, not {type(problem).__name__}; try Problem(channel, covariance)")
     return check_k(k, problem.n_chains)

@@ -51,7 +51,9 @@ def step_cost(batch: Batch, k: int) -> int:
 
 def improve(batch: Batch, sets: Array, allowed: Array, effort: int, seed: int = 0) -> None:
     """Improve the sets (B, k) in place, among the chains of the masks (B, N)."""
-    (count, k), n, halt = sets.shape, allowed.shape[1], np.zeros(1, bool)
+    count, k = sets.shape
+    n = allowed.shape[1]
+    halt = np.zeros(1, bool)
     low_rank = _CHAINS_PER_RANK * ranks_of(batch).vector_size <= batch.stack.n_tiles * n and has_factors(batch)
 
     def work(start: int, stop: int, walker: Walker) -> None:

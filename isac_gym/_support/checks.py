@@ -62,7 +62,7 @@ def check_choice(name: str, value: Any, choices: Iterable[Any]) -> Any:
     return value
 
 
-def check_k(k: Any, n_chains: int) -> int:
+def check_k(k: object, n_chains: int) -> int:
     k = check_int("k", k, -(2**63))
     if not 1 <= k <= n_chains:
         fault = f"is more than the {n_chains} RF chains" if k > n_chains else "keeps no RF chain"
@@ -81,7 +81,7 @@ def check_bytes(what: str, n_bytes: int, remedy: str = "work in smaller batches 
         raise ValueError(f"{what} would take {size}, past the limit of {limit}; {remedy}")
 
 
-def check_seed(seed: Any) -> int:
+def check_seed(seed: object) -> int:
     """The seed's 64 bits, as the signed integer that kernels take."""
     seed = check_int("seed", seed, 0, MAX_SEED)
     return seed - 2**64 if seed >= 2**63 else seed

@@ -17,9 +17,11 @@ def _cgroup_limits() -> Iterator[int]:
         return
     for _, controllers, path in groups:
         if not controllers:
-            root, name = _CGROUPS, "memory.max"
+            root = _CGROUPS
+            name = "memory.max"
         elif "memory" in controllers.split(","):
-            root, name = _CGROUPS / "memory", "memory.limit_in_bytes"
+            root = _CGROUPS / "memory"
+            name = "memory.limit_in_bytes"
         else:
             continue
         group = Path(path.lstrip("/"))

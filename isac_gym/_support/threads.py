@@ -4,9 +4,11 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TypeVar
 
 from isac_gym._support.checks import check_int
+
+Memory = TypeVar("Memory")
 
 _CHUNK_COST = 2_000_000  # in SIMD multiply-adds: a few milliseconds, so that Ctrl-C is seen at once
 _SLOW_COST = 100_000_000  # past this, one item would keep the main thread from Ctrl-C for too long
@@ -28,7 +30,8 @@ def set_num_threads(n: int) -> int:
     The default is OMP_NUM_THREADS if that is set, and otherwise every available core.
     """
     global _n_threads
-    previous, _n_threads = _n_threads, check_int("n", n, 1, 4096)
+    previous = _n_threads
+    _n_threads = check_int("n", n, 1, 4096)
     return previous
 
 
@@ -45,8 +48,8 @@ def using_threads(n: int) -> Iterator[None]:
 def run_chunks(
     count: int,
     cost: int,
-    work: Callable[[int, int, Any], Any],
-    scratch: Callable[[], Any],
+    work: Callable[[int, int, Memory], object],
+    scratch: Callable[[], Memory],
     cancel: threading.Event | None = None,
     share: int = 1,
 ) -> None:
@@ -55,11 +58,14 @@ def run_chunks(
     Each thread gets its own `scratch()`. `cancel` is set on an error or Ctrl-C, for long-running work to look at.
     `share` such calls run at once, and divide the threads.
     """
-    size, slow = max(1, _CHUNK_COST // max(cost, 1)), cost > _SLOW_COST
+    size = max(1, _CHUNK_COST // max(cost, 1))
+    slow = cost > _SLOW_COST
     if count <= size and not slow:
         work(0, count, scratch())
         return
-    starts, lock, stopped = iter(range(0, count, size)), threading.Lock(), cancel or threading.Event()
+    starts = iter(range(0, count, size))
+    lock = threading.Lock()
+    stopped = cancel or threading.Event()
     failures: list[Exception] = []
 
     def drain() -> None:

@@ -1,7 +1,5 @@
 """Checking TRM covariances, and moving them between arrays, the kernels' packed layout and factors."""
 
-from typing import Any
-
 import numpy as np
 
 from isac_gym._kernels.base.lanes import WIDTH
@@ -22,12 +20,13 @@ def pack_covariance(raw: Array) -> tuple[Array, Array | None, Array]:
     Returns them packed on one batch axis, their factors if all have a low rank, and each problem's largest trace.
     """
     *batch_shape, n_sense, n, _ = raw.shape
-    flat, most = raw.reshape(-1, n_sense, n, n), min(n // 4, _HIGHEST_RANK) if n >= _FEWEST_CHAINS else 0
-    packed, factors = (
-        aligned(len(flat), tiles_for(n_sense), packed_size(n)),
-        np.zeros((len(flat), n_sense, n, most), complex),
-    )
-    ranks, traces, sound = np.empty(len(flat), np.int64), np.empty(len(flat)), np.empty(len(flat), bool)
+    flat = raw.reshape(-1, n_sense, n, n)
+    most = min(n // 4, _HIGHEST_RANK) if n >= _FEWEST_CHAINS else 0
+    packed = aligned(len(flat), tiles_for(n_sense), packed_size(n))
+    factors = np.zeros((len(flat), n_sense, n, most), complex)
+    ranks = np.empty(len(flat), np.int64)
+    traces = np.empty(len(flat))
+    sound = np.empty(len(flat), bool)
 
     def pack_from(start: int, chunk: Array, memory: Array) -> None:
         rows = slice(start, start + len(chunk))
@@ -51,7 +50,8 @@ def _trimmed(factors: Array, ranks: Array) -> Array:
 def factor_covariance(packed: Array, n_sense: int, n: int) -> Array:
     """G (B, N_s, N, r) with R_n = G_n G_nᴴ, to rounding, for the largest rank r among them."""
     check_bytes(f"the factors of {len(packed):,} problems", 32 * len(packed) * n_sense * n * n)
-    factors, ranks = np.zeros((len(packed), n_sense, n, n), complex), np.empty(len(packed), np.int64)
+    factors = np.zeros((len(packed), n_sense, n, n), complex)
+    ranks = np.empty(len(packed), np.int64)
     run_chunks(
         len(packed),
         tiles_for(n_sense) * n**3 // 2,
@@ -65,8 +65,10 @@ def packed_covariance(batch: Batch) -> Array:
     """The packed R_n of a batch with sensing, from either form. Its length is 1 if the whole batch shares them."""
     if len(batch.covariance):
         return batch.covariance
-    count, n = max(len(batch.factors), len(batch.powers)), batch.channel.shape[3]
-    shape, chains = (tiles_for(batch.stack.n_sense), packed_size(n)), np.arange(n, dtype=np.int64)
+    count = max(len(batch.factors), len(batch.powers))
+    n = batch.channel.shape[3]
+    shape = (tiles_for(batch.stack.n_sense), packed_size(n))
+    chains = np.arange(n, dtype=np.int64)
     check_bytes(f"the covariances of {count:,} problems of {n} RF chains", VALUE_BYTES * count * shape[0] * shape[1])
     out = aligned(count, *shape)
     run_chunks(
@@ -80,7 +82,8 @@ def packed_covariance(batch: Batch) -> Array:
 
 def dense_covariance(batch: Batch) -> Array:
     """The same as (B or 1, N_s, N, N)."""
-    count, n = max(map(len, (batch.covariance, batch.factors, batch.powers))), batch.channel.shape[3]
+    count = max(map(len, (batch.covariance, batch.factors, batch.powers)))
+    n = batch.channel.shape[3]
     check_bytes(f"the covariances of {count:,} problems of {n} RF chains", 24 * count * batch.stack.n_sense * n * n)
     return unpack_covariance(packed_covariance(batch), batch.stack.n_sense, n)
 
@@ -91,7 +94,7 @@ def _mend(blocks: Array, where: tuple[np.intp, ...]) -> Array:
     High SNR would magnify even an eigenvalue of -1e-7 into a negative determinant.
     """
 
-    def refuse(faulty: Any, fault: str) -> None:
+    def refuse(faulty: Array | np.bool, fault: str) -> None:
         if faulty.any():
             index = ", ".join(str(i) for i in (*where, faulty.argmax()))
             raise ValueError(f"trm_covariance[{index}] {fault}")
@@ -114,7 +117,8 @@ def unpack_covariance(packed: Array, n_sense: int, n: int) -> Array:
     """(B, N_s, N, N) from the packed layout."""
     rows, columns = np.indices((n, n))
     high, low = np.maximum(rows, columns), np.minimum(rows, columns)
-    entries, sign = high * (high + 1) // 2 + low, np.sign(rows - columns)
+    entries = high * (high + 1) // 2 + low
+    sign = np.sign(rows - columns)
     out = np.empty((len(packed), n_sense, n, n), np.complex128)
     for s in range(n_sense):
         tile, lane = divmod(s, WIDTH)

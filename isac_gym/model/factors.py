@@ -47,7 +47,9 @@ def assembly_cost(batch: Batch, m: int) -> int:
 
 def removal_costs(batch: Batch) -> tuple[int, int]:
     """Of greedy removal to the end, in the low-rank form and in the dense one."""
-    (_, _, n_comm, n), stack, rank = batch.channel.shape, batch.stack, batch.factors.shape[3]
+    _, _, n_comm, n = batch.channel.shape
+    stack = batch.stack
+    rank = batch.factors.shape[3]
     columns = stack.n_sense * (rank + 1) + stack.n_subcarriers * (n_comm + 1)
     whitening = stack.n_sense * rank**2 * (n + rank) + stack.n_subcarriers * n_comm**2 * (n + n_comm)
     factored = (whitening + columns * n * (n + 8)) // 4
@@ -67,8 +69,10 @@ def prefers_factors(batch: Batch, passes: float, dense_cost: int) -> bool:
 
 def block_factors(batch: Batch) -> tuple[Array, Array]:
     """G (B, blocks, r, N) with blocks I + GᴴG, sensing antennas first, padded with zeros; and their weights."""
-    batch, stack = with_factors(batch), batch.stack
-    (count, _, n_comm, n), rank = batch.channel.shape, batch.factors.shape[3]
+    batch = with_factors(batch)
+    stack = batch.stack
+    count, _, n_comm, n = batch.channel.shape
+    rank = batch.factors.shape[3]
     factors = np.zeros((count, stack.n_sense + stack.n_subcarriers, max(rank, n_comm), n), complex)
     factors[:, stack.n_sense :, :n_comm] = batch.channel
     if stack.n_sense:

@@ -30,7 +30,8 @@ class Motion:
             )
         count = keys.shape[1]
         check_size(scenario, count, "trajectories")
-        self.scenario, self.mobility = scenario, mobility
+        self.scenario = scenario
+        self.mobility = mobility
         self._model = model_of(scenario)
         self._dynamics = Dynamics(
             correlation=mobility.correlation,
@@ -70,7 +71,10 @@ class Motion:
 
         With `slots`, a batch (B, slots) that starts with the present one. The copies then stand at its last.
         """
-        scenario, scenes, count, length = self.scenario, self._scenes, len(self._movement.slot), slots or 1
+        scenario = self.scenario
+        scenes = self._scenes
+        count = len(self._movement.slot)
+        length = slots or 1
         self._check_room(self._movement.slot, length - 1)
         check_size(scenario, count * length, "slots")
         links = empty_links(scenario, count * length)
@@ -83,7 +87,8 @@ class Motion:
             lambda start, stop, memory: write_slots(*state, start, stop, shots, *memory),
             lambda: (aligned(work_size(self._model)), np.empty(2 * NOISE_BLOCK)),
         )
-        powers, snr_db = scenes.powers.repeat(length, axis=0), scenes.snr_db.repeat(length)
+        powers = scenes.powers.repeat(length, axis=0)
+        snr_db = scenes.snr_db.repeat(length)
         return problem_of(scenario, links, powers, snr_db, angles, (count,) if slots is None else (count, slots))
 
     def _check_room(self, slots: Array, steps: int) -> None:

@@ -51,7 +51,8 @@ class PowerModel:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            name, value = field.name, getattr(self, field.name)
+            name = field.name
+            value = getattr(self, field.name)
             if not name.endswith("_bits"):
                 value = check_float(name, value, 0, 1e100)
             elif isinstance(value, list | tuple | range) or np.ndim(value):

@@ -215,7 +215,7 @@ class Problem:
     def __iter__(self) -> Iterator[Problem]:
         return (self[i] for i in range(len(self)))
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Problem is immutable; use problem.replace({name}=...)")
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Problem:

@@ -21,7 +21,7 @@ _COPY_COST = 8  # of one entry, in multiply-adds
 _SMALL_SIZE = 4096  # entries; a second pass over so few costs less than preparing to save it
 
 
-def read_record(channel: Any, covariance: Any, factors: Any, wideband: Any, *settings: Any) -> Record:
+def read_record(channel: object, covariance: object, factors: object, wideband: object, *settings: object) -> Record:
     """From the arguments of `Problem`; the `settings` are in the order of `_SETTINGS`."""
     wideband = _read_switch(wideband)
     flat, batch_shape = _read_channel("channel", channel, wideband)
@@ -39,7 +39,9 @@ def replaced_record(old: Record, fields: dict[str, Any]) -> Record:
     def as_given(array: Array) -> Array:
         return array.reshape(old.batch_shape + array.shape[2 - old.wideband :])
 
-    wideband, flat, batch_shape = _read_switch(fields.get("wideband", old.wideband)), old.channel, old.batch_shape
+    wideband = _read_switch(fields.get("wideband", old.wideband))
+    flat = old.channel
+    batch_shape = old.batch_shape
     new_channel = "channel" in fields or wideband != old.wideband
     if new_channel:
         flat, batch_shape = _read_channel("channel", fields.get("channel", as_given(old.channel)), wideband)
@@ -74,13 +76,14 @@ def _with_settings(
     batch_shape: tuple[int, ...],
     wideband: bool,
     rest: dict[str, Any],
-    snr_db: Any,
-    n_slots: Any,
-    comm_weight: Any,
-    channel_estimate: Any,
-    csi_error_db: Any,
+    snr_db: object,
+    n_slots: object,
+    comm_weight: object,
+    channel_estimate: object,
+    csi_error_db: object,
 ) -> Record:
-    estimate, weight = None, check_float("comm_weight", comm_weight, 0, 1)
+    estimate = None
+    weight = check_float("comm_weight", comm_weight, 0, 1)
     if channel_estimate is None and csi_error_db is not None:
         raise ValueError("csi_error_db describes a channel_estimate; to draw one, use problem.with_csi_error(...)")
     if channel_estimate is not None:
@@ -101,13 +104,13 @@ def _with_settings(
     )
 
 
-def _read_switch(wideband: Any) -> bool:
+def _read_switch(wideband: object) -> bool:
     if not isinstance(wideband, bool | np.bool_):
         raise ValueError(f"wideband={wideband!r} must be True or False; the channel's shape gives the subcarriers")
     return bool(wideband)
 
 
-def _numeric(name: str, value: Any) -> Array:
+def _numeric(name: str, value: object) -> Array:
     if type(value) is np.ndarray and value.dtype.kind in "biufc":
         return value
     try:
@@ -158,9 +161,10 @@ def _largest(values: Array) -> float:
     return values.item() if len(values) == 1 else values.max()  # a reduction takes as long as a small copy
 
 
-def _read_channel(name: str, value: Any, wideband: bool) -> tuple[Array, tuple[int, ...]]:
+def _read_channel(name: str, value: object, wideband: bool) -> tuple[Array, tuple[int, ...]]:
     """A checked copy (B, F, N_c, N), and the batch shape that it had."""
-    array, n_axes = _numeric(name, value), 2 + wideband
+    array = _numeric(name, value)
+    n_axes = 2 + wideband
     if array.ndim < n_axes or array.size == 0:
         axes = "subcarriers, user antennas, RF chains" if wideband else "user antennas, RF chains"
         raise ValueError(f"{name} has shape {array.shape}; it must be (..., {axes}), and not empty")
@@ -169,7 +173,7 @@ def _read_channel(name: str, value: Any, wideband: bool) -> tuple[Array, tuple[i
     return _finite_copy(name, array, n_axes)[0], array.shape[:-n_axes]
 
 
-def _read_sensing(covariance: Any, factors: Any, batch_shape: tuple[int, ...], n: int) -> dict[str, Any]:
+def _read_sensing(covariance: object, factors: object, batch_shape: tuple[int, ...], n: int) -> dict[str, Any]:
     """The arguments of `make_record` that describe sensing."""
     if covariance is None and factors is None:
         return {"n_sense": 0}
@@ -189,7 +193,8 @@ def _read_sensing(covariance: Any, factors: Any, batch_shape: tuple[int, ...], n
         check_bytes(f"{name} of shape {array.shape}", 64 * state_size(n, n_sense - 1) * math.prod(array.shape[:-3]))
         packed, factors, traces = pack_covariance(array)
     else:
-        packed, (factors, traces) = None, _finite_copy(name, array, 3)
+        packed = None
+        factors, traces = _finite_copy(name, array, 3)
         if _largest(traces) > 1e150:
             raise ValueError(f"{name} has entries past 1e75; rescale it")
     powers = None if factors is None else _unit_powers(n_sense, factors.shape[3])
@@ -202,7 +207,9 @@ def _unit_powers(n_sense: int, rank: int) -> Array:
     return np.ones((1, n_sense, rank))
 
 
-def _check_sensing_shape(name: str, shape: tuple[int, ...], batch_shape: tuple[int, ...], n: int, last: Any) -> None:
+def _check_sensing_shape(
+    name: str, shape: tuple[int, ...], batch_shape: tuple[int, ...], n: int, last: int | str
+) -> None:
     """`last` is the length that the last axis must have, or its name if any will do."""
     fits = len(shape) >= 3 and shape[-2] == n and (isinstance(last, str) or shape[-1] == last)
     if not fits or shape[:-3] not in ((), (1,), batch_shape) or 0 in shape:

@@ -14,7 +14,9 @@ from isac_gym.model.covariance import packed_covariance
 
 _OWN = "channel", "estimate", "snr_db", "snr", "angles"
 _SHAREABLE = "covariance", "factors", "powers", "traces", "directions"
-_NO_COVARIANCE, _NO_FACTORS, _NO_POWERS = np.empty((0, 0, 0, 0)), np.empty((0, 0, 0, 0), complex), np.empty((0, 0, 0))
+_NO_COVARIANCE = np.empty((0, 0, 0, 0))
+_NO_FACTORS = np.empty((0, 0, 0, 0), complex)
+_NO_POWERS = np.empty((0, 0, 0))
 
 
 class Record(NamedTuple):
@@ -128,7 +130,8 @@ def _separate(record: Record) -> dict[str, Array]:
 
 def take(record: Record, numbers: Array) -> Record:
     """Copies, so that a part never holds on to the whole batch. The batch shape is that of `numbers`."""
-    flat, arrays = numbers.reshape(-1), _separate(record)
+    flat = numbers.reshape(-1)
+    arrays = _separate(record)
     if len(flat) > len(record.channel):
         check_bytes(f"{len(flat):,} problems", len(flat) * sum(array[0].nbytes for array in arrays.values()))
     parts: dict[str, Any] = {name: array.take(flat, axis=0) for name, array in arrays.items()}
@@ -143,7 +146,8 @@ def view(record: Record, i: int) -> Record:
 
 def views(record: Record) -> list[Record]:
     """`view` of each problem, with less overhead."""
-    count, arrays = len(record.channel), _separate(record)
+    count = len(record.channel)
+    arrays = _separate(record)
     fields = record._replace(batch_shape=(1,))._asdict()
     columns = [arrays[name][:, None] if name in arrays else [value] * count for name, value in fields.items()]
     return list(map(Record._make, zip(*columns, strict=True)))

@@ -8,6 +8,8 @@ from isac_gym._kernels.base.compiler import with_fixed_types
 from isac_gym._kernels.base.layout import Batch
 from isac_gym._support.threads import run_chunks
 
+Kernel = Callable[..., None]
+
 _SMALL_COST = 100_000  # below this, allocating and looking at the arguments' types take a noticeable share
 _MOST_KEPT = 16  # working memories of one thread
 _direct = functools.cache(with_fixed_types)
@@ -22,7 +24,7 @@ _kept = _Kept()
 
 
 def run_kernel(
-    kernel: Callable[..., None],
+    kernel: Kernel,
     memory_for: Callable[..., object],
     batch: Batch,
     cost: int,

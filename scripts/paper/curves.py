@@ -13,7 +13,8 @@ from isac_gym.baselines.selection.interface import Selection, Selector, batched
 from isac_gym.baselines.selection.stages.pipeline import ask
 from isac_gym.scripts.paper.sweep import Rows, Sweep
 
-K, K_RECEIVE = 8, 6
+K = 8
+K_RECEIVE = 6
 HIGH_SNR_DB = 30.0
 SNRS_DB = tuple(range(0, 31, 5))
 COUNTS = tuple(range(8, 17))
@@ -98,7 +99,8 @@ def _curves(
 
     rows = []
     for label, values in sweep.run(name, Scenario(snr_db=HIGH_SNR_DB), measure).items():
-        means, errors = values.mean(axis=0), values.std(axis=0, ddof=1) / math.sqrt(len(values))
+        means = values.mean(axis=0)
+        errors = values.std(axis=0, ddof=1) / math.sqrt(len(values))
         for j, x in enumerate(xs):
             row = {"method": label, axis: x}
             for i, quantity in enumerate(quantities):

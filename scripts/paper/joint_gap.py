@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from isac_gym import Problem, Scenario, baselines
+from isac_gym._kernels.base.weighing import weighted
 from isac_gym.benchmark.common.statistics import difference
 from isac_gym.scripts.paper.claims import Means, estimator
 from isac_gym.scripts.paper.sweep import Rows, Sweep
@@ -27,7 +28,7 @@ def joint_optimum(problem: Problem, k: int, k_comm: int, k_sense: int) -> float:
     covariances = problem.trm_covariance[:, chains[:, :, None], chains[:, None, :]]
     nats = np.linalg.slogdet(np.eye(k) + 10 ** (problem.snr_db / 10) * problem.n_slots * covariances).logabsdet
     sense = np.sort(nats, axis=0)[-k_sense:].sum(axis=0) / problem.n_sense / math.log(2)
-    return float((problem.comm_weight * comm + (1 - problem.comm_weight) * sense).max())
+    return float(weighted(problem.comm_weight, comm, sense).max())
 
 
 def joint_gap(sweep: Sweep) -> Rows:

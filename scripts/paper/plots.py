@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from isac_gym._support.atomic import atomic_path
+from isac_gym._support.types import Array
 from isac_gym.scripts.paper.sweep import Rows
 
 # Over matplotlib's defaults, so that a user's matplotlibrc changes nothing. Journals refuse Type 3 fonts.
@@ -33,6 +34,7 @@ _AGENTS: list[dict[str, Any]] = [
     for marker, color in zip("+1234", itertools.cycle(["#56B4E9", "#777777"]))
 ]
 
+_DARK = 0.66  # of the colour scale; beyond it, numbers are white
 _OBJECTIVE = "Weighted sum of normalized MI (bits)"
 _CHAINS = "Active transmit RF chains, K"
 _AXES = {  # figure -> the columns and labels of its x and y
@@ -90,7 +92,8 @@ def _draw_curves(figure: Figure, axes: Axes, rows: Rows, x: str, x_label: str, y
 def _mark_ends(axes: Axes, rows: Rows) -> None:
     axes.margins(0.1)
     for row, offset in (rows[0], (2, -16)), (rows[-1], (0, 7)):
-        point, text = (row["sense_mi_bits"], row["comm_mi_bits"]), rf"$\omega_c = {row['comm_weight']:g}$"
+        point = (row["sense_mi_bits"], row["comm_mi_bits"])
+        text = rf"$\omega_c = {row['comm_weight']:g}$"
         axes.annotate(text, point, offset, textcoords="offset points", ha="center", fontsize=7, parse_math=True)
 
 
@@ -101,15 +104,19 @@ def _draw_map(figure: Figure, axes: Axes, rows: Rows) -> None:
         ratios[ranks.index(row["rank"]), counts.index(row["k"])] = row["log10_ratio"]
     limit = max(np.abs(ratios).max(), 0.1)
     cells = axes.pcolormesh(range(len(counts)), range(len(ranks)), ratios, cmap="RdBu", vmin=-limit, vmax=limit)
-    if ratios.min() < 0 < ratios.max():
-        axes.contour(ratios, levels=[0], colors="black", linewidths=1)
-    shades = np.asarray(cells.to_rgba(ratios))
+    axes.add_collection(LineCollection(_borders(ratios < 0), colors="black", linewidths=1, capstyle="projecting"))
     for (i, j), ratio in np.ndenumerate(ratios):
-        color = "white" if abs(ratio) > 0.55 * limit else "black"
-        halo = [withStroke(linewidth=2, foreground=shades[i, j])]  # keeps the contour off the digits
-        axes.text(j, i, f"{ratio:+.2f}", ha="center", va="center", fontsize=5.5, color=color, path_effects=halo)
+        color = "white" if abs(ratio) > _DARK * limit else "black"
+        axes.text(j, i, f"{ratio:z.2f}".replace("-", "−"), ha="center", va="center", fontsize=5, color=color)
     axes.set_xticks(range(len(counts)), map(str, counts))
     axes.set_yticks(range(len(ranks)), map(str, ranks))
     axes.set(xlabel=_CHAINS, ylabel="Sensing rank, r")
     label = "$\\log_{10}$(GES time / GCS time)\nred: GES is faster; blue: GCS is faster"
     figure.colorbar(cells, ax=axes).set_label(label, parse_math=True)
+
+
+def _borders(inside: Array) -> list[list[tuple[float, float]]]:
+    """The edges between the cells of a mask and the others. Unlike a contour, they cross no cell's number."""
+    across = [[(j - 0.5, i + 0.5), (j + 0.5, i + 0.5)] for i, j in np.argwhere(inside[1:] != inside[:-1])]
+    upward = [[(j + 0.5, i - 0.5), (j + 0.5, i + 0.5)] for i, j in np.argwhere(inside[:, 1:] != inside[:, :-1])]
+    return across + upward

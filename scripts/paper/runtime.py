@@ -13,7 +13,8 @@ from isac_gym.baselines.selection.greedy import removal_order
 from isac_gym.model.problem import from_record, record_of
 from isac_gym.scripts.paper.sweep import Rows, Sweep
 
-N_TX, N_RECEIVE = 64, 32
+N_TX = 64
+N_RECEIVE = 32
 COUNTS = (4, 12, 20, 28, 36, 44, 52, 60)
 RANKS = (1, 2, 4, 8, 16, 32, 48, 64)
 
@@ -38,10 +39,12 @@ def runtime_map(sweep: Sweep) -> Rows:
     """
     from threadpoolctl import threadpool_limits
 
-    count, rows = sweep.realizations, []
+    count = sweep.realizations
+    rows = []
     with using_threads(1), threadpool_limits(1):
         for i, rank in enumerate(RANKS):
-            seconds, same = np.empty((count, len(COUNTS), 3)), np.empty((count, len(COUNTS)), bool)
+            seconds = np.empty((count, len(COUNTS), 3))
+            same = np.empty((count, len(COUNTS)), bool)
             for number in range(count):
                 seconds[number], same[number] = _time_methods(problem_of_rank(rank, sweep.seed, number))
                 if sweep.progress:
@@ -65,7 +68,8 @@ def _time_methods(factored: Problem) -> tuple[Array, Array]:
     """For each K: the seconds of GES, of GCS and of GES from factors, and whether all removed the same chains."""
     record = record_of(factored.replace(trm_covariance=factored.trm_covariance))
     dense = from_record(record._replace(factors=None, powers=None))  # a Problem factors low ranks ahead of time
-    seconds, same = np.empty((len(COUNTS), 3)), np.empty(len(COUNTS), bool)
+    seconds = np.empty((len(COUNTS), 3))
+    same = np.empty(len(COUNTS), bool)
     methods = (dense, "factors"), (dense, "dense"), (factored, "factors")
     for problem, form in methods:  # or the first K would pay for loading kernels, and for a new problem's page faults
         removal_order(problem, COUNTS[-1], form=form)

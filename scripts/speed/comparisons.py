@@ -34,7 +34,9 @@ def greedy_batch(rounds: int, count: int) -> Comparison:
 
 def environments(rounds: int, count: int) -> list[Comparison]:
     """All three draw problems and play GCS's moves."""
-    rng, codebook, width = np.random.default_rng(0), dft_codebook(16, 16), 256
+    rng = np.random.default_rng(0)
+    codebook = dft_codebook(16, 16)
+    width = 256
     single = gym.make("ISACRFSelect-v0", observation="compact")
     vector = gym.make_vec("ISACRFSelect-v0", num_envs=width, observation="compact")
     n_batches = math.ceil(4 * count / width)
@@ -82,8 +84,11 @@ def exact_massive(rounds: int, count: int) -> Comparison:
 def general_agent(rounds: int, count: int) -> Comparison:
     from isac_gym import agents
 
-    agent, problems = agents.load("general"), Scenario(domain="antenna", n_tx=64).sample(count, seed=0)
-    channel, factors, covariance = problems.channel.copy(), problems.trm_factors.copy(), problems.trm_covariance.copy()
+    agent = agents.load("general")
+    problems = Scenario(domain="antenna", n_tx=64).sample(count, seed=0)
+    channel = problems.channel.copy()
+    factors = problems.trm_factors.copy()
+    covariance = problems.trm_covariance.copy()
     with threadpool_limits(1):  # again, for the libraries that the agent has loaded
         (ours, theirs), _ = race(
             rounds,

@@ -70,7 +70,8 @@ def entropy_seconds(path: str | os.PathLike[str]) -> tuple[int, float]:
         raise ValueError(f"{path} must hold a symmetric matrix of size 6 or more; its shape is {covariance.shape}")
     with using_threads(1), threadpool_limits(1):
         baselines.exact(Problem(np.eye(3)), 2)
-        start, sizes = time.perf_counter(), range(3, len(covariance) - 2)
+        start = time.perf_counter()
+        sizes = range(3, len(covariance) - 2)
         problem, _ = entropy_problem(covariance)
         for size in sizes:
             baselines.exact(problem, size)

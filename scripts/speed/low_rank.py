@@ -19,7 +19,8 @@ def _raw(scenario: Scenario, count: int) -> tuple[Array, Array]:
 
 
 def one_by_one(work: str, select: Callable, scenario: Scenario, k: int, rounds: int, count: int) -> Comparison:
-    pairs, wideband = list(zip(*_raw(scenario, count), strict=True)), scenario.n_subcarriers > 1
+    pairs = list(zip(*_raw(scenario, count), strict=True))
+    wideband = scenario.n_subcarriers > 1
     (ours, theirs), answers = race(
         rounds,
         lambda: np.array([select(Problem(h, trm_factors=g, wideband=wideband), k).indices for h, g in pairs]),
@@ -59,7 +60,8 @@ def compare_all(rounds: int, scale: float) -> Iterator[Comparison]:
     yield batch(rounds, math.ceil(1024 * scale))
     yield antenna_batch(rounds, math.ceil(32 * scale))
     for n, k, count in _SIZES:
-        scenario, count = Scenario(domain="antenna", n_tx=n), math.ceil(count * scale)
+        scenario = Scenario(domain="antenna", n_tx=n)
+        count = math.ceil(count * scale)
         yield one_by_one(f"GCS, {k} of {n:,} antennas", baselines.gcs, scenario, k, rounds, count)
     yield one_by_one(f"swap, {k} of {n:,} antennas", baselines.swap, scenario, k, rounds, count)
     # With as many targets as user antennas, the baseline's one array needs no padding.

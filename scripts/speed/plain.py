@@ -7,7 +7,9 @@ import numpy as np
 from isac_gym._support.types import Array
 from isac_gym.baselines import paper
 
-SNR, N_SLOTS, WEIGHT = 100.0, 64, 0.5
+SNR = 100.0
+N_SLOTS = 64
+WEIGHT = 0.5
 
 
 def draw(

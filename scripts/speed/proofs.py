@@ -54,7 +54,8 @@ def one_proof_on_two_threads(rounds: int, n_antennas: int = 56) -> Comparison:
 
 def gaps(n_antennas: int, count: int) -> Iterator[tuple[str, Array, float]]:
     """Each solver's gaps from the optimum in percent, and its CPU seconds for one problem on one thread."""
-    problems, optimum = _problems(n_antennas, count), None
+    problems = _problems(n_antennas, count)
+    optimum = None
     with using_threads(1), threadpool_limits(1):
         for solver in _SOLVERS.values():
             solver(problems[0], 2)  # loads the kernels

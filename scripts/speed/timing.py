@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isac_gym._support.types import Array
 
@@ -27,7 +28,8 @@ class Comparison:
 
 def race(rounds: int, *runs: Callable[[], Any]) -> tuple[list[float], list[Any]]:
     """Median times, and the answers. After a warm-up the runs take turns, so that drift touches all alike."""
-    answers, times = [run() for run in runs], [[0.0] * rounds for _ in runs]
+    answers = [run() for run in runs]
+    times = [[0.0] * rounds for _ in runs]
     for i in range(rounds):
         for own, run in zip(times, runs, strict=True):
             start = time.perf_counter()
@@ -36,6 +38,6 @@ def race(rounds: int, *runs: Callable[[], Any]) -> tuple[list[float], list[Any]]
     return [statistics.median(own) for own in times], answers
 
 
-def require_same(work: str, ours: Array, theirs: Any) -> None:
+def require_same(work: str, ours: Array, theirs: ArrayLike) -> None:
     if not np.array_equal(ours, theirs):
         raise RuntimeError(f"{work} and its NumPy version chose different chains, so their times do not compare")

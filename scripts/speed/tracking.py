@@ -18,14 +18,21 @@ from isac_gym.scripts.speed import plain
 from isac_gym.scripts.speed.comparisons import Comparison, race
 
 WIDTH = 256
-N, K, N_COMM, N_SENSE, N_PATHS, ERROR, SWITCH_COST = 16, 4, 8, 8, 8, 0.1, 0.5  # those of the suite `mobile`
+# Those of the suite `mobile`.
+N = 16
+K = 4
+N_COMM = N_SENSE = N_PATHS = 8
+ERROR = 0.1
+SWITCH_COST = 0.5
 
 
 class PlainWorld:
     """One trajectory of `mobile`. The angles are departures, arrivals and targets, each (L,)."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self.rng, self.mobility, self.codebook = rng, Mobility(), dft_codebook(N, N)
+        self.rng = rng
+        self.mobility = Mobility()
+        self.codebook = dft_codebook(N, N)
         centres = rng.uniform(-np.pi / 3, np.pi / 3, (3, N_PATHS))
         centres[:2] = centres[:2, :1]
         self.angles = centres + rng.uniform(-np.pi / 3, np.pi / 3, (3, N_PATHS))
@@ -53,10 +60,14 @@ class PlainWorld:
 
 def plain_episode(world: Any, actions: Array) -> Iterator[tuple[dict[str, Array], float]]:
     """Each step's "minimal" observation, less its settings, and reward. Only the K×K blocks of the set are built."""
-    (channel, targets), coming = world.draw(), world.draw()
-    estimate, sensing = channel + world.noise(ERROR, N_COMM, N), plain.SNR * plain.N_SLOTS * world.powers
+    channel, targets = world.draw()
+    coming = world.draw()
+    estimate = channel + world.noise(ERROR, N_COMM, N)
+    sensing = plain.SNR * plain.N_SLOTS * world.powers
     chains = plain.gcs(estimate, (targets * world.powers[:, None]) @ targets.conj().T, K)
-    comm_gains, age, eye = np.log2(1 + plain.SNR * (np.abs(estimate) ** 2).sum(axis=0)), np.zeros(N), np.eye(K)
+    comm_gains = np.log2(1 + plain.SNR * (np.abs(estimate) ** 2).sum(axis=0))
+    age = np.zeros(N)
+    eye = np.eye(K)
     weights = np.array([plain.WEIGHT] + [(1 - plain.WEIGHT) / N_SENSE] * N_SENSE) / math.log(2)
     for action in actions.tolist():
         place, chain = divmod(action, N)
@@ -64,8 +75,10 @@ def plain_episode(world: Any, actions: Array) -> Iterator[tuple[dict[str, Array]
         if switched:
             chains[place] = chain
             chains.sort()
-        (channel, targets), coming = coming, world.draw()
-        h, g = channel[:, chains], targets[chains]
+        channel, targets = coming
+        coming = world.draw()
+        h = channel[:, chains]
+        g = targets[chains]
         blocks = np.concatenate([plain.SNR * (h.conj().T @ h)[None], (g * sensing[:, None]) @ g.conj().T])
         reward = weights @ np.linalg.slogdet(blocks + eye)[1] - SWITCH_COST * switched
         comm_gains[chains] = np.log2(1 + plain.SNR * (np.abs(h + world.noise(ERROR, N_COMM, K)) ** 2).sum(axis=0))
@@ -89,8 +102,10 @@ def _play(envs: gym.vector.VectorEnv, actions: Array) -> None:
 
 def tracking_environment(rounds: int, count: int) -> Comparison:
     """Both draw whole trajectories, make initial access and take random actions. The loop takes about 4·count steps."""
-    rng, slots = np.random.default_rng(0), Mobility().slots
-    envs, actions = _make(WIDTH, slots), rng.integers(K * N, size=(slots - 1, WIDTH))
+    rng = np.random.default_rng(0)
+    slots = Mobility().slots
+    envs = _make(WIDTH, slots)
+    actions = rng.integers(K * N, size=(slots - 1, WIDTH))
     columns = actions.T[: math.ceil(4 * count / slots)]
     (ours, theirs), _ = race(
         rounds,

@@ -6,7 +6,6 @@ import pytest
 import reference
 
 from isac_gym import Problem, Scenario, baselines, set_num_threads
-from isac_gym.baselines.selection.eigen import eigen_removal_order
 from isac_gym.baselines.selection.greedy import removal_order
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.covariance import unpack_covariance
@@ -35,7 +34,7 @@ def test_theorem_2_and_corollary_2_hold_after_every_removal():
 def test_ges_and_gcs_remove_what_plain_greedy_removes(seed):
     problem, k = reference.awkward_problem(seed)
     expected = reference.removal_order(problem, k)
-    assert removal_order(problem, k).tolist() == eigen_removal_order(problem, k)[0].tolist() == expected
+    assert removal_order(problem, k).tolist() == removal_order(problem, k, form="factors").tolist() == expected
     kept = np.setdiff1d(range(problem.n_chains), expected).tolist()
     assert baselines.ges(problem, k).indices.tolist() == baselines.gcs(problem, k).indices.tolist() == kept
 
@@ -46,7 +45,7 @@ def test_ges_and_gcs_remove_what_plain_greedy_removes(seed):
 )
 def test_ges_and_gcs_agree_on_a_linear_array_full_of_ties(snr_db, fields):
     problems = Scenario(domain="antenna", snr_db=snr_db, **fields).sample(100, seed=1)
-    np.testing.assert_array_equal(eigen_removal_order(problems, 2), removal_order(problems, 2))
+    np.testing.assert_array_equal(removal_order(problems, 2, form="factors"), removal_order(problems, 2))
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -179,11 +179,12 @@ def test_runtime_map_runs_each_form_and_leaves_the_factoring_to_ges(tmp_path, mo
 
 def test_runtime_map_is_red_where_ges_wins_and_marks_equal_time():
     rows = [{"k": k, "rank": rank, "log10_ratio": k + rank - 2.5} for rank in (1, 2) for k in (1, 2)]
-    cells, contour = plots.draw("runtime", rows).axes[0].collections
+    cells, border = plots.draw("runtime", rows).axes[0].collections
     (red, _, blue, _), (other_red, _, other_blue, _) = cells.to_rgba(cells.get_array().diagonal())
     assert red > blue
     assert other_blue > other_red
-    assert contour.levels.tolist() == [0]
+    edges = [segment.tolist() for segment in border.get_segments()]
+    assert edges == [[[-0.5, 0.5], [0.5, 0.5]], [[0.5, -0.5], [0.5, 0.5]]]  # around the one red cell, and through none
 
 
 @pytest.mark.parametrize(

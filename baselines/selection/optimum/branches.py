@@ -66,7 +66,8 @@ class _Tree:
     def of(cls, s: Search, bound: float = math.inf) -> "_Tree":
         status = s.status[0]
         levels = s.levels[: status["depth"] + 1]
-        kept, branches = levels["kept"], []
+        kept = levels["kept"]
+        branches = []
         for depth, (own, n_live) in enumerate(zip(levels["bound"].tolist(), levels["n_live"].tolist(), strict=True)):
             if depth + n_live >= len(s.levels) - 1:
                 chains = np.concatenate([kept[:depth], s.live[depth, :n_live]], dtype=np.int16)
@@ -82,7 +83,8 @@ class _Tree:
         """The search's own rule: a better set wins, and of two that tie, the first in lexicographic order."""
         ties = value >= self.value - self.tolerance and chains.tolist() < self.best.tolist()
         if ties or value > self.value + self.tolerance:
-            self.value, self.best = max(self.value, value), chains
+            self.value = max(self.value, value)
+            self.best = chains
 
     def add(self, branches: list[_Branch]) -> None:
         """The open levels of one search, from the top down."""
@@ -103,7 +105,10 @@ class _Searcher:
     """One thread's memory for searching a batch."""
 
     def __init__(self, batch: Batch, n: int, remaining: Array, answers: Answers, cancel: threading.Event) -> None:
-        self.batch, self.remaining, self.answers, self.cancel = batch, remaining, answers, cancel
+        self.batch = batch
+        self.remaining = remaining
+        self.answers = answers
+        self.cancel = cancel
         self.scratch = scratch_for(batch, n)
         self.state = new_search(n, answers.indices.shape[1], batch.stack.n_tiles)
 
@@ -114,7 +119,8 @@ class _Searcher:
     def run(self, start: int, stop: int, work_limit: int, overtime: int, deadline: float) -> int:
         """Search problems in turn. Returns the first that is left unproven, with its state in place, or else `stop`."""
         status = self.state.status[0]
-        status["problem"], status["depth"] = start, -1
+        status["problem"] = start
+        status["depth"] = -1
         status["work_limit"], status["overtime"] = work_limit, overtime
         while True:
             branch_and_bound(self.batch, stop, self.scratch, self.state, self.remaining, self.answers)
@@ -127,9 +133,13 @@ class _Searcher:
         """Search a branch of the batch's one problem. Returns the best set and what is left of the branch."""
         if self.cancel.is_set() or time.monotonic() >= deadline:
             return _Tree(tree.value, tree.best, tree.tolerance, [branch])
-        s, status = self.state, self.state.status[0]
-        status["best"], status["n_given"], status["n_given_kept"] = tree.value, len(branch.chains), branch.n_kept
-        s.given[: len(branch.chains)], s.best[:] = branch.chains, 0
+        s = self.state
+        status = self.state.status[0]
+        status["best"] = tree.value
+        status["n_given"] = len(branch.chains)
+        status["n_given_kept"] = branch.n_kept
+        s.given[: len(branch.chains)] = branch.chains
+        s.best[:] = 0
         s.best[tree.best] = 1
         self.run(0, 1, turn, turn, deadline)
         return _Tree.of(s, branch.bound)
@@ -139,7 +149,8 @@ class _Crew:
     """The searchers of one hard problem, a batch of one. There are never more than memory allows."""
 
     def __init__(self, problem: Problem, k: int, remaining: Array, cancel: threading.Event) -> None:
-        batch, n = batch_of(problem), int(remaining.sum())
+        batch = batch_of(problem)
+        n = int(remaining.sum())
         self.lock = threading.Lock()
         self.turn = max(_TURN, 10 * stack_size(n, k, batch.stack.n_tiles))
         self.size = max(1, usable_memory()[0] // (2 * search_bytes(problem, n, k)))
@@ -150,7 +161,8 @@ class _Crew:
 
 def _run_round(tree: _Tree, crew: _Crew, deadline: float, share: int) -> None:
     taken = tree.take_round()
-    results, queue = [tree] * len(taken), list(range(len(taken)))
+    results = [tree] * len(taken)
+    queue = list(range(len(taken)))
 
     def draw() -> int | None:
         with crew.lock:
@@ -168,7 +180,8 @@ def _run_round(tree: _Tree, crew: _Crew, deadline: float, share: int) -> None:
 
 
 def _improve(tree: _Tree, problem: Problem, remaining: Array, work: int) -> None:
-    batch, names = batch_of(problem), np.flatnonzero(remaining)
+    batch = batch_of(problem)
+    names = np.flatnonzero(remaining)
     sets = names[tree.best][None]
     improve(batch, sets, remaining, work // step_cost(batch, sets.size), seed=work)
     tree.offer(problem.objective(sets).item(), np.searchsorted(names, np.sort(sets[0])))
@@ -178,24 +191,32 @@ def _close_trees(
     problem: Problem, remaining: Array, trees: dict[int, tuple[_Tree, float]], report: Report, answers: Answers
 ) -> None:
     """Search each problem's tree for up to its seconds. The problems that are still open divide the threads."""
-    numbers, unfinished, k = sorted(trees), set(trees), answers.indices.shape[1]
+    numbers = sorted(trees)
+    unfinished = set(trees)
+    k = answers.indices.shape[1]
     cancel, lock = threading.Event(), threading.Lock()
     requests: list[BaseException] = []
 
     def close(b: int) -> None:
-        (tree, seconds), one, mask = trees[b], problem[b : b + 1], remaining[b : b + 1]
+        tree, seconds = trees[b]
+        one = problem[b : b + 1]
+        mask = remaining[b : b + 1]
         if 0 < seconds < math.inf:
             _improve(tree, one, mask, 0)  # compiles before the clock starts
-        crew, names, deadline = _Crew(one, k, mask, cancel), np.flatnonzero(mask), time.monotonic() + seconds
+        crew = _Crew(one, k, mask, cancel)
+        names = np.flatnonzero(mask)
+        deadline = time.monotonic() + seconds
 
         def publish() -> None:
-            answers.indices[b], answers.bounds[b] = names[tree.best], tree.bound
+            answers.indices[b] = names[tree.best]
+            answers.bounds[b] = tree.bound
             with lock:
                 if not cancel.is_set():
                     report(b, names[tree.best], tree.bound)
 
         publish()
-        spent, works = 0, list(_TABU_WORKS)
+        spent = 0
+        works = list(_TABU_WORKS)
         while tree.branches and not cancel.is_set() and time.monotonic() < deadline:
             if works and (works[0] == _TABU_WORKS[0] or spent >= _WORK_PER_TABU * works[0]):
                 _improve(tree, one, mask, works.pop(0))
@@ -234,7 +255,9 @@ def solve(
 
     With `effort`, each problem gets so many slices of work on one thread, and no more.
     """
-    batch, n, cancel = batch_of(problem), int(remaining.sum(axis=1).max()), threading.Event()
+    batch = batch_of(problem)
+    n = int(remaining.sum(axis=1).max())
+    cancel = threading.Event()
     check_bytes(f"the search for {k} of {n} chains", search_bytes(problem, n, k))
     answers = Answers(np.empty((len(remaining), k), np.int64), np.empty(len(remaining)))
     seconds = math.inf if time_limit is None else time_limit
@@ -247,11 +270,13 @@ def solve(
         if time_limit is not None:
             searcher.load_kernel()
         while start < stop and not cancel.is_set():
-            end, deadline = stop if time_limit is None else start + 1, time.monotonic() + seconds
+            end = stop if time_limit is None else start + 1
+            deadline = time.monotonic() + seconds
             start = searcher.run(start, end, work_limit, overtime, deadline)
             if start < end and not cancel.is_set():
                 tree = _Tree.of(searcher.state)
-                trees[start], answers.bounds[start] = (tree, deadline - time.monotonic()), tree.bound
+                trees[start] = (tree, deadline - time.monotonic())
+                answers.bounds[start] = tree.bound
                 start += 1
 
     cost = 5 * batch.stack.n_tiles * n**3

@@ -70,7 +70,8 @@ def exhaustive(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> 
 
     def work(start: int, stop: int, scratch: Scratch) -> None:
         for b in range(start, stop):
-            subset, best = np.arange(k, dtype=np.int64), -1.0
+            subset = np.arange(k, dtype=np.int64)
+            best = -1.0
             while subset[0] >= 0 and not cancel.is_set():
                 best = enumerate_subsets(batch, b, scratch, subset, 30_000_000 // cost + 1, best, indices[b])
 
@@ -111,7 +112,8 @@ def exact(
     limit = None if time_limit is None else check_float("time_limit", time_limit, 0)
     if progress is not None and not callable(progress):
         raise ValueError(f"progress={progress!r} is not a function of a problem's number and its selection so far")
-    masks, flat = _read_remaining(remaining, problem, k), problem.flatten()
+    masks = _read_remaining(remaining, problem, k)
+    flat = problem.flatten()
     relaxed: dict[int, float] = {}
     started: dict[int, float] = {}
 
@@ -138,7 +140,8 @@ def exact(
 
 def _fits(problem: Problem, n: int, k: int, seconds: float) -> bool:
     """Whether a search with this time limit is worth its memory."""
-    needed, least = search_bytes(problem, n, k), _FEWEST_SECONDS * _BYTES_PER_SECOND
+    needed = search_bytes(problem, n, k)
+    least = _FEWEST_SECONDS * _BYTES_PER_SECOND
     return needed <= least or needed <= min(seconds * _BYTES_PER_SECOND, usable_memory()[0] / 4)
 
 
@@ -149,11 +152,13 @@ def _search_shortlist(
 
     If even those are too many, it is left out, since it would spend its time on filling memory.
     """
-    deadline, chains = time.monotonic() + seconds, np.flatnonzero(mask)
+    deadline = time.monotonic() + seconds
+    chains = np.flatnonzero(mask)
     truth = from_record(restricted(record_of(problem)._replace(estimate=None), chains[None]))
     start = tabu(truth, k, effort=_TABU_WORK // step_cost(batch_of(truth), k))
     linear = linear_bound(problem, k, chains, _BOUND_SHARE * seconds)
-    best, bound = chains[start.indices], linear.best(k)
+    best = chains[start.indices]
+    bound = linear.best(k)
     shortlist = np.zeros_like(mask)
     shortlist[chains[linear.terms >= np.sort(linear.terms)[-k] - (bound - start.objective)]] = shortlist[best] = True
 
@@ -179,8 +184,10 @@ def bracket(problem: Problem, k: int, effort: int = 20_000) -> ExactSelection:
 
 def _bounded(problem: Problem, indices: Array, bounds: Array) -> ExactSelection:
     """A bound of -1 stands for a proof."""
-    best, bounds = scored(problem, indices), bounds.reshape(problem.batch_shape)
-    upper_bound, optimal = np.maximum(bounds, best.objective), bounds < 0
+    best = scored(problem, indices)
+    bounds = bounds.reshape(problem.batch_shape)
+    upper_bound = np.maximum(bounds, best.objective)
+    optimal = bounds < 0
     if not problem.batch_shape:
         return ExactSelection(best.indices, best.objective, float(upper_bound), bool(optimal))
     return ExactSelection(best.indices, best.objective, upper_bound, optimal)

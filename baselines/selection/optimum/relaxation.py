@@ -65,9 +65,12 @@ def newton_steps(factors: Array, weights: Array, k: int) -> Iterator[Array]:
     By concavity, the optimum is at most the k largest slopes less slopes · x above the value at x. A problem stops when
     that is negligible, whatever the others in its batch do.
     """
-    count, n = len(factors), factors.shape[3]
+    count = len(factors)
+    n = factors.shape[3]
     slacks = np.full((count, 2, n), [[k / n], [1 - k / n]])  # x and 1 - x, each to its own precision
-    prices, active, signs = np.ones_like(slacks), np.arange(count), np.array([[1], [-1]])
+    prices = np.ones_like(slacks)
+    active = np.arange(count)
+    signs = np.array([[1], [-1]])
     for step in range(_NEWTON_STEPS):
         yield slacks[:, 0].copy()
         slopes, curvature = _derivatives(factors[active], weights, slacks[active, 0])
@@ -75,7 +78,9 @@ def newton_steps(factors: Array, weights: Array, k: int) -> Iterator[Array]:
         going = (gap > _PRECISION * slopes.max(axis=1)) & (k < n)
         if step == 0:
             prices[going] = gap[going, None, None] / n / slacks[going]
-        active, slopes, curvature = active[going], slopes[going], curvature[going]
+        active = active[going]
+        slopes = slopes[going]
+        curvature = curvature[going]
         if not len(active):
             return
         slack, price = slacks[active], prices[active]
@@ -120,7 +125,8 @@ def linear_bound(problem: Problem, k: int, chains: Array, seconds: float = math.
     Each chain's own objective is the first. Frank-Wolfe steps follow, since they are cheap and heed the rank of a set.
     Newton's converge further.
     """
-    deadline, batch = time.monotonic() + seconds, as_batch(restricted(record_of(problem), chains[None]))
+    deadline = time.monotonic() + seconds
+    batch = as_batch(restricted(record_of(problem), chains[None]))
     best = LinearBound(problem.objective(chains[:, None]), _LEAST_MARGIN)
     if len(batch.covariance) > len(batch.factors) and batch.stack.n_tiles * len(chains) ** 3 > _PACE * seconds:
         return best

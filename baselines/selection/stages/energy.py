@@ -75,13 +75,15 @@ def most_efficient(
 
     def work(part: Problem, _: int) -> list[Array]:
         receivers = select_receive(part, k_comm, k_sense)
-        side, n = transmit_side(part, *receivers), part.n_chains
+        side = transmit_side(part, *receivers)
+        n = part.n_chains
         removed = removal_order(side)
         order = np.concatenate([members(complement(removed, n)), removed[:, ::-1]], axis=1)
         watts = np.stack([_watts(power, part, order[:, :k], *receivers) for k in range(1, n + 1)], axis=1)
         objectives = prefix_objectives(side, order)
         expected = objectives if side.observed is side else prefix_objectives(side.observed, order)
-        last, curve = (expected / watts).argmax(axis=1), objectives / watts
+        last = (expected / watts).argmax(axis=1)
+        curve = objectives / watts
         best = np.arange(len(part)), last
         return [last + 1, order.argsort(axis=1) <= last[:, None], objectives[best], curve[best], curve, *receivers]
 

@@ -32,7 +32,8 @@ def _climb(problem: Problem, sets: list[Array]) -> Array:
     value = transmit_side(problem, *sets[1:]).objective(sets[0])
     moving = np.arange(len(problem))
     while len(moving):
-        part, (chains, users, antennas) = problem[moving], (indices[moving] for indices in sets)
+        part = problem[moving]
+        chains, users, antennas = (indices[moving] for indices in sets)
         users, _ = _improve(user_side(part, chains), users)
         antennas = best_antennas(part, antennas.shape[1], chains)
         chains, reached = _improve(transmit_side(part, users, antennas), chains)
@@ -45,6 +46,7 @@ def _climb(problem: Problem, sets: list[Array]) -> Array:
 
 def _improve(side: Problem, current: Array) -> tuple[Array, Array]:
     """The set that local search finds where it beats the current one, and the objective."""
-    found, value = swap(side, current.shape[1]), side.objective(current)
+    found = swap(side, current.shape[1])
+    value = side.objective(current)
     better = found.objective > value * (1 + _GAIN)
     return np.where(better[:, None], found.indices, current), np.where(better, found.objective, value)

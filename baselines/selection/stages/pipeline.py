@@ -46,7 +46,8 @@ def staged(
         seed: for "random".
         start: for "random": the number of the batch's first problem.
     """
-    k, (k_comm, k_sense) = check_task(problem, k), check_counts(problem, k_comm, k_sense)
+    k = check_task(problem, k)
+    k_comm, k_sense = check_counts(problem, k_comm, k_sense)
     start = check_int("start", start, 0, 2**62)
     if not callable(method):
         check_choice("method", method, [*METHODS, "dbs", "joint"])

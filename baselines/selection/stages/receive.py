@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from isac_gym._support.checks import check_bytes, check_choice, check_int, check_seed
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection.blocks import adjoint, antenna_bits, entries_of
-from isac_gym.baselines.selection.eigen import ges
-from isac_gym.baselines.selection.greedy import forward, gcs, swap
+from isac_gym.baselines.selection.greedy import forward, gcs, ges, swap
 from isac_gym.baselines.selection.interface import check_task
 from isac_gym.baselines.selection.optimum.oracles import exact, exhaustive
 from isac_gym.baselines.selection.simple import fixed, full, random
@@ -60,7 +59,8 @@ def transmit_side(
         problem = problem.replace(**_map_channels(problem, lambda h: _keep(problem, h, rows, -2)))
     if antennas.shape[-1] == problem.n_sense:
         return problem
-    active, record = np.zeros((*problem.batch_shape, problem.n_sense), bool), record_of(problem)
+    active = np.zeros((*problem.batch_shape, problem.n_sense), bool)
+    record = record_of(problem)
     np.put_along_axis(active, antennas, True, -1)
     if record.covariance is not None or record.powers is None:
         check_bytes("a covariance for each problem", 16 * active.size * problem.n_chains**2)

@@ -28,7 +28,8 @@ class ParetoBoundary:
     def dominated(self) -> Array:
         """(..., W): whether another weight's set is no worse in either MI, and better in one. A heuristic's can be."""
         points = np.stack([self.comm_mi, self.sense_mi], axis=-1)
-        lead, rounding = points[..., None, :, :] - points[..., None, :], 1e-9 * points[..., None, :]
+        lead = points[..., None, :, :] - points[..., None, :]
+        rounding = 1e-9 * points[..., None, :]
         return ((lead >= -rounding).all(axis=-1) & (lead > rounding).any(axis=-1)).any(axis=-1)
 
 

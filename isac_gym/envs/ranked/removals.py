@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from isac_gym._kernels.base.weighing import weighted
 from isac_gym._kernels.dense.episode import UNIT
 from isac_gym._support.types import Array
 from isac_gym.envs.engine import Observation
@@ -29,7 +30,7 @@ def list_removals(episodes: Removals, graph: Observation, ending: Array, length:
     weight = episodes.state.stack.weight
 
     def in_bits(key: str) -> Array:
-        return UNIT * (weight * graph[f"comm_{key}"] + (1 - weight) * graph[f"sense_{key}"])
+        return UNIT * weighted(weight, graph[f"comm_{key}"], graph[f"sense_{key}"])
 
     def of_pairs(values: Array) -> Array:
         return values.reshape(count, n, n)[rows[:, None], chains[:, :, None], chains[:, None]]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from isac_gym._kernels.base.weighing import weighted
 from isac_gym._support.checks import check_bytes, check_choice, check_k
 from isac_gym._support.keys import Stream
 from isac_gym._support.types import Array
@@ -211,7 +212,7 @@ class SelectEngine(Engine):
         state = self.episodes.state
         comm, sense = state.informations[:, i].tolist()
         weight = state.stack.weight  # plain floats are quicker than `values`, and this runs at every step
-        value = weight * comm + (1 - weight) * sense if self.objective is None else self.episodes.values().item(i)
+        value = weighted(weight, comm, sense) if self.objective is None else self.episodes.values().item(i)
         info = {
             "objective": value,
             "comm_mi": comm,

@@ -8,6 +8,7 @@ import numpy as np
 
 from isac_gym._kernels.base.compiler import with_fixed_types
 from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, aligned, packed_size, scratch_for
+from isac_gym._kernels.base.weighing import weighted
 from isac_gym._kernels.dense import episode
 from isac_gym._kernels.low_rank import episode as factored_episode
 from isac_gym._kernels.low_rank.factors import ranks_of, workspace_for
@@ -151,7 +152,7 @@ class Removals:
         return self._weighted(*np.moveaxis(self.state.contributions[..., : self.n_remaining], 1, 0))
 
     def _weighted(self, comm: Array, sense: Array) -> Array:
-        return self.state.stack.weight * comm + (1 - self.state.stack.weight) * sense
+        return weighted(self.state.stack.weight, comm, sense)
 
     def greedy_ending(self) -> Array:
         """The chains (B, k) that GCS would keep from here."""

@@ -7,6 +7,7 @@ inner loops, and check shapes but not values: sets must be ascending and in rang
 import numpy as np
 
 from isac_gym._kernels.base.layout import aligned
+from isac_gym._kernels.base.weighing import weighted
 from isac_gym._kernels.exchanges.afresh import Blocks, Values, describe_blocks, score_exchanges, work_size
 from isac_gym._kernels.exchanges.tracking import make_exchanges, mark_actions
 from isac_gym._support.threads import run_chunks
@@ -61,7 +62,7 @@ def problem_exchanges(problem: Problem, selected: Array) -> tuple[Array, Array]:
     comm = score(channel_blocks(record.channel, record.snr), selected)
     sense = score(sensing_blocks(record, record.snr), selected)
     w = record.comm_weight
-    return w * comm.kept + (1 - w) * sense.kept, w * comm.exchanges + (1 - w) * sense.exchanges
+    return weighted(w, comm.kept, sense.kept), weighted(w, comm.exchanges, sense.exchanges)
 
 
 def channel_blocks(channel: Array, snr: Array | None = None, loading: Array | None = None) -> Blocks:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isac_gym._kernels.base import weighing
 from isac_gym._support.types import Array
 from isac_gym.envs.track.exchanges import channel_exchanges
 from isac_gym.envs.track.observation import View
@@ -92,8 +93,7 @@ def gains_at(filters: Filters, view: View, expected: Array, scattering: float | 
 
 
 def weighted(view: View, comm_exchanges: Array) -> Array:
-    weight = view.weight[:, None, None]
-    return weight * comm_exchanges + (1 - weight) * view.sense_exchanges
+    return weighing.weighted(view.weight[:, None, None], comm_exchanges, view.sense_exchanges)
 
 
 def worth_of_exchanges(filters: Filters, view: View, parameters: Parameters) -> Array:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from isac_gym._kernels.base.weighing import weighted
 from isac_gym._kernels.exchanges.tracking import note_measurements
 from isac_gym._support.checks import MAX_EFFECTIVE_SNR_DB
 from isac_gym._support.types import Array
@@ -101,7 +102,7 @@ class Tracks:
         record = record_of(self.problem)
         w = record.comm_weight
         self.comm_mi, self.sense_mi = informations(record, self.selected)
-        self.objective = w * self.comm_mi + (1 - w) * self.sense_mi
+        self.objective = weighted(w, self.comm_mi, self.sense_mi)
         self.masks = action_masks(self.selected, self._age.shape[1])
         seen = record.channel if record.estimate is None else record.estimate
         chains = np.indices(self._age.shape)[1] if measure_all else self.selected
