@@ -11,6 +11,16 @@ from conftest import ROOT
 
 UPPER = "baselines", "benchmark", "agents", "scripts"
 SCORE = "import isac_gym; print(isac_gym.Problem([[1.0]], snr_db=0).objective(), isac_gym.__file__)"
+# No permission stops root, so the refusal is played.
+READ_ONLY_INSTALL = """
+import tempfile
+allowed = tempfile.TemporaryFile
+def refuse(*arguments, dir=None, **options):
+    if "__pycache__" in str(dir):
+        raise PermissionError(dir)
+    return allowed(*arguments, dir=dir, **options)
+tempfile.TemporaryFile = refuse
+"""
 
 
 def python(program, **options):
@@ -41,10 +51,10 @@ def test_an_install_that_cannot_be_written_to_caches_elsewhere_or_not_at_all(tmp
     (tmp_path / "isac_gym" / "_kernels" / "__pycache__").touch()  # a file in the way stops even root
     (tmp_path / "blocked").touch()
 
-    def run(home, **settings):
+    def run(home, program=SCORE, **settings):
         environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
         environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / home)) | settings
-        result = python(SCORE, cwd=tmp_path, env=environment)
+        result = python(program, cwd=tmp_path, env=environment)
         assert result.stdout.startswith(f"1.0 {tmp_path}")
         return result.stderr
 
@@ -55,7 +65,7 @@ def test_an_install_that_cannot_be_written_to_caches_elsewhere_or_not_at_all(tmp
     # Kernels that came with the install serve a process that keeps its own elsewhere, as in a read-only container.
     (tmp_path / "isac_gym" / "_kernels" / "__pycache__").unlink()
     shutil.move(next(tmp_path.glob("home/**/kernels-*")).parent, tmp_path / "isac_gym" / "_kernels" / "__pycache__")
-    assert run("blocked", NUMBA_CACHE_DIR=str(tmp_path / "scratch")) == ""
+    assert run("blocked", READ_ONLY_INSTALL + SCORE, NUMBA_CACHE_DIR=str(tmp_path / "scratch")) == ""
     assert list(tmp_path.glob("scratch/kernels-*/*/*.nbc"))
 
 

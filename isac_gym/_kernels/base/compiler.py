@@ -38,14 +38,22 @@ def cache_folder() -> str | None:
             if not folder.exists():
                 _take_over(folders, folder)
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return str(folder)
+            if _is_writable(folder):
+                return str(folder)
     return None
 
 
+def _is_writable(folder: Path) -> bool:
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
 def _take_over(folders: list[Path], new: Path) -> None:
-    """Begin a folder with another's kernels. Numba reads none that it cannot write, such as a container's."""
-    old = next((folder for folder in folders if os.path.isdir(folder)), None)
+    """Begin a folder with the kernels of a read-only one, such as a container's, which Numba would not read."""
+    old = next((folder for folder in folders if os.path.isdir(folder) and not _is_writable(folder)), None)
     if old is None:
         return
     new.parent.mkdir(parents=True, exist_ok=True)
