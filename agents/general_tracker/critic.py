@@ -4,7 +4,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from isac_gym.agents.general_tracker.rollouts import N_HINTS, Rollout
+from isac_gym.agents.general_tracker.hindsight import N_HINTS
+from isac_gym.agents.general_tracker.rollouts import Rollout
 
 _DISCOUNT = 0.94
 _TRACE = 0.75  # GAE's λ

@@ -5,8 +5,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from isac_gym.agents.general_tracker.forecaster import NEXT, Forecast
+from isac_gym.agents.general_tracker.hindsight import Steps
 from isac_gym.agents.general_tracker.policy import comm_gains
-from isac_gym.agents.general_tracker.rollouts import Steps
 from isac_gym.agents.general_tracker.sampling import odds_of
 
 _LEAST_WEIGHT = 0.07  # of a weak chain, beside 1 for the strongest

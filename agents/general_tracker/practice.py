@@ -10,9 +10,10 @@ from torch import Tensor, nn
 from isac_gym.agents.common.muon import MuonAndAdam
 from isac_gym.agents.general_tracker.critic import Critic
 from isac_gym.agents.general_tracker.forecaster import NEXT, State
+from isac_gym.agents.general_tracker.hindsight import Steps
 from isac_gym.agents.general_tracker.losses import forecast_loss, policy_loss
 from isac_gym.agents.general_tracker.network import GeneralTrackerNetwork
-from isac_gym.agents.general_tracker.rollouts import Rollout, Steps, mapped, play
+from isac_gym.agents.general_tracker.rollouts import Rollout, mapped, play
 from isac_gym.agents.tracking.lessons import Lesson
 
 CHAINS_AT_ONCE = 1024  # in one update, summed over its episodes
@@ -50,7 +51,8 @@ class Practice:
     def round(self, lessons: Sequence[Lesson], scale: float, policy_rate: float | None) -> None:
         """`scale` is the share of the forecaster's full rates. Without a `policy_rate`, the policy stays as it is."""
         windows: list[_Window] = []
-        hints, returns = [], []
+        hints = []
+        returns = []
         for lesson in lessons:
             rollout = play(self.network, lesson)
             advantages, targets = self.critic.advantages(rollout)
@@ -68,7 +70,8 @@ class Practice:
                 self.policy_optimizer.zero_grad()
 
     def _loss(self, window: _Window, with_policy: bool) -> Tensor:
-        steps, forecaster = window.steps, self.network.forecaster
+        steps = window.steps
+        forecaster = self.network.forecaster
         chains, episodes = forecaster.unroll(steps.seen, window.state)
         loss = forecast_loss(forecaster.forecast(chains, steps.seen), steps)
         if not with_policy:

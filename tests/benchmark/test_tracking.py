@@ -11,9 +11,10 @@ import pytest
 from isac_gym import Mobility, Scenario, baselines
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym.baselines.tracking import Tracker, late_tracker
-from isac_gym.benchmark import TRACKING_SUITES, Policy, evaluate, load_report, load_suite
+from isac_gym.benchmark import Policy, evaluate, load_report, load_suite
 from isac_gym.benchmark.tracking import suites
 from isac_gym.model.motion import draw_trajectories
+from isac_gym.model.trajectories import draw_moving
 
 SMALL, SHORT = Scenario(n_tx=6, n_comm=2, n_sense=2, csi_error_db=-10), Mobility(slots=8, drift_deg=3, correlation=0.8)
 TRAJECTORIES = SMALL.sample_trajectories(5, seed=1, mobility=SHORT)
@@ -163,7 +164,19 @@ def test_every_file_format_holds_the_report(report, tmp_path):
     np.testing.assert_allclose([slots, regrets], [range(1, 8), report.regrets("=a_b$")[0].mean(axis=0)])
 
 
-@pytest.mark.parametrize("name", TRACKING_SUITES)
+def test_roamings_stored_optima_stand_and_no_other_stream_draws_it():
+    suite = load_suite("roaming")
+    assert (suite.indices.shape, suite.switch_cost) == ((500, 60, 3), 0.15)
+    numbers = range(480, 500)
+    problems = suite.feed(numbers).at(40)
+    best = baselines.exhaustive(problems, 3).objective
+    assert suite.optimum(numbers).objective[:, 40] == pytest.approx(best)
+    for stream in Stream:
+        other = draw_moving(suite.scenario, suite.mobility, make_keys(suites._RECIPES["roaming"].seed, stream, numbers))
+        assert np.array_equal(other.channel[:, 40], problems.channel) == (stream is Stream.SUITE)
+
+
+@pytest.mark.parametrize("name", ["mobile", "mobile-64"])
 def test_a_suites_stored_optima_stand_and_no_other_stream_draws_it(name):
     suite = load_suite(name)
     assert (suite.indices.shape, suite.switch_cost, suite.scenario.csi_error_db) == ((200, 200, 4), 0.5, -10)

@@ -1,0 +1,125 @@
+"""What hindsight says of each step of training. Only the losses and the critic see it, and never the agent."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from isac_gym._support.types import Array
+from isac_gym.agents.general_tracker.features import DEPTH, N_CONTEXT_FEATURES, Seen, level_of
+from isac_gym.agents.general_tracker.forecaster import DISCOUNTS, SOON, Forecast
+from isac_gym.agents.tracking.lessons import Lesson
+from isac_gym.envs.track.exchanges import exchange
+from isac_gym.envs.track.tracks import Tracks
+from isac_gym.model.problem import Problem, record_of
+
+_LAGS = 1, 2, 3, 5, 8, 13  # slots ahead at which the critic is told what the present set would earn
+N_HINTS = 2 * len(_LAGS) + 4 * len(DISCOUNTS) + 5 + N_CONTEXT_FEATURES
+
+
+class Outcome(NamedTuple):
+    selected: Array  # before the step
+    played: Array
+    gains: Array
+    ideal: Array  # the guide's objective
+    rewards: Array
+
+
+class Steps(NamedTuple):
+    """Each has the axes (T, B) first."""
+
+    seen: Seen
+    forecast: Forecast
+    temperature: Tensor
+    switches: Tensor
+    exchanges: Tensor
+    log_probability: Tensor
+    played: Tensor  # false past the end of a shorter trace
+    levels: Tensor  # (3, N): what the forecast should have been
+    gains: Tensor  # (K, N): each exchange's true gain in the coming slot
+
+
+class Guide:
+    """Makes the best exchange for the coming slot's true channel, at no cost."""
+
+    def __init__(self, selected: Array) -> None:
+        self.selected = selected
+
+    def step(self, tracks: Tracks) -> Array:
+        objective, gains = tracks.true_exchanges(self.selected)
+        flat = gains.reshape(len(gains), -1)
+        self.selected = exchange(self.selected, flat.argmax(axis=1), gains.shape[2])[0]
+        return objective + flat.max(axis=1)
+
+
+def take_step(lesson: Lesson, actions: Array, guide: Guide) -> Outcome:
+    tracks, costs = lesson
+    selected = tracks.selected
+    played = ~tracks.ended
+    # Only the loss of several user antennas reads the true gains.
+    has_directions = tracks.problem.n_comm > 1
+    gains = tracks.true_exchanges()[1] if has_directions else np.empty((len(selected), 0, 0))
+    ideal = guide.step(tracks)
+    tracks.step(actions)
+    rewards = played * (tracks.objective - costs * tracks.switched - ideal)
+    return Outcome(selected, played, gains.astype(np.float32), ideal, rewards.astype(np.float32))
+
+
+def coming_levels(slots: list[Problem], played: Array) -> Array:
+    """(T, B, 3, N): the true levels from each step's slot on, averaged with each of DISCOUNTS."""
+    snrs = []
+    for slot in slots:
+        record = record_of(slot)
+        power = record.channel.real**2 + record.channel.imag**2
+        snrs.append(record.snr[:, None] * power.sum(axis=2).mean(axis=1))
+    levels = level_of(np.stack(snrs, dtype=np.float32))
+    levels = np.maximum(levels, levels.max(axis=2, keepdims=True) - DEPTH)
+    discounts = np.array(DISCOUNTS, np.float32)[:, None, None]
+    means = np.empty((len(levels), len(discounts), *levels.shape[1:]), np.float32)
+    mean = np.zeros_like(means[0])
+    total = np.zeros_like(discounts)
+    for step in reversed(range(len(levels))):
+        total = 1 + discounts * total
+        mean += (levels[step] - mean) / total
+        means[step] = mean
+        total = total * played[step, :, None]
+    return np.ascontiguousarray(means.swapaxes(1, 2))
+
+
+def shortfalls_of(slots: list[Problem], outcome: Outcome) -> Array:
+    """(T, B, lags): by how much the set before each step would fall behind the guide, if it were held."""
+    n_steps, count = outcome.played.shape
+    ahead = np.minimum(np.arange(n_steps)[:, None] + np.array(_LAGS) - 1, n_steps - 1)
+    shortfalls = np.empty((n_steps, count, len(_LAGS)), np.float32)
+    for step, slot in enumerate(slots):
+        earlier, lags = np.nonzero(ahead == step)
+        shortfalls[earlier, :, lags] = outcome.ideal[step] - slot.objective(outcome.selected[earlier])
+    return shortfalls
+
+
+def hints_of(steps: Steps, behind: Tensor) -> Tensor:
+    """What makes a state's value easy to tell: how the present set will fare, and how right the forecast is."""
+    seen = steps.seen
+    levels = steps.levels
+    relative = levels - levels.amax(3, keepdim=True)
+    hope = steps.forecast.mean[:, :, SOON] + steps.forecast.spread[:, :, SOON]
+    active = seen.active
+    weights = [torch.softmax(3 * hope - 100 * active, 2), torch.softmax(3 * hope, 2), active / active.sum(2, True)]
+    found = (torch.stack(weights, 2) @ relative.mT).flatten(2)
+    best = torch.softmax(3 * levels[:, :, SOON], 2)
+    overlooked = (best * (hope - hope.amax(2, keepdim=True))).sum(2, keepdim=True)
+    left = steps.played.flip(0).cumsum(0).flip(0)[..., None]
+    hints = [
+        behind / 2,
+        torch.tanh(behind),
+        found / 3,
+        relative.mean(3) / 4,
+        overlooked / 3,
+        (best * seen.staleness[:, :, 0]).sum(2, keepdim=True) / 3,
+        torch.exp(left / -4),
+        torch.exp(left / -20),
+        seen.weight[:, :, 0],
+        seen.context,
+    ]
+    return torch.cat(hints, 2)
