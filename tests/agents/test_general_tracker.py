@@ -152,6 +152,8 @@ def test_sb3_contrib_scores_it_with_its_memory(shipped):
         (ONE_ANTENNA, Route(channel=Beams(user=Passing(speed=0.7), codebook=Codebook(overlap=4)), slots=45), 2, 0.5),
         (ONE_ANTENNA, Route(channel=Beams(user=Wandering()), receiver=Receiver(floor_db=10, phases=False)), 4, 0.1),
         (ONE_ANTENNA, Route(channel=Field()), 2, 0.1),
+        (Scenario(n_tx=200, n_comm=2, n_sense=0, n_subcarriers=16), Route(slots=30), 10, 0.1),
+        (Scenario(csi_error_db=-10), Mobility(), 4, 0.5),
     ],
 )
 def test_the_shipped_weights_beat_hold_and_ucb_on_unlike_channels(shipped, scenario, mobility, k, cost):
