@@ -152,14 +152,20 @@ def test_sb3_contrib_scores_it_with_its_memory(shipped):
         (ONE_ANTENNA, Route(channel=Beams(user=Passing(speed=0.7), codebook=Codebook(overlap=4)), slots=45), 2, 0.5),
         (ONE_ANTENNA, Route(channel=Beams(user=Wandering()), receiver=Receiver(floor_db=10, phases=False)), 4, 0.1),
         (ONE_ANTENNA, Route(channel=Field()), 2, 0.1),
-        (Scenario(n_tx=200, n_comm=2, n_sense=0, n_subcarriers=16), Route(slots=30), 10, 0.1),
         (Scenario(csi_error_db=-10), Mobility(), 4, 0.5),
     ],
 )
 def test_the_shipped_weights_beat_hold_and_ucb_on_unlike_channels(shipped, scenario, mobility, k, cost):
-    trajectories = scenario.sample_trajectories(6 if k == 10 else 24, seed=0, mobility=mobility)
+    trajectories = scenario.sample_trajectories(24, seed=0, mobility=mobility)
     agent, *rivals = (play(t, trajectories, k, cost).rewards.mean() for t in (shipped, Tracker("hold"), Tracker("ucb")))
     assert agent > max(rivals)
+
+
+def test_the_shipped_weights_beat_hold_past_the_sizes_of_training(shipped):
+    scenario = Scenario(n_tx=200, n_comm=2, n_sense=0, n_subcarriers=16)
+    trajectories = scenario.sample_trajectories(6, seed=0, mobility=Route(slots=30))
+    agent, hold = (play(tracker, trajectories, 10, 0.1).rewards.mean() for tracker in (shipped, Tracker("hold")))
+    assert agent > hold + 1
 
 
 def test_the_shipped_agent_warns_only_outside_its_ranges():
