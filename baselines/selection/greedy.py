@@ -76,10 +76,10 @@ def gcs(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selecti
     k = check_task(problem, k)
     if (objective := as_objective(objective)) is not None:
         return scored(problem, generic.backward(objective, problem.observed.flatten(), k), objective)
-    order = _removals(problem, k)
     if problem.batch_shape:
-        return scored(problem, members(complement(order, problem.n_chains)))
-    kept = np.array(sorted(set(range(problem.n_chains)).difference(order[0].tolist())))  # quicker than masks
+        return scored(problem, members(complement(_removals(problem, k), problem.n_chains)))
+    removed = _removals(problem, k)[0].tolist()
+    kept = np.array(sorted(set(range(problem.n_chains)).difference(removed)))  # quicker than masks
     return Selection(kept, objective_of(record_of(problem), kept))
 
 
