@@ -2,18 +2,20 @@
 
 import importlib
 import sys
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
 from isac_gym._old_releases import MOVED, AliasImporter
 from isac_gym._support.threads import set_num_threads
 from isac_gym._version import __version__
-from isac_gym.io import load_problems, read_problems, save_problems
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.power import PowerModel
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from isac_gym.io import load_problems, read_problems, save_problems
 
 __all__ = [
     "Mobility",
@@ -51,8 +53,14 @@ gymnasium.register(
 )
 
 
-def __getattr__(name: str) -> ModuleType:
-    # On demand, since agents imports torch.
-    if name in ("agents", "baselines", "benchmark", "objectives", "roaming") or f"{__name__}.{name}" in MOVED:
+def __getattr__(name: str) -> Any:
+    # On demand, since agents imports torch, and an episode needs none of the readers.
+    if name in ("load_problems", "read_problems", "save_problems"):
+        return getattr(importlib.import_module(f"{__name__}.io"), name)
+    if name in ("agents", "baselines", "benchmark", "io", "objectives", "roaming") or f"{__name__}.{name}" in MOVED:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

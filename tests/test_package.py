@@ -32,6 +32,17 @@ def test_importing_the_package_and_the_command_line_is_light():
     assert not {"torch", "stable_baselines3", "matplotlib", "h5py", "dask"} & set(python(program).stdout.split())
 
 
+def test_an_episode_loads_no_reader_until_one_is_asked_for():
+    program = """
+import sys, gymnasium, isac_gym
+gymnasium.make("ISACRFSelect-v0").reset(seed=0)
+print("isac_gym.io" in sys.modules, "read_problems" in dir(isac_gym))
+from isac_gym import *
+print(read_problems is isac_gym.io.read_problems)
+"""
+    assert python(program).stdout.split() == ["False", "True", "True"]
+
+
 def test_every_source_file_is_packaged():
     config = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
     folders = {name: ROOT / folder for name, folder in config["package-dir"].items()}

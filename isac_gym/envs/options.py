@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from isac_gym._support.checks import check_choice
-from isac_gym.io import load_problems
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario
 
@@ -61,6 +60,8 @@ def read_own(name: str, value: Problems, scenario: object, fields: Mapping[str, 
             f"generated {name}; to change yours, use {name}.replace(...) or {name}.with_csi_error(...)"
         )
     if isinstance(value, str | os.PathLike):
+        from isac_gym.io import load_problems  # only now, since the readers take a tenth of a second to import
+
         return load_problems(value)
     if not isinstance(value, Problem | list | tuple):
         raise ValueError(
