@@ -30,6 +30,7 @@ class TrackingTask:
     mobility: Mobility | None
     k: int
     switch_cost: float
+    halves: bool = True  # whether few traces are played in stretches of half their length
 
     @classmethod
     def make(cls, **options: Any) -> "TrackingTask":
@@ -67,7 +68,7 @@ class TrackingTask:
         if self.mobility is not None:
             return self.mobility.slots
         longest = int(self.traces.lengths.max())
-        return min(_LONGEST_EPISODE, longest if len(self.traces) >= _FEW else longest // 2 + 1)
+        return min(_LONGEST_EPISODE, longest // 2 + 1 if self.halves and len(self.traces) < _FEW else longest)
 
     def distinct(self, wanted: int) -> int:
         """So many episodes, or fewer if the user's trajectories have no more."""

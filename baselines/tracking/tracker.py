@@ -128,7 +128,8 @@ class Tracker:
         """This tracker with its parameters tuned for the highest mean reward.
 
         The search is an evolution strategy on the parameters' logarithms. A generation plays 24 candidates on the same
-        16 new episodes, and the result is kept only if it beats the start on 192 more.
+        16 new episodes, and the result is kept only if it beats the start on 192 more. For "rescan" and "neighbours" it
+        begins at the best of 256 widely spread candidates.
 
         Args:
             generations: of the search. Each plays 384 episodes.

@@ -154,3 +154,14 @@ def test_tuning_mends_each_rival(start):
     before, after = (play(tracker, others, 3, 0.5).rewards.mean() for tracker in (start, tuned))
     assert after > before + 0.1
     assert eval(repr(tuned)) == tuned
+
+
+@pytest.mark.parametrize("name", ["rescan", "neighbours"])
+def test_a_timetable_tuned_on_few_traces_is_no_worse_on_them_than_holding(name):
+    """The chains fade about steady means, so no scan pays. The default period falls in a trace's second half."""
+    fading = np.random.default_rng(0).lognormal(0, 0.5, (3, 40, 8))
+    traces = from_powers(fading * 0.5 ** np.arange(8))
+    tuned = Tracker(name).tuned(trajectories=traces, k=2, switch_cost=0.5, generations=2)
+    default, found, held = (play(t, traces, 2, 0.5).rewards.mean() for t in (Tracker(name), tuned, Tracker("hold")))
+    assert default < held - 0.02
+    assert found >= held - 1e-9
