@@ -32,6 +32,8 @@ class GeneralTracker(TrackingAgent):
         return {"network": self.network, "provenance": self.provenance}
 
     def _weigh(self, view: View, state: object, starts: Array) -> tuple[Array, object]:
+        if state is None or starts.all():
+            vars(self).pop("_player", None)  # a copy of the weights, which the user may have changed since
         before = remember(state, view, starts, Memory, self.network.blank_memory, lambda memory, _: memory)
         thought = self._player.think(before, view)
         return thought.worth, thought.memory

@@ -25,18 +25,20 @@ def like(values: Values, array: np.ndarray) -> Values:
     return torch.as_tensor(array, device=values.device) if isinstance(values, Tensor) else array
 
 
+def detached(values: Values) -> Values:
+    return values.detach() if isinstance(values, Tensor) else values
+
+
 def relu(values: Values) -> Values:
     return values.relu() if isinstance(values, Tensor) else np.maximum(values, 0)
 
 
 def within(values: Values, bound: float) -> Values:
-    if isinstance(values, Tensor):
-        return functional.hardtanh(values, -bound, bound)
-    return np.minimum(np.maximum(values, -bound), bound)
+    return functional.hardtanh(values, -bound, bound) if isinstance(values, Tensor) else values.clip(-bound, bound)
 
 
 def sigmoid(values: Values) -> Values:
-    return values.sigmoid() if isinstance(values, Tensor) else 1 / (1 + np.exp(np.minimum(-values, 80)))
+    return values.sigmoid() if isinstance(values, Tensor) else 0.5 + 0.5 * np.tanh(0.5 * values)
 
 
 def softplus(values: Values) -> Values:
@@ -61,21 +63,21 @@ def transposed(values: Values) -> Values:
 
 
 class _ArrayLinear:
-    """An `nn.Linear` for arrays. On the CPU it shares the layer's memory."""
+    """A copy of an `nn.Linear`, for arrays. BLAS is quicker with small matrices if neither is transposed."""
 
     def __init__(self, layer: nn.Linear) -> None:
-        self.weight = layer.weight.numpy(force=True).T
-        self.bias = None if layer.bias is None else layer.bias.numpy(force=True)
+        self.weight = layer.weight.numpy(force=True).T.copy()
+        self.bias = None if layer.bias is None else layer.bias.numpy(force=True).copy()
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        out = values.reshape(-1, len(self.weight)).dot(self.weight)
+        out = values @ self.weight
         if self.bias is not None:
             out += self.bias
-        return out.reshape(*values.shape[:-1], -1)
+        return out
 
 
 def on_arrays(module: Module) -> Module:
-    """The same module, for NumPy's arrays. It has no layers but `nn.Linear`, and only calls them."""
+    """A copy of the module, for NumPy's arrays. It has no layers but `nn.Linear`, and only calls them."""
     twin = copy.copy(module)
     for name, child in module.named_children():
         if isinstance(child, nn.Linear):

@@ -21,14 +21,14 @@ from isac_gym._kernels.trackers.features import (
 )
 from isac_gym._support.types import Array
 from isac_gym.agents.general_tracker.arrays import Values
+from isac_gym.agents.general_tracker.directions import Directions
 from isac_gym.baselines.tracking import adaptive
 from isac_gym.baselines.tracking.memory import merged
-from isac_gym.baselines.tracking.motion_bank import HYPOTHESES, outlook_after
-from isac_gym.envs.track.exchanges import channel_exchanges
-from isac_gym.envs.track.filters import TINY, Filters, power_of
+from isac_gym.baselines.tracking.motion_bank import HYPOTHESES, outlooks_after
+from isac_gym.envs.track.filters import TINY, power_of
 from isac_gym.envs.track.observation import View
 
-N_CONTEXT_FEATURES = N_OWN_CONTEXT + len(HYPOTHESES)
+N_CONTEXT_FEATURES = N_OWN_CONTEXT + 1 + len(HYPOTHESES)
 DEPTH = 10.0  # bits below the strongest chain, past which a level no longer matters
 
 _SLOTS_LATER = 0, 2, 6  # after the coming one: the bank's outlooks, one for each of the network's forecasts
@@ -62,7 +62,7 @@ class Seen(NamedTuple):
     reference: Values  # (1, 1)
     staleness: Values  # (1, N): log2(1 + age)
     places: Values  # (N, K): 1 where a chain has that place in the set
-    novelty: Values  # (K, N): see `_novelty`
+    directions: Directions
     sensing: Values  # (K, N): what each exchange adds to the objective through sensing
     weight: Values  # (1, 1)
     switch_cost: Values  # (1, 1)
@@ -123,14 +123,15 @@ def _levels(beliefs: adaptive.Beliefs, view: View) -> tuple[Array, Array]:
     return level, level.max(axis=1, where=view.active, initial=-np.inf)
 
 
-def network_input(before: Notes, now: Notes, forecast: Array, view: View) -> Seen:
+def network_input(before: Notes, now: Notes, forecast: Array, directions: Directions, view: View) -> Seen:
     """`forecast` (B, 2, N) is what the network expected of this slot's levels, and of those soon after."""
-    clues = _chain_clues(before, now, forecast, view)
+    clues = _chain_clues(before, now, forecast, directions.novelty, view)
     count, n = now.level.shape
     chains = np.empty((count, n, N_CHAIN_FEATURES), np.float32)
     context = np.empty((count, N_CONTEXT_FEATURES), np.float32)
     pools = np.empty((count, N_POOLS, n), np.float32)
-    context[:, N_OWN_CONTEXT:] = 2 * now.beliefs.bank.weights
+    context[:, N_OWN_CONTEXT] = directions.matter[:, 0, 0]
+    context[:, N_OWN_CONTEXT + 1 :] = 2 * now.beliefs.bank.weights
     describe_slot(clues, _episode_clues(before, now, view), chains, context, pools)
     reference = now.reference.astype(np.float32)[:, None, None]
     outlooks = clues.outlooks.swapaxes(0, 1).astype(np.float32, order="C")
@@ -143,18 +144,18 @@ def network_input(before: Notes, now: Notes, forecast: Array, view: View) -> See
         reference=reference,
         staleness=np.log2(1 + view.age[:, None], dtype=np.float32),
         places=(np.arange(n)[:, None] == view.selected[:, None]).astype(np.float32),
-        novelty=clues.novelty,
+        directions=directions,
         sensing=clues.sensing,
         weight=view.weight.astype(np.float32)[:, None, None],
         switch_cost=view.switch_cost.astype(np.float32)[:, None, None],
     )
 
 
-def _chain_clues(before: Notes, now: Notes, forecast: Array, view: View) -> ChainClues:
+def _chain_clues(before: Notes, now: Notes, forecast: Array, novelty: Array, view: View) -> ChainClues:
     filters = now.beliefs.filters
     scale = now.beliefs.scale
     n_comm = view.measurements.shape[2]
-    outlooks, doubts = scale.spread * np.stack([outlook_after(now.beliefs.bank, t) for t in _SLOTS_LATER], axis=1)
+    expected = outlooks_after(now.beliefs.bank, _SLOTS_LATER)
     sense_weight = 1 - view.weight[:, None]
     return ChainClues(
         active=view.active,
@@ -168,9 +169,9 @@ def _chain_clues(before: Notes, now: Notes, forecast: Array, view: View) -> Chai
         evidence=now.evidence,
         overlap=2 * filters.overlap / (before.beliefs.filters.last_power + filters.last_power + TINY),
         forecast=forecast,
-        outlooks=outlooks + (scale.centre + math.log2(n_comm)),
-        doubts=doubts,
-        novelty=_novelty(filters, view),
+        outlooks=scale.spread * expected[:, 0] + (scale.centre + math.log2(n_comm)),
+        doubts=scale.spread * expected[:, 1],
+        novelty=novelty,
         sensing=(sense_weight[:, None] * view.sense_exchanges).astype(np.float32),
         sense_gains=sense_weight * view.sense_gains,
     )
@@ -191,25 +192,3 @@ def _episode_clues(before: Notes, now: Notes, view: View) -> EpisodeClues:
         contrast=now.beliefs.scale.spread[:, 0],
         fading=now.beliefs.fading[:, 0],
     )
-
-
-def _novelty(filters: Filters, view: View) -> Array:
-    """(B, K, N): the share ν of each chain's power that the active chains, but for the one at that place, leave free.
-
-    A chain of SNR p adds log2(1 + p (ν + (1 - ν) / (1 + P))) to chains whose SNRs sum to P. With one user antenna
-    ν = 0, and for an orthogonal column ν = 1. Otherwise it is solved from the log-determinants. It does not depend on
-    p, so a forecast of the levels gives the gain of every exchange.
-    """
-    count, _, n_comm, n = filters.mean.shape
-    if n_comm == 1:
-        return np.zeros((count, view.selected.shape[1], n), np.float32)
-    snr = n_comm * filters.last_power + TINY
-    kept = np.take_along_axis(snr, view.selected, axis=1)
-    # Weak columns are raised to the strongest, where rounding cannot hide them. The last column is an empty place.
-    probes = np.where(view.active, snr, np.maximum(kept.max(axis=1, keepdims=True), 1))
-    columns = np.zeros((*filters.mean.shape[:3], n + 1), complex)
-    columns[..., :n] = filters.mean * np.sqrt(probes / snr)[:, None, None]
-    gains = channel_exchanges(columns, view.selected)[1]
-    passed = (np.exp2(gains[..., :n] - gains[..., n:]) - 1) / probes[:, None]
-    others = np.maximum(kept.sum(axis=1, keepdims=True) - kept, 1e-3)[..., None]
-    return np.clip((passed * (1 + others) - 1) / others, 0, 1).astype(np.float32)

@@ -12,6 +12,7 @@ from isac_gym._support.types import Array
 from isac_gym.agents.general_tracker.arrays import (
     Values,
     blend,
+    detached,
     library,
     relu,
     sigmoid,
@@ -20,7 +21,9 @@ from isac_gym.agents.general_tracker.arrays import (
     transposed,
     within,
 )
+from isac_gym.agents.general_tracker.directions import N_CHAIN_CLUES
 from isac_gym.agents.general_tracker.features import N_CONTEXT_FEATURES, Seen
+from isac_gym.agents.general_tracker.gains import Corrector
 
 DISCOUNTS = 0.0, 0.7, 0.9  # a forecast is of the coming slots' levels, averaged with one of these
 NEXT, SOON, LATER = range(3)
@@ -39,7 +42,8 @@ class State(NamedTuple):
 class Forecast(NamedTuple):
     mean: Values  # (..., 3, N): of the level, for each of DISCOUNTS
     spread: Values  # (..., 3, N): the standard deviation of its error, beyond one that all chains share
-    turning: Values  # (..., 2, N): how far a column's direction is trusted, and how much of it will be new
+    correction: Values  # (..., 2, K, N): of the gains at the levels expected soon. Empty where no directions are shown
+    doubt: Values  # (..., 2, K, N): the standard deviation of the corrected gains' error
 
 
 @functools.lru_cache(maxsize=64)
@@ -105,21 +109,23 @@ class Forecaster(nn.Module):
     def __init__(self, width: int, n_layers: int) -> None:
         super().__init__()
         self.embed = nn.Linear(N_CHAIN_FEATURES, width, bias=False)
+        self.embed_directions = nn.Linear(N_CHAIN_CLUES, width, bias=False)
         self.context = nn.Linear(N_CONTEXT_FEATURES, width)
         self.layers = _Cell(width, n_layers)
-        self.out = nn.Linear(width, 3 * len(DISCOUNTS) + 2)
+        self.out = nn.Linear(width, 3 * len(DISCOUNTS))
         nn.init.zeros_(self.out.weight)
         nn.init.zeros_(self.out.bias)
+        self.corrector = Corrector(width)
 
     def step(self, seen: Seen, state: State) -> tuple[Values, State]:
         """The chains' features (B, N, width) in one slot, and the state after it."""
-        return self.layers(self.embed(seen.chains), self.context(seen.context), seen.pools, state)
+        return self.layers(self._embedded(seen), self.context(seen.context), seen.pools, state)
 
     def unroll(self, seen: Seen, state: State) -> tuple[Tensor, Tensor]:
         """The chains' features (T, B, N, width) and the episodes' states (T, B, width) over T slots."""
         features = []
         episodes = []
-        for slot in zip(self.embed(seen.chains), self.context(seen.context), seen.pools, strict=True):
+        for slot in zip(self._embedded(seen), self.context(seen.context), seen.pools, strict=True):
             chains, state = self.layers(*slot, state)
             features.append(chains)
             episodes.append(state.episode)
@@ -129,6 +135,11 @@ class Forecaster(nn.Module):
         """Each mean lies near a blend of the last measurement and of what the bank of filters expects."""
         out = transposed(self.out(chains))
         size = len(DISCOUNTS)
-        change, trust, spread, turning = (out[..., first : first + size, :] for first in range(0, 4 * size, size))
+        change, trust, spread = (out[..., first : first + size, :] for first in range(0, 3 * size, size))
         mean = blend(seen.level, seen.outlooks, sigmoid(trust)) + change
-        return Forecast(mean, softplus(spread) + _LEAST_SPREAD, turning)
+        correction, doubt = self.corrector(chains, detached(mean[..., SOON, None, :]), seen)
+        return Forecast(mean, softplus(spread) + _LEAST_SPREAD, correction, doubt)
+
+    def _embedded(self, seen: Seen) -> Values:
+        embedded = self.embed(seen.chains)
+        return embedded + self.embed_directions(seen.directions.chains) if seen.directions.are_shown else embedded

@@ -8,20 +8,20 @@ from torch import Tensor
 
 from isac_gym._support.types import Array
 from isac_gym.agents.general_tracker.features import DEPTH, N_CONTEXT_FEATURES, Seen, level_of
-from isac_gym.agents.general_tracker.forecaster import DISCOUNTS, SOON, Forecast
+from isac_gym.agents.general_tracker.forecaster import DISCOUNTS, NEXT, SOON, Forecast
 from isac_gym.agents.tracking.lessons import Lesson
-from isac_gym.envs.track.exchanges import exchange
+from isac_gym.envs.track.exchanges import channel_exchanges, exchange
 from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.problem import Problem, record_of
 
 _LAGS = 1, 2, 3, 5, 8, 13  # slots ahead at which the critic is told what the present set would earn
+_GAIN_LAGS = {1: 0.3, 2: 0.29, 4: 0.26, 8: 0.15}  # with these weights, four slots stand for a discount of 0.7
 N_HINTS = 2 * len(_LAGS) + 4 * len(DISCOUNTS) + 5 + N_CONTEXT_FEATURES
 
 
 class Outcome(NamedTuple):
     selected: Array  # before the step
     played: Array
-    gains: Array
     ideal: Array  # the guide's objective
     rewards: Array
 
@@ -37,7 +37,7 @@ class Steps(NamedTuple):
     log_probability: Tensor
     played: Tensor  # false past the end of a shorter trace
     levels: Tensor  # (3, N): what the forecast should have been
-    gains: Tensor  # (K, N): each exchange's true gain in the coming slot
+    gains: Tensor  # (2, K, N): and the exchanges' gains, where directions are shown
 
 
 class Guide:
@@ -57,13 +57,10 @@ def take_step(lesson: Lesson, actions: Array, guide: Guide) -> Outcome:
     tracks, costs = lesson
     selected = tracks.selected
     played = ~tracks.ended
-    # Only the loss of several user antennas reads the true gains.
-    has_directions = tracks.problem.n_comm > 1
-    gains = tracks.true_exchanges()[1] if has_directions else np.empty((len(selected), 0, 0))
     ideal = guide.step(tracks)
     tracks.step(actions)
     rewards = played * (tracks.objective - costs * tracks.switched - ideal)
-    return Outcome(selected, played, gains.astype(np.float32), ideal, rewards.astype(np.float32))
+    return Outcome(selected, played, ideal, rewards.astype(np.float32))
 
 
 def coming_levels(slots: list[Problem], played: Array) -> Array:
@@ -85,6 +82,22 @@ def coming_levels(slots: list[Problem], played: Array) -> Array:
         means[step] = mean
         total = total * played[step, :, None]
     return np.ascontiguousarray(means.swapaxes(1, 2))
+
+
+def coming_gains(slots: list[Problem], selected: Array) -> Array:
+    """(T, B, 2, K, N): what each exchange from the sets (T, B, K) adds to the communication MI, next and soon."""
+    n_steps, count, k = selected.shape
+    records = [record_of(slot) for slot in slots]
+    channels = np.stack([record.channel * np.sqrt(record.snr)[:, None, None, None] for record in records])
+    means = np.zeros((n_steps, count, 2, k, channels.shape[-1]), np.float32)
+    for lag, weight in _GAIN_LAGS.items():
+        ahead = channels[np.minimum(np.arange(n_steps) + lag - 1, n_steps - 1)]
+        gains = channel_exchanges(ahead.reshape(-1, *ahead.shape[2:]), selected.reshape(-1, k))[1]
+        gains = gains.reshape(n_steps, count, k, -1)
+        means[:, :, SOON] += weight * gains
+        if lag == 1:
+            means[:, :, NEXT] = gains
+    return means
 
 
 def shortfalls_of(slots: list[Problem], outcome: Outcome) -> Array:

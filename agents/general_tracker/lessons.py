@@ -13,7 +13,7 @@ from isac_gym.envs.track.tracks import Tracks
 N_BATCHES = 4  # in a round; with more, the policy would be too far from the one that played
 _MOST_CHAIN_STEPS = 64 * BATCH_STEPS  # in a batch, which bounds its memory
 _FEWEST_EPISODES = 8  # few traces are played several times, with other actions
-_OWN_SHARE = 0.05  # of the batches of a varied run that are the task's own
+_OWN_SHARE = 0.03  # of the batches of a varied run that are the task's own
 
 
 class Lessons:

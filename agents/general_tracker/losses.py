@@ -2,22 +2,22 @@
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
-from isac_gym.agents.general_tracker.forecaster import NEXT, Forecast
+from isac_gym.agents.general_tracker.forecaster import SOON, Forecast
+from isac_gym.agents.general_tracker.gains import comm_gains
 from isac_gym.agents.general_tracker.hindsight import Steps
-from isac_gym.agents.general_tracker.policy import comm_gains
 from isac_gym.agents.general_tracker.sampling import odds_of
 
 _LEAST_WEIGHT = 0.07  # of a weak chain, beside 1 for the strongest
 _COMMON_SPREAD = 2.0  # bits; the scale on which an error that all chains share counts
-_GAIN_REACH = 0.7  # bits below the best exchange, at which one counts 1/e as much
+_GAIN_REACH = 1.0  # bits below the best exchange, at which one counts 1/e as much
+_EVEN_SHARE = 0.2  # of the weight, which all exchanges share alike
 _GAIN_WEIGHT = 1.5
 _CLIP = 0.3
 
 
 def forecast_loss(forecast: Forecast, steps: Steps) -> Tensor:
-    """The Gaussian likelihood of the levels, and with several user antennas the error of the exchanges' gains.
+    """The Gaussian likelihood of the levels, and with several user antennas that of the exchanges' gains.
 
     Chains count by how strong they are, or were thought to be. An error that all share changes no choice, so it is
     left out of the likelihood. Each term is weighted by √spread, or easy channels would outweigh the hard ones.
@@ -31,25 +31,36 @@ def forecast_loss(forecast: Forecast, steps: Steps) -> Tensor:
         weights *= forecast.spread.sqrt()
     errors = steps.levels - forecast.mean
     common = (precision * errors).sum(-1, keepdim=True)
-    likelihood = ((errors - common) / forecast.spread).square() / 2 + forecast.spread.log()
+    likelihood = _surprise(errors - common, forecast.spread)
     total = (weights * likelihood).sum() + (common / _COMMON_SPREAD).square().sum() / 2
     loss = total / (steps.played.numel() * errors.shape[-2])
-    if steps.seen.novelty.any():
-        loss = loss + _GAIN_WEIGHT * _gain_error(forecast, steps)
+    if steps.seen.directions.are_shown:
+        loss = loss + _GAIN_WEIGHT * _gain_loss(forecast, steps)
     return loss
+
+
+def _surprise(errors: Tensor, spread: Tensor) -> Tensor:
+    """The negative logarithm of a Gaussian density, but for a constant."""
+    return (errors / spread).square() / 2 + spread.log()
 
 
 def _below_best(levels: Tensor) -> Tensor:
     return levels - levels.amax(-1, keepdim=True)
 
 
-def _gain_error(forecast: Forecast, steps: Steps) -> Tensor:
+def _gain_loss(forecast: Forecast, steps: Steps) -> Tensor:
+    """Exchanges count by their promise alone. Counting them by their outcome too would bias the forecast upwards."""
     seen = steps.seen
-    gains = seen.weight * comm_gains(forecast.mean[..., NEXT, None, :], forecast.turning, seen) + seen.sensing
+    gains = comm_gains(forecast.mean[..., SOON, None, :].detach(), seen)[..., None, :, :] + forecast.correction
     with torch.no_grad():
-        promise = torch.maximum(gains, steps.gains) / _GAIN_REACH - 1e4 * seen.active[..., None, :]
-        weights = torch.softmax(promise.flatten(-2), -1).view_as(gains) * steps.played[..., None, None]
-    return (weights * functional.huber_loss(gains, steps.gains, reduction="none", delta=2)).sum() / steps.played.numel()
+        hope = gains[..., SOON, :, :] + forecast.doubt[..., SOON, :, :] + seen.sensing / seen.weight.clamp(min=0.1)
+        idle = (1 - seen.active[..., None, :]).expand_as(hope)
+        promise = torch.softmax((hope / _GAIN_REACH - 1e4 * (1 - idle)).flatten(-2), -1).view_as(hope)
+        weights = torch.lerp(promise, idle / idle.sum((-2, -1), keepdim=True), _EVEN_SHARE)
+        weights *= steps.played[..., None, None] * seen.directions.matter
+        weights = weights[..., None, :, :] * forecast.doubt.sqrt()
+    likelihood = _surprise(steps.gains - gains, forecast.doubt)
+    return (weights * likelihood).sum() / (steps.played.numel() * gains.shape[-3])
 
 
 def policy_loss(worth: Tensor, steps: Steps, advantages: Tensor) -> Tensor:

@@ -1,15 +1,12 @@
 """The part of the network that PPO trains: from the forecasts to the worth of each exchange."""
 
-import math
-
-import numpy as np
 from torch import nn
 
-from isac_gym.agents.general_tracker.arrays import Values, library, like, relu, sigmoid, transposed, within
+from isac_gym.agents.general_tracker.arrays import Values, library, relu, transposed, within
 from isac_gym.agents.general_tracker.features import N_CONTEXT_FEATURES, Seen
 from isac_gym.agents.general_tracker.forecaster import LATER, NEXT, SOON, Forecast
+from isac_gym.agents.general_tracker.gains import comm_gains
 
-_HIGHEST_LEVEL = 60.0  # bits; its power still fits a float32
 _WIDTH = 16
 _N_TERMS = 8  # of a chain, which the policy weighs
 _BONUS_UNIT = 0.25  # bits
@@ -17,6 +14,7 @@ _BONUS_UNIT = 0.25  # bits
 # share of the switching cost. It is far below 1 because a gain lasts for several slots.
 _OPTIMISM = 0.8
 _THRESHOLD = 0.35
+_FIRST_WEIGHTS = 1.0, 0.3, 0.15, 0.0  # of the terms in `_for_directions`
 
 
 class Policy(nn.Module):
@@ -26,11 +24,12 @@ class Policy(nn.Module):
         super().__init__()
         self.situation = nn.Linear(width + N_CONTEXT_FEATURES, width)
         self.rule = nn.Linear(width, _N_TERMS + 2)
+        self.direction_rule = nn.Linear(width, len(_FIRST_WEIGHTS))
         self.shared = nn.Linear(width, _WIDTH)
         self.chain = nn.Linear(width, _WIDTH, bias=False)
         self.terms = nn.Linear(_N_TERMS, _WIDTH, bias=False)
         self.out = nn.Linear(_WIDTH, 2, bias=False)
-        for parameter in self.rule.weight, self.rule.bias, self.out.weight:
+        for parameter in *self.rule.parameters(), *self.direction_rule.parameters(), self.out.weight:
             nn.init.zeros_(parameter)
 
     def __call__(self, chains: Values, episode: Values, forecast: Forecast, seen: Seen) -> Values:
@@ -45,7 +44,9 @@ class Policy(nn.Module):
         rule = self.rule(situation)
         own = transposed(self.out(relu(self.chain(chains) + self.terms(terms.mT) + self.shared(situation))))
         optimism = _OPTIMISM * forecast.spread[..., SOON, None, :] + rule[..., :_N_TERMS] @ terms + own[..., :1, :]
-        gains = comm_gains(soon + optimism, forecast.turning, seen)
+        gains = comm_gains(soon + optimism, seen)
+        if seen.directions.are_shown:
+            gains = gains + seen.directions.matter * _for_directions(forecast, self.direction_rule(situation))
 
         bonus = own[..., 1:, :]
         bonuses = _BONUS_UNIT * (bonus - (bonus @ seen.places).mT - rule[..., -2:-1])
@@ -53,17 +54,9 @@ class Policy(nn.Module):
         return seen.weight * (gains + bonuses) + seen.sensing - threshold
 
 
-def comm_gains(levels: Values, turning: Values, seen: Seen) -> Values:
-    """What each exchange adds to the communication MI, (..., K, N), if the chains have these levels (..., 1, N)."""
-    lib = library(levels)
-    snr = lib.exp(math.log(2) * within(levels, _HIGHEST_LEVEL))
-    kept = (snr @ seen.places).mT
-    others = like(kept, 1 - np.eye(kept.shape[-2], dtype=np.float32)) @ kept
-    passed = own_passed = 1 / (1 + others)
-    if seen.novelty.any():
-        shares = sigmoid(turning)
-        trusted = 2 * shares[..., :1, :] * seen.novelty
-        new = shares[..., 1:, :] ** 4 * seen.novelty.mean(-1)[..., None]  # a sixteenth, before training
-        passed = passed + (trusted + new) * (1 - passed)
-        own_passed = (passed * seen.places.mT).sum(-1)[..., None]
-    return (lib.log(1 + snr * passed) - lib.log(1 + kept * own_passed)) / math.log(2)
+def _for_directions(forecast: Forecast, rule: Values) -> Values:
+    """What is added to the gains (..., K, N), by a rule (..., 1, 4)."""
+    soon = forecast.correction[..., SOON, :, :]
+    trend = forecast.correction[..., NEXT, :, :] - soon
+    terms = soon, trend, forecast.doubt[..., SOON, :, :], forecast.doubt[..., NEXT, :, :]
+    return sum((_FIRST_WEIGHTS[i] + rule[..., i, None]) * term for i, term in enumerate(terms))

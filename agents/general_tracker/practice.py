@@ -1,6 +1,7 @@
-"""A round of training: play a few batches of episodes, and then learn from their windows in a random order."""
+"""A round of training: learning from the windows of a few batches of episodes, in a random order."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -13,8 +14,7 @@ from isac_gym.agents.general_tracker.forecaster import NEXT, State
 from isac_gym.agents.general_tracker.hindsight import Steps
 from isac_gym.agents.general_tracker.losses import forecast_loss, policy_loss
 from isac_gym.agents.general_tracker.network import GeneralTrackerNetwork
-from isac_gym.agents.general_tracker.rollouts import Rollout, mapped, play
-from isac_gym.agents.tracking.lessons import Lesson
+from isac_gym.agents.general_tracker.rollouts import Rollout, mapped, window_starts
 
 CHAINS_AT_ONCE = 1024  # in one update, summed over its episodes
 _MOST_EPISODES = 32
@@ -29,6 +29,7 @@ class Learner(nn.Module):
     def __init__(self, width: int, n_layers: int) -> None:
         super().__init__()
         self.network = GeneralTrackerNetwork(width, n_layers)
+        self.older = GeneralTrackerNetwork(width, n_layers).requires_grad_(False)  # see `Players`
         self.critic = Critic(width)
 
 
@@ -48,13 +49,12 @@ class Practice:
         self.critic_optimizer = torch.optim.Adam(self.critic.parameters(), _CRITIC_RATE, fused=True)
         self.policy_optimizer = torch.optim.Adam(self.network.policy.parameters(), betas=(0.9, 0.995), fused=True)
 
-    def round(self, lessons: Sequence[Lesson], scale: float, policy_rate: float | None) -> None:
+    def round(self, rollouts: Sequence[Rollout], scale: float, policy_rate: float | None) -> None:
         """`scale` is the share of the forecaster's full rates. Without a `policy_rate`, the policy stays as it is."""
         windows: list[_Window] = []
         hints = []
         returns = []
-        for lesson in lessons:
-            rollout = play(self.network, lesson)
+        for rollout in rollouts:
             advantages, targets = self.critic.advantages(rollout)
             windows += _windows(rollout, advantages * _importance(rollout.steps))
             hints.append(rollout.hints[rollout.steps.played])
@@ -97,11 +97,10 @@ def _windows(rollout: Rollout, advantages: Tensor) -> Iterator[_Window]:
     n_steps, count, n_chains = rollout.steps.seen.active.shape
     n_parts = max(round(count * n_chains / CHAINS_AT_ONCE), -(-count // _MOST_EPISODES))
     width = -(-count // n_parts)
-    starts = sorted(rollout.states)
-    for start, stop in zip(starts, [*starts[1:], n_steps], strict=True):
+    starts = window_starts(n_steps)
+    for window, (start, stop) in enumerate(pairwise([*starts, n_steps])):
         for first in range(0, count, width):
             episodes = slice(first, first + width)
             part = itemgetter((slice(start, stop), episodes))
-            yield _Window(
-                mapped(part, rollout.steps), mapped(itemgetter(episodes), rollout.states[start]), part(advantages)
-            )
+            state = mapped(itemgetter((window, episodes)), rollout.states)
+            yield _Window(mapped(part, rollout.steps), state, part(advantages))

@@ -15,6 +15,7 @@ from isac_gym.agents.general_tracker.hindsight import (
     Guide,
     Outcome,
     Steps,
+    coming_gains,
     coming_levels,
     hints_of,
     shortfalls_of,
@@ -42,27 +43,31 @@ class Choice(NamedTuple):
 
 class Rollout(NamedTuple):
     steps: Steps
-    states: dict[int, State]  # the network's, before the first step of each window
+    states: State  # the network's, before the first step of each window
     rewards: Tensor  # (T, B): less the objective of a clairvoyant guide, which no action changes
     hints: Tensor  # (T, B, N_HINTS + width): the critic's input
+
+
+def window_starts(n_steps: int) -> list[int]:
+    n_windows = -(-n_steps // WINDOW)
+    return [window * n_steps // n_windows for window in range(n_windows)]
 
 
 def play(network: GeneralTrackerNetwork, lesson: Lesson) -> Rollout:
     """Play the episodes to their end, with sampled actions."""
     tracks, costs = lesson
-    n_windows = -(-tracks.n_steps // WINDOW)
-    starts = {window * tracks.n_steps // n_windows for window in range(n_windows)}
+    starts = window_starts(tracks.n_steps)
     as_tensor = partial(torch.as_tensor, device=next(network.parameters()).device)
     memory = network.blank_memory(tracks.view())
     player = on_arrays(network)
     guide = Guide(tracks.selected)
-    states: dict[int, State] = {}
+    states: list[State] = []
     choices: list[Choice] = []
     outcomes: list[Outcome] = []
     slots: list[Problem] = []
     while not tracks.done:
         if tracks.slot in starts:
-            states[tracks.slot] = mapped(as_tensor, memory.state)
+            states.append(memory.state)
         thought = player.think(memory, tracks.view()._replace(switch_cost=costs))
         memory = thought.memory
         choices.append(_choose(thought))
@@ -73,9 +78,11 @@ def play(network: GeneralTrackerNetwork, lesson: Lesson) -> Rollout:
     choice = mapped(as_tensor, mapped(lambda *parts: torch.stack(parts), *choices))
     outcome = mapped(lambda *parts: np.stack(parts), *outcomes)
     levels = coming_levels(slots, outcome.played)
-    steps = Steps(*choice[:-1], as_tensor(outcome.played), as_tensor(levels), as_tensor(outcome.gains))
+    gains = coming_gains(slots, outcome.selected) if choice.seen.directions.are_shown else choice.forecast.correction
+    steps = Steps(*choice[:-1], as_tensor(outcome.played), as_tensor(levels), as_tensor(gains))
     hints = hints_of(steps, as_tensor(shortfalls_of(slots, outcome)))
-    return Rollout(steps, states, as_tensor(outcome.rewards), torch.cat([hints, choice.episode], 2))
+    state = mapped(lambda *parts: as_tensor(np.stack(parts)), *states)
+    return Rollout(steps, state, as_tensor(outcome.rewards), torch.cat([hints, choice.episode], 2))
 
 
 def _choose(thought: Thought) -> Choice:

@@ -1,5 +1,6 @@
 """The sizes and kinds of channel over which `--vary` trains."""
 
+import dataclasses
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -8,16 +9,19 @@ from isac_gym._support.types import Array
 from isac_gym.agents.common.coverage import Coverage
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.roaming.mixture import Roaming
+from isac_gym.model.roaming.parts import Random
+from isac_gym.model.roaming.route import Route
 from isac_gym.model.scenario import Scenario
 
 T = TypeVar("T")
 
 BATCH_STEPS = 3072  # each of the lengths below divides it
-_KINDS = {"one antenna": 0.63, "wideband": 0.06, "antennas": 0.11, "paths": 0.2}
+_KINDS = {"one antenna": 0.5, "wideband": 0.05, "antennas": 0.29, "paths": 0.16}
 _STEPS = {12: 0.05, 24: 0.22, 48: 0.33, 96: 0.35, 192: 0.05}
 _CHAINS = {6: 0.02, 8: 0.03, 12: 0.1, 16: 0.1, 20: 0.05, 24: 0.08, 32: 0.24, 40: 0.08, 48: 0.05, 64: 0.24, 128: 0.01}
 _KS = {1: 0.08, 2: 0.36, 3: 0.12, 4: 0.34, 6: 0.06, 8: 0.04}
-_ANTENNAS = {2: 0.3, 4: 0.55, 8: 0.15}
+_KS_WITH_ANTENNAS = {2: 0.25, 3: 0.36, 4: 0.29, 6: 0.06, 8: 0.04}  # one chain alone has no use for directions
+_ANTENNAS = {2: 0.2, 4: 0.65, 8: 0.15}
 _SUBCARRIERS = {2: 0.3, 4: 0.4, 8: 0.3}
 _COSTS = 0.03, 1.2  # bits at a weight of 1, uniform in the logarithm
 _FREE = 0.03  # the share of episodes in which a switch costs nothing
@@ -35,6 +39,14 @@ class Variation(NamedTuple):
     mobility: Mobility | Roaming
     k: int
     costs: Array  # of each episode of the batch
+
+
+class _EveryAntenna(Roaming):
+    """The mixture, with all of the user's antennas receiving in every trajectory."""
+
+    def pick(self, random: Random, n_chains: int) -> Route | Mobility:
+        model = super().pick(random, n_chains)
+        return dataclasses.replace(model, antennas=None) if isinstance(model, Route) else model
 
 
 def draw_variation(random: np.random.Generator) -> Variation:
@@ -62,17 +74,18 @@ def draw_variation(random: np.random.Generator) -> Variation:
         lowest_cost = 0.15
     else:
         several = kind == "antennas"
+        is_wideband = kind == "wideband" or (several and random.random() < 0.08)
         scenario = Scenario(
             n_tx=pick(_CHAINS),
             n_comm=pick(_ANTENNAS) if several else 1,
             n_sense=pick({0: 0.3, 2: 0.7} if several else {0: 0.97, 2: 0.03}),
-            n_subcarriers=pick(_SUBCARRIERS) if kind == "wideband" else 1,
+            n_subcarriers=pick(_SUBCARRIERS) if is_wideband else 1,
             snr_db=pick({(14, 26): 0.8, (0, 40): 0.2}),
             comm_weight=pick({0.25: 0.1, 0.5: 0.8, 0.75: 0.1}),
             csi_error_db=pick({None: 0.9, -20: 0.05, -10: 0.05}),
         )
-        mobility = Roaming(slots=1 + pick(_STEPS))
-        k = min(pick(_KS), scenario.n_tx // 2)
+        mobility = (_EveryAntenna if several else Roaming)(slots=1 + pick(_STEPS))
+        k = min(pick(_KS_WITH_ANTENNAS if several else _KS), scenario.n_tx // 2)
         lowest_cost = _COSTS[0]
     count = BATCH_STEPS // (mobility.slots - 1)
     costs = lowest_cost * (_COSTS[1] / lowest_cost) ** random.random(count) * (random.random(count) >= _FREE)

@@ -49,7 +49,7 @@ class Memory(NamedTuple):
 def begin_memory(view: View) -> Memory:
     filters = begin_filters(view, _FILTER)
     count, n = view.age.shape
-    similarity, clues = _clues(filters, view)
+    similarity, clues = clues_of(filters, view)
     counts = np.full((count, len(_DECAYS), n), float(_FIRST_LOOK))
     nothing = np.zeros((count, n))
     return Memory(
@@ -78,7 +78,7 @@ def update_memory(memory: Memory, view: View) -> Memory:
     running = measured & memory.measured
     weights = np.where(running, 1.0, _FIRST_LOOK * measured)[:, None]
     decay = np.where(running, *_TURN_DECAYS)
-    similarity, clues = _clues(filters, view)
+    similarity, clues = clues_of(filters, view)
     kept = (view.selected == memory.selected).all(axis=1)[:, None, None]
     slot = memory.slot + 1
     rate = np.where(running.any(axis=1), 1 / np.minimum(slot, _PACE_SLOTS), 0)
@@ -108,7 +108,7 @@ def _level(power: Array, view: View) -> Array:
     return np.log2((1 + view.measurements.shape[2] * (power + floor)).astype(np.float32))
 
 
-def _clues(filters: Filters, view: View) -> tuple[Array, Array]:
+def clues_of(filters: Filters, view: View) -> tuple[Array, Array]:
     """The neighbours' levels, and two measures of what a chain's paths leak into the active ones.
 
     A path reaches the beam d places away with about 1 / d² of its power, and from the same direction.
@@ -190,9 +190,9 @@ def network_input(memory: Memory, view: View) -> dict[str, Array]:
         *np.tanh(4 * memory.pace).T * 2,
     ]
     return {
-        "chains": _stack(chains),
-        "exchanges": _stack(exchanges),
-        "context": _stack(context),
+        "chains": stack_features(chains),
+        "exchanges": stack_features(exchanges),
+        "context": stack_features(context),
         "believed": gains.astype(np.float32),
         "selected": view.selected.astype(np.float32),
         "weight": weight.astype(np.float32),
@@ -212,6 +212,6 @@ def _drift(memory: Memory, view: View) -> Array:
     return turns / weights / np.pi
 
 
-def _stack(features: list[Array]) -> Array:
+def stack_features(features: list[Array]) -> Array:
     stacked = np.moveaxis(np.array(features, np.float32).clip(-_LARGEST, _LARGEST), 0, -1)
     return np.ascontiguousarray(stacked)

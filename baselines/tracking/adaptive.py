@@ -56,7 +56,7 @@ class Beliefs(NamedTuple):
 
     @property
     def fading(self) -> Array:
-        return np.clip((_FIRST_FADING + self.turned) / (1 + self.compared), _LEAST_FADING, 1)
+        return np.minimum(np.maximum((_FIRST_FADING + self.turned) / (1 + self.compared), _LEAST_FADING), 1)
 
 
 def begin(view: View, parameters: Parameters) -> Beliefs:

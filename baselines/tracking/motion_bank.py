@@ -16,11 +16,19 @@ The agent `general-tracker` is shown this bank, so its weights depend on every n
 """
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from isac_gym._kernels.trackers.bank import Hypotheses, Taps, advance_filters, correct_filters, mix_filters
+from isac_gym._kernels.trackers.bank import (
+    Hypotheses,
+    Taps,
+    advance_filters,
+    correct_filters,
+    mix_filters,
+    weigh_filters,
+)
 from isac_gym._support.types import Array
 
 
@@ -60,14 +68,14 @@ class Bank(NamedTuple):
     weights: Array  # (B, J)
     mean: Array  # (B, J, N)
     variance: Array  # (B, J, N)
-    surprise: Array  # (B, J): a fading sum of squared errors, each over its variance
-    evidence: Array  # (B,): the same sum of ones
+    scale: Array  # (B, J): the factor on the variances, a fading mean of the squared errors over theirs
+    evidence: Array  # (B,): the faded number of measurements in that mean, beside one for its prior of 1
     correlation: Array  # (B,): between neighbouring chains
 
     @property
-    def scale(self) -> Array:
-        """The factor (B, J) on each hypothesis's variances. Its prior is 1, with the weight of one measurement."""
-        return (1 + self.surprise) / (1 + self.evidence[:, None])
+    def speed(self) -> Array:
+        """The expected speed (B,) of the profile, in chains a slot."""
+        return self.weights @ _SPEED
 
 
 def begin_bank(levels: Array) -> Bank:
@@ -79,7 +87,7 @@ def begin_bank(levels: Array) -> Bank:
         weights=np.tile(_prior(), (count, 1)),
         mean=trust * levels[:, None],
         variance=np.tile(1 - trust, (count, 1, n)),
-        surprise=np.zeros((count, len(HYPOTHESES))),
+        scale=np.ones((count, len(HYPOTHESES))),
         evidence=np.zeros(count),
         correlation=np.clip(likeness, 0, _MOST_CORRELATION),
     )
@@ -93,18 +101,20 @@ def update_bank(bank: Bank, chains: Array, levels: Array) -> Bank:
 
 def outlook(bank: Bank) -> Array:
     """Each chain's mean level over the next two slots, and its standard deviation, (2, B, N)."""
-    return _mixed(bank, _halfway())
+    return _mixed(bank, [_halfway()])[0]
 
 
-def outlook_after(bank: Bank, slots: int) -> Array:
-    """The same for one slot, so many after the coming one, if every profile keeps its speed."""
-    return _mixed(bank, _taps(_LINEAR, slots))
+def outlooks_after(bank: Bank, slots: Sequence[int]) -> Array:
+    """The same (S, 2, B, N) for single slots, so many after the coming one, if every profile keeps its speed."""
+    return _mixed(bank, [_taps(_LINEAR, later) for later in slots])
 
 
-def _mixed(bank: Bank, taps: Taps) -> Array:
+def _mixed(bank: Bank, moves: list[Taps]) -> Array:
     count, _, n = bank.mean.shape
-    out = np.empty((2, count, n))
-    mix_filters(taps, bank.weights, bank.scale, bank.mean, bank.variance, np.empty(n), out)
+    out = np.empty((len(moves), 2, count, n))
+    work = np.empty(n)
+    for i, taps in enumerate(moves):
+        mix_filters(taps, bank.weights, bank.scale, bank.mean, bank.variance, work, out[i])
     return out
 
 
@@ -114,22 +124,13 @@ def _correct(bank: Bank, chains: Array, levels: Array) -> Bank:
     mean = bank.mean.copy()
     variance = bank.variance.copy()
     work = np.empty((k + 2, mean.shape[2] + k + 1))
-    squared, log_determinant = fit = np.empty((2, *bank.weights.shape))
+    fit = np.empty((2, *bank.weights.shape))
     correct_filters(_hypotheses(), bank.correlation, chains, levels, work, mean, variance, fit)
-
-    scale = bank.scale
-    misfit = 1 + squared / (scale * _TAILS)
-    log_likelihood = -(log_determinant + k * np.log(scale) + (_TAILS + k) * np.log(misfit)) / 2
-    weights = bank.weights * np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
-    outlier_weight = (_TAILS + k) / (_TAILS * misfit)
-    return Bank(
-        weights=weights / weights.sum(axis=1, keepdims=True),
-        mean=mean,
-        variance=variance,
-        surprise=_SCALE_MEMORY * bank.surprise + outlier_weight * squared,
-        evidence=_SCALE_MEMORY * bank.evidence + k,
-        correlation=bank.correlation,
-    )
+    weights = bank.weights.copy()
+    scale = bank.scale.copy()
+    evidence = bank.evidence.copy()
+    weigh_filters(fit, k, _TAILS, _SCALE_MEMORY, weights, scale, evidence)
+    return Bank(weights, mean, variance, scale, evidence, bank.correlation)
 
 
 def _advance(bank: Bank) -> Bank:
@@ -141,7 +142,7 @@ def _advance(bank: Bank) -> Bank:
     work = np.empty((len(HYPOTHESES) + 2, mean.shape[2]))
     moves = _taps(_CUBIC, 1), _taps(_LINEAR, 1)
     advance_filters(_hypotheses(), *moves, _LEAST_VARIANCE, *now, work, weights, mean, variance)
-    return bank._replace(weights=weights, mean=mean, variance=variance)
+    return Bank(weights, mean, variance, bank.scale, bank.evidence, bank.correlation)
 
 
 @functools.cache

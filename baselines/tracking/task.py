@@ -56,10 +56,14 @@ class TrackingTask:
         return self.origin.chain_count if isinstance(self.origin, Scenario) else self.traces.slots.n_chains
 
     @property
+    def sizes(self) -> Scenario | Problem:
+        """What has the numbers of antennas and subcarriers."""
+        return self.origin if isinstance(self.origin, Scenario) else self.traces.slots
+
+    @property
     def widest(self) -> int:
         """How many episodes may be played at once."""
-        sizes = self.origin if isinstance(self.origin, Scenario) else self.traces.slots
-        rows = sizes.n_subcarriers * sizes.n_comm + sizes.n_sense
+        rows = self.sizes.n_subcarriers * self.sizes.n_comm + self.sizes.n_sense
         return max(1, _ENTRIES_AT_ONCE // (self.n_chains * rows))
 
     @property

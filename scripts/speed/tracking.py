@@ -115,11 +115,12 @@ def tracking_environment(rounds: int, count: int) -> Comparison:
     return Comparison(f"Tracking environment, {WIDTH} wide", "step", ours / actions.size, theirs / columns.size)
 
 
-def tracker_decision(rounds: int) -> Comparison:
+def tracker_decision(rounds: int, n_comm: int) -> Comparison:
     """Both decide on the observations of one trace of 64 chains, one call a slot."""
     from isac_gym import agents
 
-    env = gym.make("ISACRFTrack-v0", n_tx=64, n_comm=1, n_sense=0, mobility=Route(slots=100), observation="compact")
+    mobility = Route(slots=100)
+    env = gym.make("ISACRFTrack-v0", n_tx=64, n_comm=n_comm, n_sense=0, mobility=mobility, observation="compact")
     observations = [env.reset(seed=0)[0], *(env.step(action)[0] for action in range(99))]
 
     def decide(tracker: Tracker | agents.TrackingAgent) -> None:
@@ -132,7 +133,8 @@ def tracker_decision(rounds: int) -> Comparison:
     with threadpool_limits(1):  # again, for the libraries that the agent has loaded
         (ours, theirs), _ = race(5 * rounds, lambda: decide(agent), lambda: decide(ucb))
     count = len(observations)
-    return Comparison("general-tracker, 4 of 64 chains, against ucb", "decision", ours / count, theirs / count)
+    work = f"general-tracker, 4 of 64 chains, N_c = {n_comm}, against ucb"
+    return Comparison(work, "decision", ours / count, theirs / count)
 
 
 def peak_bytes(width: int, slots: int) -> int:

@@ -1,8 +1,11 @@
+import copy
 import json
 import warnings
+from operator import itemgetter
 
 import gymnasium as gym
 import numpy as np
+import psutil
 import pytest
 import torch
 import tracking_cases
@@ -10,14 +13,14 @@ from sb3_contrib.common.maskable.evaluation import evaluate_policy
 
 from isac_gym import Mobility, Problem, Scenario, agents
 from isac_gym.agents.common.run_folder import read_checkpoint
-from isac_gym.agents.general_tracker import rollouts
+from isac_gym.agents.general_tracker import players, rollouts
 from isac_gym.agents.general_tracker.agent import GeneralTracker
 from isac_gym.agents.general_tracker.arrays import on_arrays
 from isac_gym.agents.general_tracker.critic import Critic
 from isac_gym.agents.general_tracker.forecaster import DISCOUNTS
+from isac_gym.agents.general_tracker.gains import comm_gains
 from isac_gym.agents.general_tracker.lessons import Lessons
 from isac_gym.agents.general_tracker.network import GeneralTrackerNetwork
-from isac_gym.agents.general_tracker.policy import comm_gains
 from isac_gym.agents.general_tracker.sampling import odds_of
 from isac_gym.agents.tracking.lessons import Lesson
 from isac_gym.baselines import Tracker
@@ -69,17 +72,16 @@ def test_levels_and_novelty_give_the_true_gain_of_every_exchange(network, n_comm
     seen = on_arrays(network).think(network.blank_memory(view), view).seen
     channel = tracking_cases.scaled_channel(trace[0][0])
     levels = np.log2((np.abs(channel) ** 2).sum(axis=1), dtype=np.float32)[None]
-    as_measured = np.array([0, -50], np.float32)[None, :, None]
     idle = ~view.active[0]
     expected = tracking_cases.gains(tracking_cases.gram(channel), view.selected[0])
-    np.testing.assert_allclose(comm_gains(levels, as_measured, seen)[0][:, idle], expected[:, idle], atol=1e-4)
+    np.testing.assert_allclose(comm_gains(levels, seen)[0][:, idle], expected[:, idle], atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["beams", "wideband", "communication-only", "covariances"])
 def test_torch_replays_what_numpy_played(network, kind):
     rollout = played(network, tracking_cases.trajectories(kind, n=3, slots=9))
     steps = rollout.steps
-    chains, episodes = network.forecaster.unroll(steps.seen, rollout.states[0])
+    chains, episodes = network.forecaster.unroll(steps.seen, rollouts.mapped(itemgetter(0), rollout.states))
     forecast = network.forecaster.forecast(chains, steps.seen)
     torch.testing.assert_close(forecast, steps.forecast, atol=1e-4, rtol=0)
     odds = odds_of(network.policy(chains, episodes, forecast, steps.seen), steps.seen, steps.temperature)
@@ -101,6 +103,37 @@ def test_the_labels_are_discounted_means_within_each_trace(network):
             np.testing.assert_allclose(steps.levels[step, i], means, atol=3e-3)
 
 
+def test_the_labels_of_gains_are_those_of_log_determinants(network):
+    trace = Scenario(n_tx=6, n_comm=3, n_sense=0).sample_trajectories(1, seed=1, mobility=Mobility(slots=12))
+    steps = played(network, trace, k=3).steps
+    channel = [tracking_cases.scaled_channel(trace[0][slot]) for slot in range(12)]
+    for step in 0, 6:
+        selected = np.flatnonzero(steps.seen.active[step, 0])
+        idle = np.flatnonzero(steps.seen.active[step, 0] == 0)
+        ahead = [min(step + lag, 11) for lag in (1, 2, 4, 8)]
+        gains = np.array([tracking_cases.gains(tracking_cases.gram(channel[slot]), selected) for slot in ahead])
+        expected = np.array([gains[0], np.average(gains, axis=0, weights=[0.3, 0.29, 0.26, 0.15])])
+        np.testing.assert_allclose(steps.gains[step, 0][..., idle], expected[..., idle], atol=1e-4)
+
+
+def two_paths():
+    mobility = Route(channel=Beams(reflection_db=(3, 10)), slots=20)
+    return Scenario(n_tx=16, n_comm=4, n_sense=0).sample_trajectories(3, seed=4, mobility=mobility).channel
+
+
+def test_the_order_of_the_user_antennas_can_be_reversed(shipped):
+    channel = two_paths()
+    first, second = (play(shipped, Problem(h), 3, 0.1).selected for h in (channel, channel[:, :, ::-1]))
+    np.testing.assert_array_equal(first, second)
+
+
+def test_antennas_that_receive_nothing_change_nothing(shipped):
+    channel = two_paths().copy()
+    channel[:, :, 1:] = 0
+    first, second = (play(shipped, Problem(h), 3, 0.1).selected for h in (channel, channel[:, :, :1]))
+    np.testing.assert_array_equal(first, second)
+
+
 def test_advantages_are_those_of_gae_and_end_with_each_trace(network):
     rollout = played(network, unequal_traces())
     critic = Critic(16)
@@ -118,6 +151,15 @@ def test_an_episode_alone_is_played_as_in_a_batch(shipped, kind):
     trajectories = tracking_cases.trajectories(kind, n=3, slots=12)
     batch = play(shipped, trajectories, 2, 0.05).selected
     np.testing.assert_array_equal(play(shipped, trajectories[1], 2, 0.05).selected[0], batch[1])
+
+
+def test_weights_that_were_changed_after_playing_are_used(network):
+    agent = GeneralTracker(copy.deepcopy(network))
+    trace = unequal_traces()[0]
+    assert len(np.unique(play(agent, trace, 2, 0.1).selected[0], axis=0)) > 1
+    with torch.no_grad():
+        agent.network.policy.rule.bias[-2] = 1e4  # what a switch must gain
+    assert len(np.unique(play(agent, trace, 2, 0.1).selected[0], axis=0)) == 1
 
 
 def test_copies_that_restart_on_their_own_start_with_a_blank_memory(shipped):
@@ -214,6 +256,35 @@ def test_routes_train_a_general_tracker_that_resumes_to_the_same_weights(tmp_pat
     assert not torch.equal(weights(tmp_path / "broken"), weights(tmp_path / "whole"))
     agents.train(tmp_path / "broken", TINY, resume=True, **TASK)
     assert torch.equal(weights(tmp_path / "broken"), weights(tmp_path / "whole"))
+
+
+def test_a_second_process_plays_the_same_rounds_and_its_death_loses_none(network, monkeypatch):
+    monkeypatch.setattr(players, "cpu_count", lambda: 2)
+    lessons = Lessons(TrackingTask.make(**TASK), False, 0)
+    lessons.count = 2
+    blank = GeneralTrackerNetwork(16, 2)
+    expected = [players.play_round(player, lessons, number) for number, player in enumerate([blank, network, blank])]
+    played_here = []
+    play_round = players.play_round
+    monkeypatch.setattr(players, "play_round", lambda *task: played_here.append(task[2]) or play_round(*task))
+
+    before = set(psutil.Process().children())
+    team = players.Players(lessons, copy.deepcopy(blank), 10)
+    rounds = [team.rollouts(0, network)]
+    (child,) = set(psutil.Process().children()) - before
+    answer = players._Child.answer
+
+    def answer_and_die(self):
+        rollouts = answer(self)
+        child.kill()
+        return rollouts
+
+    monkeypatch.setattr(players._Child, "answer", answer_and_die)
+    rounds += [team.rollouts(1, blank), team.rollouts(2, network)]
+    assert played_here == [0, 2]
+    torch.testing.assert_close(rounds, expected, atol=1e-4, rtol=0)
+    del team
+    assert not child.is_running()
 
 
 def test_fine_tuning_keeps_the_agent_as_it_came_unless_a_later_one_validates_better(shipped, tmp_path):

@@ -107,6 +107,36 @@ def correct_filters(
 
 
 @kernel
+def weigh_filters(
+    fit: Array, k: int, tails: float, memory: float, weights: Array, scale: Array, evidence: Array
+) -> None:
+    """Bayes's update of the `weights` (B, J), in place, and that of their `scale` and its `evidence` (B,).
+
+    The errors of k measurements, with this `fit`, follow Student's law with `tails` degrees of freedom.
+    """
+    count, n_hypotheses = weights.shape
+    for b in range(count):
+        log_likelihood = fit[1, b]  # overwritten
+        highest = -math.inf
+        new_evidence = memory * evidence[b] + k
+        for j in range(n_hypotheses):
+            squared = fit[0, b, j]
+            misfit = 1 + squared / (scale[b, j] * tails)
+            log_likelihood[j] = -(fit[1, b, j] + k * math.log(scale[b, j]) + (tails + k) * math.log(misfit)) / 2
+            highest = max(highest, log_likelihood[j])
+            old_errors = scale[b, j] * (1 + evidence[b]) - 1
+            outlier_weight = (tails + k) / (tails * misfit)
+            scale[b, j] = (1 + memory * old_errors + outlier_weight * squared) / (1 + new_evidence)
+        evidence[b] = new_evidence
+        total = 0.0
+        for j in range(n_hypotheses):
+            weights[b, j] *= math.exp(log_likelihood[j] - highest)
+            total += weights[b, j]
+        for j in range(n_hypotheses):
+            weights[b, j] /= total
+
+
+@kernel
 def advance_filters(
     hypotheses: Hypotheses,
     cubic: Taps,

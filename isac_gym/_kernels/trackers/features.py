@@ -11,7 +11,7 @@ from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._support.types import Array
 
 N_CHAIN_FEATURES = 32
-N_OWN_CONTEXT = 17  # then come the bank's weights
+N_OWN_CONTEXT = 17  # then come whether directions matter, and the bank's weights
 N_POOLS = 5
 _LARGEST = 5.0  # of any feature, whatever the data
 
