@@ -12,7 +12,7 @@ import numpy as np
 
 from isac_gym._support.types import Array
 from isac_gym.agents.general_tracker.arrays import Values
-from isac_gym.agents.tracking.features import clues_of, stack_features
+from isac_gym.agents.tracking.features import clues_of, ring_distances, stack_features
 from isac_gym.baselines.tracking.adaptive import Beliefs
 from isac_gym.envs.track.exchanges import channel_exchanges
 from isac_gym.envs.track.filters import TINY, Filters
@@ -106,7 +106,6 @@ class _Sets:
 
     def __init__(self, filters: Filters, view: View, matter: Array) -> None:
         count, k = view.selected.shape
-        n = view.age.shape[1]
         self.rows = np.arange(count)[:, None]
         self._own = self.rows, np.arange(k), view.selected
         snr = filters.mean.shape[2] * filters.last_power + TINY
@@ -118,7 +117,7 @@ class _Sets:
         self.contributions = np.log2(1 + snr[:, None] * (1 + self.novelty * self.others) / (1 + self.others))
         self.kept = self.own(self.contributions)
         self.gains = self.contributions - self.kept
-        self.distances = np.abs((view.selected[:, :, None] - np.arange(n) + n // 2) % n - n // 2)  # round the ring
+        self.distances = ring_distances(view)
 
     def own(self, values: Array) -> Array:
         """(B, K, 1): of the chain that holds each place."""

@@ -108,6 +108,13 @@ def _level(power: Array, view: View) -> Array:
     return np.log2((1 + view.measurements.shape[2] * (power + floor)).astype(np.float32))
 
 
+def ring_distances(view: View) -> Array:
+    """(B, K, N): from each active chain to every chain, the shorter way round."""
+    n = view.age.shape[1]
+    offsets = view.selected[:, :, None] - np.arange(n)
+    return np.abs((offsets + n // 2) % n - n // 2)
+
+
 def clues_of(filters: Filters, view: View) -> tuple[Array, Array]:
     """The neighbours' levels, and two measures of what a chain's paths leak into the active ones.
 
@@ -119,8 +126,7 @@ def clues_of(filters: Filters, view: View) -> tuple[Array, Array]:
     columns = filters.mean.reshape(count, -1, n)
     products = columns[rows, :, view.selected].conj() @ columns / columns.shape[1]
     leaks = (products.real**2 + products.imag**2) / power[:, None]
-    offsets = view.selected[:, :, None] - np.arange(n)
-    distances = np.abs((offsets + n // 2) % n - n // 2)  # round the ring
+    distances = ring_distances(view)
     bounds = np.where(distances, leaks * distances**2, power.max(axis=1)[:, None, None] * n).min(axis=1)
     powers = np.roll(power, 1, axis=1), np.roll(power, -1, axis=1), leaks.sum(axis=1), bounds
     return leaks / power[rows, view.selected][:, :, None], _level(np.stack(powers, axis=1), view)
