@@ -29,7 +29,7 @@ LIMITS = {
 
 # By `Tracker.tuned` on training trajectories, in the order above. On "mobile", tuning all but stops the probes of
 # "rescan" and "neighbours". As those values are also the defaults, their timetables are round ones that do probe, at a
-# cost there of at most 0.05 bits a slot.
+# cost there of at most 0.07 bits a slot.
 TUNED: dict[str, dict[str, tuple[float, ...]]] = {
     "mobile": {
         "greedy": (0.018, 1.0, 0.0045, 0.568, 0.272, 0.0232, 0.527),
@@ -43,8 +43,8 @@ TUNED: dict[str, dict[str, tuple[float, ...]]] = {
         "greedy": (0.0439, 1.0, 0.017, 0.957, 0.0544, 0.0421, 0.478),
         "ucb": (0.0439, 1.0, 0.017, 0.957, 0.0544, 0.0421, 0.478, 0.0194, 0.187),
         "late": (0.0468, 1.0, 0.0167, 0.344, 0.0118, 0.0131, 0.216),
-        "rescan": (195.0, 98.2, 0.000353, 0.0611, 0.00795, 7.66),
-        "neighbours": (226.0, 45.7, 0.000171, 0.0898, 0.71, 3.4, 33.3),
+        "rescan": (7790.0, 86.7, 0.000141, 0.106, 0.0657, 91.8),
+        "neighbours": (438.0, 100.0, 8e-05, 0.0995, 2.71, 269.0, 4.05),
         "thompson": (0.172, 0.0024, 0.269, 0.0171, 0.102, 0.276),
     },
     "roaming": {
