@@ -4,34 +4,34 @@ import importlib
 import json
 from pathlib import Path
 
+import gymnasium as gym
+import interface
 import numpy as np
 import pytest
-import snapshot
-import snapshot_65a035c
+from cases import RECORDS
 
-from isac_gym import baselines
+from isac_gym import agents, baselines, benchmark, objectives
 from isac_gym.benchmark.chunks import home
 
-RECORDS = Path(__file__).parent
-RELEASES = "886ebc7", "65a035c"
-every_release = pytest.mark.parametrize("release", RELEASES)
+FOLDER = Path(__file__).parent
+every_release = pytest.mark.parametrize("release", RECORDS)
 TOLERANCES = {"float32": 2e-5, "float64": 1e-8, "int64": 0, "int8": 0, "bool": 0}
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 
 
 def recorded(release, title):
-    return json.loads((RECORDS / release / f"{title}.json").read_text())
+    return json.loads((FOLDER / release / f"{title}.json").read_text())
 
 
 def assert_same_arrays(now, file):
-    with np.load(RECORDS / file) as then:
+    with np.load(FOLDER / file) as then:
         assert list(now) == list(then)
         for key, value in now.items():
             assert (value.dtype, value.shape) == (then[key].dtype, then[key].shape), key
             np.testing.assert_allclose(value, then[key], rtol=0, atol=TOLERANCES[value.dtype.name], err_msg=key)
 
 
-@every_release
+@pytest.mark.parametrize("release", ["886ebc7", "65a035c"])  # later ones promise documented names alone
 def test_every_released_module_imports(release):
     for name in recorded(release, "modules"):
         assert importlib.import_module(name).__name__.startswith("isac_gym")
@@ -40,17 +40,17 @@ def test_every_released_module_imports(release):
 
 def test_pickles_and_chunk_folders_find_every_function_and_class_where_it_was():
     for name, (defined, known_as) in recorded("65a035c", "homes").items():
-        assert snapshot.find(defined) is snapshot.find(name), name
-        assert home(snapshot.find(name)) == known_as, name
+        assert interface.find(defined) is interface.find(name), name
+        assert home(interface.find(name)) == known_as, name
 
 
 @every_release
 def test_every_released_name_takes_its_released_arguments(release):
     for name, then in recorded(release, "names").items():
-        found = snapshot.find(name)
+        found = interface.find(name)
         if then is None:
             continue
-        now = snapshot.parameters(found)
+        now = interface.parameters(found)
         places = [p[0] for p in then if p[1] in POSITIONAL]
         assert [p[0] for p in now if p[1] in POSITIONAL][: len(places)] == places, name
         defaults = {p[0]: p[2] for p in now if not p[1].startswith("VAR")}
@@ -65,35 +65,33 @@ def test_every_released_name_takes_its_released_arguments(release):
 
 @every_release
 def test_every_released_flag_is_there_with_its_default(release):
-    now = snapshot.flags()
+    now = interface.flags()
     for command, flags in recorded(release, "flags").items():
         assert {flag: now[command].get(flag) for flag in flags} == flags, command
 
 
-@pytest.mark.parametrize("name", snapshot.EPISODES)
-def test_v0_plays_the_released_episodes_with_keys_in_the_released_order(name):
-    assert_same_arrays(snapshot.episode(name), f"886ebc7/episode-{name.replace(' ', '-')}.npz")
+@pytest.mark.parametrize(("release", "name"), [(release, name) for release in RECORDS for name in RECORDS[release]])
+def test_episodes_and_choices_are_the_released_ones_with_keys_in_the_released_order(release, name):
+    assert_same_arrays(RECORDS[release][name](), f"{release}/{name}.npz")
 
 
-@pytest.mark.parametrize("suite", snapshot.SUITES)
-def test_selectors_and_shipped_agents_make_the_released_choices(suite):
-    assert_same_arrays(snapshot.choices(suite), f"886ebc7/choices-{suite}.npz")
+@pytest.mark.parametrize("release", list(RECORDS)[1:])
+def test_no_released_suite_or_weight_has_changed(release):
+    assert interface.shipped_files().items() >= recorded(release, "shipped").items()
 
 
-@pytest.mark.parametrize("name", snapshot_65a035c.EPISODES)
-def test_both_environments_play_the_episodes_of_65a035c(name):
-    assert_same_arrays(snapshot_65a035c.episode(name), f"65a035c/episode-{name}.npz")
+@pytest.mark.parametrize("given", [None, "mi", objectives.MutualInformation()])
+def test_public_attributes_are_none_for_mutual_information(given):
+    task = {"k": 2, "n_tx": 4, "objective": given}
+    assert objectives.as_objective(given) is None
+    for env_id in "ISACRFSelect-v0", "ISACRFSelectRanked-v0":
+        assert gym.make(env_id, **task).unwrapped.objective is None
+        assert gym.make_vec(env_id, 2, **task).unwrapped.objective is None
+    assert benchmark.evaluate({"gcs": baselines.gcs}, suite="antenna", n_problems=2, objective=given).objective is None
 
 
-@pytest.mark.parametrize("name", snapshot_65a035c.SCENARIOS)
-def test_selectors_and_the_general_agent_make_the_choices_of_65a035c(name):
-    assert_same_arrays(snapshot_65a035c.choices(name), f"65a035c/choices-{name}.npz")
-
-
-@pytest.mark.parametrize("suite", snapshot_65a035c.TRACKING_SUITES)
-def test_trackers_and_the_shipped_agent_make_the_choices_of_65a035c(suite):
-    assert_same_arrays(snapshot_65a035c.tracked(suite), f"65a035c/tracked-{suite}.npz")
-
-
-def test_no_released_suite_or_weight_has_changed():
-    assert snapshot_65a035c.shipped_files().items() >= recorded("65a035c", "shipped").items()
+def test_suites_and_agents_of_mutual_information_have_none_for_their_objective():
+    assert benchmark.load_suite("antenna").objective is None
+    assert agents.load("antenna").objective is None
+    assert agents.load("general").objective is None
+    assert benchmark.load_suite("users").objective == agents.load("users").objective == objectives.SumRate("rzf")
