@@ -6,9 +6,11 @@ from torch.nn import functional
 
 
 class PickingLayer(nn.Module):
-    """Each channel picks chains by a softmax, and tells every chain how it pairs with them.
+    """Attention pooling over the chains, then a message along the edges.
 
-    That is one step of greedy addition, for many guesses at once, and the only work on pairs is a matrix product.
+    Half as many hidden units as the width each take a softmax over the chains, which is a soft guess at a chain to
+    keep. Every chain then receives its edge weight to each guess, as greedy addition would ask how much it overlaps
+    with a kept chain. The only work on pairs is one matrix product.
     """
 
     def __init__(self, width: int) -> None:
@@ -22,7 +24,7 @@ class PickingLayer(nn.Module):
         """The next state (B, m, width).
 
         Args:
-            edges: (B, groups, m, m). Each group of channels has its own weights of the pairs.
+            edges: (B, groups, m, m). The hidden units form groups, and each group has its own edge weights.
             average: (B, 1, m), the weights of a mean over the chains.
             absent: added to the scores, and very negative for padding.
         """

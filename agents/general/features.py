@@ -1,9 +1,9 @@
 """From what is left of some problems to the general network's inputs. Saved weights depend on every line of this.
 
-Each view is a quadratic model of the objective around one point: a value for each chain, less a value for each pair.
-Since k is fixed, the part of the pairs' values that is a sum of one term for each chain can move into the chains'
-values. What stays in the pairs makes the problem hard, and its size is the unit of all else. So one network serves
-problems whose sets differ by bits, and those whose sets differ by a thousandth of one.
+A view is a second-order model of the objective around one set of chains: a value for each chain, less an overlap for
+each pair. Since k is fixed, any part of the overlaps of the form a_i + a_j can move into the chains' values. What stays
+in the pairs is what makes the problem hard, and all features are divided by its size. So one network serves problems
+whose sets differ by bits, and those whose sets differ by a thousandth of one.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from isac_gym.agents.general.remainder import N_VIEWS, Remainder
+from isac_gym.agents.general.remainder import ALONE, AMONG_ALL, N_VIEWS, Remainder
 
 N_SETTINGS = 10 + 4 * N_VIEWS
 N_NODE_FEATURES = 9 + 9 * N_VIEWS + N_SETTINGS
@@ -29,9 +29,8 @@ _LARGEST_FIELD = 30
 _TIE_SHARPNESS = 50  # a chain within a fiftieth of a unit counts as the best
 _NEVER = 1e9  # keeps a chain from being its own partner
 
-_ALONE, _AMONG_ALL = range(2)  # the first two views
 _COMM, _SENSE = range(2)  # the parts of a value
-_TOTAL = _SENSE  # which takes the place of sensing in the edges
+TOTAL = _SENSE  # which takes the place of sensing in the edges
 
 
 class Inputs(NamedTuple):
@@ -64,28 +63,34 @@ def to_inputs(remainders: Sequence[Remainder], device: torch.device) -> Inputs:
 
     _keep_hard_part(pairs, pair_sums)
     spread = values.std(2, keepdim=True)
-    unit = _unit(pairs[:, :, _TOTAL], values, spread)  # (B, views, 1)
+    unit = _unit(pairs[:, :, TOTAL], values, spread)  # (B, views, 1)
     edges = pairs.div_(unit[..., None, None]).view(count, N_EDGE_FEATURES, -1)
 
-    above = _above_the_line(torch.cat([typical, values], 1), k)
+    above = _above_the_cut(torch.cat([typical, values], 1), k)
     fields = above / unit.repeat(1, 2, 1)
-    behind = (scores.amax(2, keepdim=True) - scores) / unit[:, [_ALONE, _ALONE, _AMONG_ALL, _AMONG_ALL]]
+    behind = (scores.amax(2, keepdim=True) - scores) / unit[:, [ALONE, ALONE, AMONG_ALL, AMONG_ALL]]
     logs = (parts.clamp(min=0) + _LEAST_VALUE).log().flatten(1, 2)
     pair_means = pair_sums / (m - 1) / unit[..., None]
-    sizes = [unit.log() / 3 + 1, (spread / unit + 0.1).log() / 2, _squashed(pair_means.mean(3)) / 2]
-    settings = torch.cat([_counts(k, m), weight[:, None], torch.cat(sizes, 2).flatten(1)], 1)
-    nodes = [
-        _squashed(fields),
-        above[:, :N_VIEWS] / (spread + unit),
-        _squashed(3 * behind),
-        torch.exp(-_TIE_SHARPNESS * behind),
-        logs / 3,
-        logs - logs.mean(2, keepdim=True),
-        _squashed(pair_means - pair_means.mean(3, keepdim=True)).flatten(1, 2),
-        4 * (beliefs - even)[:, None],
-        settings[..., None].expand(-1, -1, m),
-    ]
-    return Inputs(torch.cat(nodes, 1).mT, edges, fields.clamp(-_LARGEST_FIELD, _LARGEST_FIELD).mT, settings)
+    view_sizes = {
+        "unit": unit.log() / 3 + 1,
+        "spread of the values": (spread / unit + 0.1).log() / 2,
+        "mean overlap": _squashed(pair_means.mean(3)) / 2,
+    }
+    settings = torch.cat([_counts(k, m), weight[:, None], torch.cat([*view_sizes.values()], 2).flatten(1)], 1)
+    typical_above, _ = above.chunk(2, 1)
+    nodes = {
+        "values above the cut": _squashed(fields),
+        "value beside a random set above the cut, in spreads": typical_above / (spread + unit),
+        "distance from the best first move": _squashed(3 * behind),
+        "is the best first move": torch.exp(-_TIE_SHARPNESS * behind),
+        "log values": logs / 3,
+        "log values, less the chains' mean": logs - logs.mean(2, keepdim=True),
+        "mean overlap, less the chains' mean": _squashed(pair_means - pair_means.mean(3, keepdim=True)).flatten(1, 2),
+        "belief of the last pass": 4 * (beliefs - even)[:, None],
+        "the problem's sizes and settings": settings[..., None].expand(-1, -1, m),
+    }
+    fields = fields.clamp(-_LARGEST_FIELD, _LARGEST_FIELD)
+    return Inputs(torch.cat([*nodes.values()], 1).mT, edges, fields.mT, settings)
 
 
 def _joined(arrays: list[np.ndarray], device: torch.device) -> Tensor:
@@ -99,11 +104,11 @@ def _squashed(x: Tensor) -> Tensor:
 
 def _first_move_scores(values: Tensor, pairs: Tensor) -> Tensor:
     """(B, 4, m): how good each chain is to add first and to remove first, alone and with its best partner."""
-    gains = values[:, _ALONE]
-    contributions = values[:, _AMONG_ALL]
+    gains = values[:, ALONE]
+    contributions = values[:, AMONG_ALL]
     itself = torch.eye(values.shape[2], device=values.device) * _NEVER
-    pair_gains = gains + (gains[:, None] - pairs[:, _ALONE] - itself).amax(2)
-    pair_losses = contributions + (contributions[:, None] + pairs[:, _AMONG_ALL] + itself).amin(2)
+    pair_gains = gains + (gains[:, None] - pairs[:, ALONE] - itself).amax(2)
+    pair_losses = contributions + (contributions[:, None] + pairs[:, AMONG_ALL] + itself).amin(2)
     return torch.stack([gains, pair_gains, -contributions, -pair_losses], 1)
 
 
@@ -113,7 +118,7 @@ def _keep_hard_part(pairs: Tensor, sums: Tensor) -> None:
     terms = (sums - sums.mean(3, keepdim=True) * m / (2 * m - 2)) / max(m - 2, 1)  # by least squares
     pairs.sub_(terms[..., None]).sub_(terms[..., None, :])
     pairs.diagonal(dim1=3, dim2=4).zero_()
-    pairs[:, :, _TOTAL] += pairs[:, :, _COMM]
+    pairs[:, :, TOTAL] += pairs[:, :, _COMM]
 
 
 def _unit(hard_pairs: Tensor, values: Tensor, spread: Tensor) -> Tensor:
@@ -123,11 +128,11 @@ def _unit(hard_pairs: Tensor, values: Tensor, spread: Tensor) -> Tensor:
     return root_mean_square + floor
 
 
-def _above_the_line(values: Tensor, k: Tensor) -> Tensor:
-    """Values (B, ·, m), less the middle between the k-th best and the next."""
+def _above_the_cut(values: Tensor, k: Tensor) -> Tensor:
+    """Values (B, ·, m), less the cut, which is midway between the k-th best and the next."""
     places = torch.stack([k - 1, k], 1).long()[:, None].expand(-1, values.shape[1], -1)
-    line = values.sort(2, descending=True).values.gather(2, places).mean(2, keepdim=True)
-    return values - line
+    cut = values.sort(2, descending=True).values.gather(2, places).mean(2, keepdim=True)
+    return values - cut
 
 
 def _counts(k: Tensor, m: int) -> Tensor:

@@ -18,13 +18,13 @@ from isac_gym.agents.general.network import GeneralNetwork
 from isac_gym.agents.general.remainder import Remainder
 from isac_gym.model.problem import Problem
 
-Source = Callable[[int, int, int], tuple[Problem, int]]  # a task's `training_batch`
+DrawBatch = Callable[[int, int, int], tuple[Problem, int]]  # a task's `training_batch`
 
 _ROUND_STEPS = 40_000
 _LEAST_ROUNDS = 10
 _NODES_PER_SETTING = 256  # nodes are undecided chains, summed over problems
 _NODES_PER_PASS = 1200  # of several settings, since the time of a smaller pass is mostly Python's
-_SMALL = 16  # chains. Larger problems need less company, and seldom find one of their own size
+_SMALL = 16  # chains. Larger problems wait for fewer others, since few have their size
 _NODES_PER_UPDATE = 3000
 _DESCENTS = 10
 _LOSS_UNIT = 256  # about the states of an update, which makes the summed loss a mean
@@ -54,7 +54,7 @@ class Imitation:
 
     name = "imitation"
 
-    def __init__(self, network: GeneralNetwork, source: Source, steps: int, seed: int, trained: bool) -> None:
+    def __init__(self, network: GeneralNetwork, source: DrawBatch, steps: int, seed: int, trained: bool) -> None:
         self.network = network
         self.source = source
         self.seed = seed

@@ -24,8 +24,9 @@ CHAINS = 8, 256
 SNR_DB = -10.0, 40.0
 MEAN_BYTES = 2**14  # of a problem
 _MOST_PROBLEMS = 2**16  # of one setting
-_CHAIN_RANGES = (CHAINS[0], 14), (14, 36), (36, 80), (80, CHAINS[1])
-_CHAIN_CHANCES = 0.1, 0.55, 0.27, 0.08  # large problems cost much, and teach little that smaller ones do not
+# The chance of each range of sizes. Large problems cost much, and teach little that smaller ones do not.
+_CHAIN_RANGES = {(CHAINS[0], 14): 0.1, (14, 36): 0.55, (36, 80): 0.27, (80, CHAINS[1]): 0.08}
+_SENSING_ANTENNAS = {0: 0.35, 1: 0.15, 2: 0.1, 3: 0.3, 7: 0.08, 15: 0.02}
 _USUAL = 0.35  # how often a field has the paper's value
 
 
@@ -50,14 +51,18 @@ def _between(rng: np.random.Generator, low: float, high: float) -> int:
     return round(math.exp(rng.uniform(math.log(low), math.log(high))))
 
 
+def _one_of(rng: np.random.Generator, chances: dict[Any, float]) -> Any:
+    return list(chances)[rng.choice(len(chances), p=list(chances.values()))]
+
+
 def _scenario(rng: np.random.Generator) -> Scenario:
-    n = _between(rng, *_CHAIN_RANGES[rng.choice(len(_CHAIN_RANGES), p=_CHAIN_CHANCES)])
+    n = _between(rng, *_one_of(rng, _CHAIN_RANGES))
     beams = rng.random() < 0.45
     wideband = rng.random() < 0.15
     oversampling = rng.uniform(1.2, 3) if beams and rng.random() < 0.45 else 1
     fields: dict[str, Any] = {
         "n_comm": _between(rng, 0.7, 32),
-        "n_sense": int(rng.choice([0, 1, 2, 3, 7, 15], p=[0.35, 0.15, 0.1, 0.3, 0.08, 0.02])),
+        "n_sense": _one_of(rng, _SENSING_ANTENNAS),
         "n_paths": _between(rng, 1.4, 24),
         "n_targets": _between(rng, 1, 16),
         "snr_db": rng.uniform(*SNR_DB),

@@ -6,17 +6,18 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from isac_gym._support.types import Array
-from isac_gym.agents.general.features import N_EDGE_FEATURES, N_FIELDS, N_NODE_FEATURES, N_SETTINGS, Inputs, to_inputs
-from isac_gym.agents.general.remainder import Remainder
+from isac_gym.agents.common.margins import N_HEADS
+from isac_gym.agents.general import features
+from isac_gym.agents.general.features import N_EDGE_FEATURES, N_SETTINGS, TOTAL, Inputs, to_inputs
+from isac_gym.agents.general.remainder import ALONE, AMONG_ALL, AMONG_LIKELY, N_VIEWS, Remainder
 from isac_gym.baselines.selection.interface import members
 from isac_gym.model.problem import Problem
 
-N_HEADS = 3  # each predicts whether a chain is worth keeping, with its own idea of a small difference
 _GROUPS = 4  # mixtures of the pair features
 
 
 class _Layer(nn.Module):
-    """Each channel guesses at kept chains by a softmax, and tells every chain what it would add beside those."""
+    """A `PickingLayer` whose message to a chain is what it would add to the guessed ones: its value less its edges."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -46,14 +47,15 @@ class GeneralNetwork(nn.Module):
     def __init__(self, width: int = 64, n_layers: int = 4) -> None:
         super().__init__()
         self.sizes = {"width": width, "n_layers": n_layers}
-        self.embed = nn.Linear(N_NODE_FEATURES, width)
-        self.fields = nn.Linear(N_FIELDS, n_layers * width // 2, bias=False)
+        self.embed = nn.Linear(features.N_NODE_FEATURES, width)
+        self.fields = nn.Linear(features.N_FIELDS, n_layers * width // 2, bias=False)
         self.mix = nn.Linear(N_SETTINGS, _GROUPS * N_EDGE_FEATURES)
         self.amounts = nn.Linear(N_SETTINGS, width // 2)
         self.layers = nn.ModuleList(_Layer(width) for _ in range(n_layers))
         self.logit = nn.Linear(width, N_HEADS)
         with torch.no_grad():  # the groups start as the total in each view, the last one twice
-            self.mix.bias.copy_(torch.eye(N_EDGE_FEATURES)[[1, 3, 5, 5]].flatten())
+            totals = torch.eye(N_EDGE_FEATURES).view(N_VIEWS, 2, -1)[:, TOTAL]
+            self.mix.bias.copy_(totals[[ALONE, AMONG_ALL, AMONG_LIKELY, AMONG_LIKELY]].flatten())
             self.mix.weight.mul_(0.2)
             self.amounts.weight.mul_(0.2)
 

@@ -13,25 +13,25 @@ from isac_gym._support.types import Array
 from isac_gym.model.factors import block_factors
 from isac_gym.model.problem import Problem, batch_of
 
-N_VIEWS = 3  # with no other undecided chain in the set, with all of them, and with each as much as it was believed in
+N_VIEWS = 3
+# A chain is valued beside no other undecided chain, beside all, and beside each weighted by its chance of being kept.
+ALONE, AMONG_ALL, AMONG_LIKELY = range(N_VIEWS)
 _SHARE = 8  # a pass decides one chain in so many
 _LARGEST_SHIFT = 2  # of a step of Newton's method, which would overshoot where all beliefs are sure
 _COPIES = 3  # of the blocks, while a pass narrows them
+_NO_PARTNER = -1  # for a local search that holds one chain fixed. With a partner, it starts from both and holds none
 _SOFTENING = 0.7  # of the logits that become beliefs
 
 
-def head_start(k: Array, m: int) -> Array:
-    """What the best chain's logit gains in `decisions`. The numbers were set on fresh problems, never on a suite's.
+def _best_chain_bonus(k: Array, m: int, wary: bool) -> Array:
+    """What is added to the best chain's confidence, so that it is kept early. Tuned on fresh problems, not a suite's.
 
-    Where few are to be kept, many sets are about as good. No chain is then ever sure, and the others can be judged well
-    only beside one that is settled. With two or fewer to keep, the inputs are exact, so waiting gains nothing.
+    Where few are to be kept, many sets are about as good, so no logit is high until one chain is fixed. With two or
+    fewer to keep, the inputs are exact, and waiting gains nothing. A network that learns from scratch is `wary`.
     """
+    if wary:
+        return np.where(4 * k <= m, 2.5, 0.0)
     return np.select([k <= 2, 3 * k <= m], [np.inf, 4.0], 0.0)
-
-
-def wary_head_start(k: Array, m: int) -> Array:
-    """For a network that is learning from scratch, and whose first choices are poor."""
-    return np.where(4 * k <= m, 2.5, 0.0)
 
 
 def _ladder() -> list[int]:
@@ -41,7 +41,7 @@ def _ladder() -> list[int]:
     return sizes
 
 
-_SIZES = _ladder()  # what passes leave undecided. Problems of any size soon meet on it, and then share a batch
+_SIZES = _ladder()  # the numbers of chains that passes leave undecided. All sizes reach them, and can share a batch
 
 
 def decisions(logits: Array, k: Array, bonus: Array) -> tuple[Array, Array]:
@@ -68,8 +68,8 @@ def decisions(logits: Array, k: Array, bonus: Array) -> tuple[Array, Array]:
 def _beliefs(logits: Array, k: Array) -> Array:
     """Probabilities with these logits but for a shift, which makes them add up to about k."""
     logits = _SOFTENING * logits.astype(float)
-    line = np.take_along_axis(-np.sort(-logits, axis=1), np.stack([k - 1, k], 1), 1)
-    logits -= line.mean(axis=1, keepdims=True)
+    around_cut = np.take_along_axis(-np.sort(-logits, axis=1), np.stack([k - 1, k], 1), 1)
+    logits -= around_cut.mean(axis=1, keepdims=True)
     for _ in range(4):  # Newton's method
         beliefs = _sigmoid(logits)
         slope = (beliefs * (1 - beliefs)).sum(axis=1) + 1e-6
@@ -154,8 +154,8 @@ class Remainder:
         m = self.m
         k = self.k.max()
         partners = rng.integers(m, size=(len(self), n_descents))
-        partners[:, ::2] = -1
-        partners[self.k < 4] = -1
+        partners[:, ::2] = _NO_PARTNER
+        partners[self.k < 4] = _NO_PARTNER
         out = np.empty((len(self), 2, m))
         run_chunks(
             len(self),
@@ -165,12 +165,12 @@ class Remainder:
                 aligned(n_tiles, k * (m + k)), aligned(n_tiles, m), np.zeros(k, np.int64), *np.zeros((2, m), bool)
             ),
         )
-        return out[:, 0] - out[:, 1]
+        best_with, best_without = out.swapaxes(0, 1)
+        return best_with - best_without
 
     def decide(self, logits: Array, wary: bool = False) -> None:
         """Keep and drop what `decisions` says."""
-        bonus = wary_head_start(self.k, self.m) if wary else head_start(self.k, self.m)
-        keep, drop = decisions(logits, self.k, bonus)
+        keep, drop = decisions(logits, self.k, _best_chain_bonus(self.k, self.m, wary))
         n_kept = keep.sum(axis=1)
         left = self.m - int((keep | drop)[0].sum())
         self.k = self.k - n_kept

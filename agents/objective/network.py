@@ -5,16 +5,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from isac_gym.agents.common.layers import PickingLayer
-from isac_gym.agents.objective.features import (
-    N_EDGE_FEATURES,
-    N_NODE_FEATURES,
-    Inputs,
-    remaining_chains,
-    steps_left,
-    to_inputs,
-)
+from isac_gym.agents.common.margins import N_HEADS
+from isac_gym.agents.common.observations import read_settings
+from isac_gym.agents.objective.features import N_EDGE_FEATURES, N_NODE_FEATURES, Inputs, remaining_chains, to_inputs
 
-N_HEADS = 3  # each predicts whether a chain should go, with its own idea of a small difference
 _GROUPS = 4  # learned weights of each pair
 _EDGE_WIDTH = 16
 _CERTAIN = 30.0  # a lead in logits that no sampling overturns
@@ -24,7 +18,7 @@ class ObjectiveNetwork(nn.Module):
     """Logits for the remaining chains, from the objective's contributions and pairs. It runs at any N and K.
 
     Attributes:
-        unit: the size of a close call between two sets, in the objective's own unit. Training measures it.
+        unit: the usual difference between the best set and the next, in the objective's own unit. Training measures it.
     """
 
     observation = "graph"
@@ -64,8 +58,7 @@ class ObjectiveNetwork(nn.Module):
         if "pairs" not in observation:
             raise ValueError("this network is for an objective; make its environment with objective= too")
         remaining = observation["remaining"]
-        if (remaining * (1 - remaining)).any():
-            raise ValueError("the network needs observations as they come; remove VecNormalize, or its norm_obs")
+        steps_left = read_settings(observation).steps_left
         logits = torch.zeros_like(remaining)
         values = remaining.new_zeros(len(remaining), 1)
         sizes = remaining.sum(1)
@@ -76,5 +69,5 @@ class ObjectiveNetwork(nn.Module):
             heads, values[rows] = self.judge(to_inputs(alike, self.unit))
             # The best last removal is the chain with the least contribution, so there is nothing to learn about it.
             weakest = functional.one_hot(alike["contributions"].gather(1, chains).argmin(1), chains.shape[1])
-            logits[rows[:, None], chains] = torch.where(steps_left(alike) > 1, heads.mean(2), _CERTAIN * weakest)
+            logits[rows[:, None], chains] = torch.where(steps_left[rows] > 1, heads.mean(2), _CERTAIN * weakest)
         return logits, values

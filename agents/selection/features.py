@@ -1,16 +1,19 @@
 """From "graph" observations to the equivariant network's inputs. Saved weights depend on every line of this."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from isac_gym._kernels.dense.episode import UNIT
+from isac_gym.agents.common.observations import read_settings
 from isac_gym.envs.select.observation import PAIR_KEYS
 
 N_NODE_FEATURES = 27
 N_EDGE_FEATURES = 8
 _PARTS = "comm_contributions", "sense_contributions", "comm_gains", "sense_gains"
+_LEAST_BITS = 0.01  # under a logarithm: contributions are tiny while more chains are left than the blocks' rank
 
 
 class Graph(NamedTuple):
@@ -25,46 +28,39 @@ class Graph(NamedTuple):
 def to_graph(observation: dict[str, Tensor]) -> Graph:
     """The small factors here only bring each feature to about unit size."""
     remaining = observation["remaining"]
-    settings = observation["settings"]
     count, n = remaining.shape
+    _, k, weight, csi_noise = read_settings(observation)
     left = remaining.sum(1, keepdim=True)
-    if (remaining * (1 - remaining)).any():
-        raise ValueError(
-            "the equivariant network needs observations as they come; remove VecNormalize, or its norm_obs"
-        )
     chains = remaining.argsort(dim=1, descending=True, stable=True)[:, : int(left.max())]
     present = remaining.gather(1, chains) > 0
-    _, kept_share, weight, noise = settings.split(1, 1)
-    k = (kept_share * n).round()
-    bits = UNIT * torch.stack([weight, 1 - weight, weight, 1 - weight], 1)
+    to_bits = UNIT * torch.stack([weight, 1 - weight, weight, 1 - weight], 1)  # communication and sensing alternate
 
-    pairs = (chains[:, :, None] * n + chains[:, None]).view(count, -1)
-    edges = torch.stack([observation[key].gather(1, pairs) for key in PAIR_KEYS], 1) * bits
+    def in_bits(keys: Sequence[str], places: Tensor) -> Tensor:
+        return torch.stack([observation[key].gather(1, places) for key in keys], 1) * to_bits
 
     def centred(values: Tensor) -> Tensor:
         return values - (values * present[:, None]).sum(2, keepdim=True) / left[:, None]
 
-    parts = torch.stack([observation[key].gather(1, chains) for key in _PARTS], 1) * bits
-    comm_parts = parts[:, 0::2]
-    sense_parts = parts[:, 1::2]
-    totals = comm_parts + sense_parts  # the contribution and the gain
-    logs = (parts[:, :2] + 0.01).log()  # contributions are tiny while more chains are left than the blocks' rank
+    edges = in_bits(PAIR_KEYS, (chains[:, :, None] * n + chains[:, None]).view(count, -1))
+    parts = in_bits(_PARTS, chains)
+    contributions, gains = parts.chunk(2, 1)
+    totals = torch.stack([contributions.sum(1), gains.sum(1)], 1)
+    log_contributions = (contributions + _LEAST_BITS).log()
 
-    # Each chain's distance from the top, from the bottom, and from the line between the best k and the rest.
     ranked = totals.masked_fill(~present[:, None], -1).sort(2, descending=True).values
-    places = torch.cat([k - 1, torch.minimum(k, left - 1), left - 1], 1).long()
-    last_kept, first_dropped, lowest = ranked.gather(2, places[:, None].expand(-1, 2, -1)).split(1, 2)
+    ranks = torch.cat([torch.zeros_like(k), k - 1, torch.minimum(k, left - 1), left - 1], 1).long()
+    highest, last_kept, first_dropped, lowest = ranked.gather(2, ranks[:, None].expand(-1, 2, -1)).split(1, 2)
     steps = (left - k).clamp(min=1)
-    shared = torch.stack([1 / steps, k / left, steps.log() / 2, k.log() / 2, weight, 2 * noise], 1)
-    nodes = [
-        observation["relative"].gather(1, chains)[:, None],
-        parts / 4,
-        centred(torch.cat([parts, totals], 1)),
-        logs / 2,
-        centred(logs),
-        torch.asinh(4 * totals - 2 * (last_kept + first_dropped)) / 2,
-        torch.exp(-5 * (totals - lowest).clamp(min=0)),
-        torch.exp(-2 * (ranked[..., :1] - totals)),
-        shared.expand(-1, -1, chains.shape[1]),
-    ]
-    return Graph(torch.cat(nodes, 1).transpose(1, 2), torch.cat([edges, edges.sqrt()], 1), chains, present)
+    shared = torch.stack([1 / steps, k / left, steps.log() / 2, k.log() / 2, weight, 2 * csi_noise], 1)
+    nodes = {
+        "standardized contribution": observation["relative"].gather(1, chains)[:, None],
+        "contributions and gains": parts / 4,
+        "those and their totals, less the chains' mean": centred(torch.cat([parts, totals], 1)),
+        "log contributions": log_contributions / 2,
+        "log contributions, less the chains' mean": centred(log_contributions),
+        "totals above the cut after the best k": (4 * totals - 2 * (last_kept + first_dropped)).asinh() / 2,
+        "nearness to the lowest total": torch.exp(-5 * (totals - lowest).clamp(min=0)),
+        "nearness to the highest total": torch.exp(-2 * (highest - totals)),
+        "the state's sizes and settings": shared.expand(-1, -1, chains.shape[1]),
+    }
+    return Graph(torch.cat([*nodes.values()], 1).mT, torch.cat([edges, edges.sqrt()], 1), chains, present)

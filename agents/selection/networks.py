@@ -8,6 +8,7 @@ from isac_gym.agents.common.layers import PickingLayer
 from isac_gym.agents.general.network import GeneralNetwork
 from isac_gym.agents.objective.network import ObjectiveNetwork
 from isac_gym.agents.selection.features import N_EDGE_FEATURES, N_NODE_FEATURES, to_graph
+from isac_gym.envs.select.observation import PAIR_KEYS
 
 _GROUPS = 4  # learned mixtures of the pair features
 
@@ -21,8 +22,8 @@ class EquivariantNetwork(nn.Module):
         super().__init__()
         self.sizes = {"width": width, "n_layers": n_layers}
         self.embed = nn.Linear(N_NODE_FEATURES, width)
-        # The groups start as the total overlap (twice), the communication overlap and the total coupling.
-        start = torch.tensor([[1.0, 1, 0, 0], [1, 1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 1]]).repeat(1, 2)
+        groups = ["overlaps", "overlaps", "comm_overlaps", "couplings"]  # the pair features that each starts with
+        start = torch.tensor([[float(key.endswith(group)) for key in 2 * PAIR_KEYS] for group in groups])
         self.mix = nn.Parameter(start / 2 + 0.1 * torch.randn(_GROUPS, N_EDGE_FEATURES))
         self.layers = nn.ModuleList(PickingLayer(width) for _ in range(n_layers))
         self.logit = nn.Linear(width, 1)

@@ -33,10 +33,10 @@ class _Split(nn.Module):
         return self.forward_actor(features), self.forward_critic(features)
 
     def forward_actor(self, features: Tensor) -> Tensor:
-        return features[:, :-1]
+        return features[:, :-1]  # the logits
 
     def forward_critic(self, features: Tensor) -> Tensor:
-        return features[:, -1:]
+        return features[:, -1:]  # the value
 
 
 class EquivariantPolicy(MaskableActorCriticPolicy):
