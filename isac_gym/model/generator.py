@@ -8,8 +8,8 @@ import numpy as np
 
 from isac_gym._kernels.base.lanes import WIDTH
 from isac_gym._kernels.base.layout import aligned
-from isac_gym._kernels.scenes.drawing import Links, Model, Scenes, draw_problems, work_size
-from isac_gym._kernels.scenes.responses import Line
+from isac_gym._kernels.channels.drawing import Links, Model, Scenes, draw_problems, work_size
+from isac_gym._kernels.channels.responses import Line
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array

@@ -7,8 +7,8 @@ import numpy as np
 
 from isac_gym._kernels.base.layout import aligned
 from isac_gym._kernels.base.sampling import NOISE_BLOCK
-from isac_gym._kernels.scenes.drawing import Scenes, work_size
-from isac_gym._kernels.scenes.motion import Dynamics, Movement, Shots, advance_scenes, start_scenes, write_slots
+from isac_gym._kernels.channels.drawing import Scenes, work_size
+from isac_gym._kernels.channels.motion import Dynamics, Movement, Shots, advance_scenes, start_scenes, write_slots
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
 from isac_gym.model.generator import check_size, cost_of, empty_links, empty_scenes, model_of, problem_of

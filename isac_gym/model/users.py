@@ -6,7 +6,7 @@ import functools
 import numpy as np
 
 from isac_gym._kernels.base.sampling import USER, draw_uniforms
-from isac_gym._kernels.scenes.drawing import Links
+from isac_gym._kernels.channels.drawing import Links
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.types import Array
 from isac_gym.model.generator import draw_scenes, geometry_of

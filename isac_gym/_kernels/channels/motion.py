@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from isac_gym._kernels.base.compiler import kernel, routine
 from isac_gym._kernels.base.sampling import BLOCKAGE, DRIFT, FADING, SLOT_ERROR, add_noise, normal, repeated, uniforms
-from isac_gym._kernels.scenes.drawing import (
+from isac_gym._kernels.channels.drawing import (
     TARGET_POSITIONS,
     Links,
     Model,
@@ -15,7 +15,7 @@ from isac_gym._kernels.scenes.drawing import (
     write_channel,
     write_factors,
 )
-from isac_gym._kernels.scenes.responses import ARRIVAL, AZIMUTH, ELEVATION
+from isac_gym._kernels.channels.responses import ARRIVAL, AZIMUTH, ELEVATION
 from isac_gym._support.types import Array
 
 

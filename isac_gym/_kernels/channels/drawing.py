@@ -32,7 +32,7 @@ from isac_gym._kernels.base.sampling import (
     repeated,
     uniforms,
 )
-from isac_gym._kernels.scenes.responses import ARRIVAL, AZIMUTH, ELEVATION, Line, phasor, respond
+from isac_gym._kernels.channels.responses import ARRIVAL, AZIMUTH, ELEVATION, Line, phasor, respond
 from isac_gym._support.types import Array
 
 AZIMUTH_SECTOR = math.pi / 3
