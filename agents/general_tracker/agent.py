@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from isac_gym._support.types import Array
+from isac_gym.agents.common.arrays import on_arrays
 from isac_gym.agents.common.storage import Description, save_agent
-from isac_gym.agents.general_tracker.arrays import on_arrays
 from isac_gym.agents.general_tracker.network import GeneralTrackerNetwork, Memory
 from isac_gym.agents.tracking.agent import ENVIRONMENT, TrackingAgent
 from isac_gym.baselines.tracking.memory import remember
@@ -35,8 +35,8 @@ class GeneralTracker(TrackingAgent):
         if state is None or starts.all():
             vars(self).pop("_player", None)  # a copy of the weights, which the user may have changed since
         before = remember(state, view, starts, Memory, self.network.blank_memory, lambda memory, _: memory)
-        thought = self._player.think(before, view)
-        return thought.worth, thought.memory
+        decision = self._player.decide(before, view)
+        return decision.worth, decision.memory
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `path`, a .json file, and the weights beside it. Any other path is a folder for agent.json."""

@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from isac_gym._kernels.trackers.features import (
+    CHAIN_FEATURES,
+    CONTEXT_FEATURES,
     N_CHAIN_FEATURES,
-    N_OWN_CONTEXT,
     N_POOLS,
-    ChainClues,
-    EpisodeClues,
+    ChainFacts,
+    EpisodeFacts,
     describe_slot,
 )
 from isac_gym._support.types import Array
-from isac_gym.agents.general_tracker.arrays import Values
+from isac_gym.agents.common.arrays import Values
 from isac_gym.agents.general_tracker.directions import Directions
 from isac_gym.baselines.tracking import adaptive
 from isac_gym.baselines.tracking.memory import merged
@@ -28,16 +29,17 @@ from isac_gym.baselines.tracking.motion_bank import HYPOTHESES, outlooks_after
 from isac_gym.envs.track.filters import TINY, power_of
 from isac_gym.envs.track.observation import View
 
-N_CONTEXT_FEATURES = N_OWN_CONTEXT + 1 + len(HYPOTHESES)
+N_CONTEXT_FEATURES = len(CONTEXT_FEATURES) + 1 + len(HYPOTHESES)
 DEPTH = 10.0  # bits below the strongest chain, past which a level no longer matters
 
 _SLOTS_LATER = 0, 2, 6  # after the coming one: the bank's outlooks, one for each of the network's forecasts
+_LARGEST = 5.0  # of any feature, whatever the data
 _LEAST_SNR = 1 / 32  # added to every SNR, so that a dead chain has a level
 _MEMORY = 0.97  # a slot, of the weights in a chain's mean level
 
 
-class Notes(NamedTuple):
-    """What is remembered beside the network's own state. `ChainClues` and `EpisodeClues` describe the fields."""
+class History(NamedTuple):
+    """What is remembered beside the network's own state. `ChainFacts` and `EpisodeFacts` describe the fields."""
 
     beliefs: adaptive.Beliefs
     measured: Array  # (B, N): in the slot just played
@@ -51,17 +53,17 @@ class Notes(NamedTuple):
     slot: Array
 
 
-class Seen(NamedTuple):
+class Inputs(NamedTuple):
     """The network's input. Any number of batch axes may stand before these shapes."""
 
-    chains: Values  # (N, N_CHAIN_FEATURES), of which the first is 1 for an active chain
+    chains: Values  # (N, N_CHAIN_FEATURES)
     context: Values  # (N_CONTEXT_FEATURES,)
     pools: Values  # (N_POOLS, N): weights by which the chains' states are summed
     level: Values  # (1, N): as last measured
     outlooks: Values  # (3, N): the levels that the bank of filters expects
     reference: Values  # (1, 1)
     staleness: Values  # (1, N): log2(1 + age)
-    places: Values  # (N, K): 1 where a chain has that place in the set
+    positions: Values  # (N, K): 1 where a chain has that position in the active set
     directions: Directions
     sensing: Values  # (K, N): what each exchange adds to the objective through sensing
     weight: Values  # (1, 1)
@@ -69,19 +71,19 @@ class Seen(NamedTuple):
 
     @property
     def active(self) -> Values:
-        return self.chains[..., 0]
+        return self.chains[..., CHAIN_FEATURES.names.index("active")]
 
 
 def level_of(snr: Array) -> Array:
     return np.log2(snr + _LEAST_SNR)
 
 
-def begin_notes(view: View) -> Notes:
-    """The notes before the first observation, which `note` then takes like any other."""
+def begin_history(view: View) -> History:
+    """The history before the first observation, which `update_history` then takes like any other."""
     beliefs = adaptive.begin(view, {})
     level, reference = _levels(beliefs, view)
     quartile = level.shape[1] // 4
-    return Notes(
+    return History(
         beliefs=beliefs,
         measured=np.zeros(level.shape, bool),
         level=level,
@@ -95,7 +97,7 @@ def begin_notes(view: View) -> Notes:
     )
 
 
-def note(before: Notes, view: View) -> Notes:
+def update_history(before: History, view: View) -> History:
     is_first = before.slot < 0  # then the beliefs were begun from this very view
     beliefs = before.beliefs
     if not is_first.all():
@@ -123,19 +125,21 @@ def _levels(beliefs: adaptive.Beliefs, view: View) -> tuple[Array, Array]:
     return level, level.max(axis=1, where=view.active, initial=-np.inf)
 
 
-def network_input(before: Notes, now: Notes, forecast: Array, directions: Directions, view: View) -> Seen:
+def network_input(before: History, now: History, forecast: Array, directions: Directions, view: View) -> Inputs:
     """`forecast` (B, 2, N) is what the network expected of this slot's levels, and of those soon after."""
-    clues = _chain_clues(before, now, forecast, directions.novelty, view)
+    facts = _chain_facts(before, now, forecast, directions.novelty, view)
     count, n = now.level.shape
     chains = np.empty((count, n, N_CHAIN_FEATURES), np.float32)
-    context = np.empty((count, N_CONTEXT_FEATURES), np.float32)
+    own_context = np.empty((count, len(CONTEXT_FEATURES)), np.float32)
     pools = np.empty((count, N_POOLS, n), np.float32)
-    context[:, N_OWN_CONTEXT] = directions.matter[:, 0, 0]
-    context[:, N_OWN_CONTEXT + 1 :] = 2 * now.beliefs.bank.weights
-    describe_slot(clues, _episode_clues(before, now, view), chains, context, pools)
+    records = chains.view(CHAIN_FEATURES)[..., 0], own_context.view(CONTEXT_FEATURES)[..., 0]
+    describe_slot(facts, _episode_facts(before, now, view), *records, pools)
+    for features in chains, own_context:
+        features.clip(-_LARGEST, _LARGEST, out=features)
+    context = np.concatenate([own_context, directions.matter[:, 0], 2 * now.beliefs.bank.weights], 1, dtype=np.float32)
     reference = now.reference.astype(np.float32)[:, None, None]
-    outlooks = clues.outlooks.swapaxes(0, 1).astype(np.float32, order="C")
-    return Seen(
+    outlooks = facts.outlooks.swapaxes(0, 1).astype(np.float32, order="C")
+    return Inputs(
         chains=chains,
         context=context,
         pools=pools,
@@ -143,21 +147,21 @@ def network_input(before: Notes, now: Notes, forecast: Array, directions: Direct
         outlooks=np.maximum(outlooks, reference - DEPTH),
         reference=reference,
         staleness=np.log2(1 + view.age[:, None], dtype=np.float32),
-        places=(np.arange(n)[:, None] == view.selected[:, None]).astype(np.float32),
+        positions=(np.arange(n)[:, None] == view.selected[:, None]).astype(np.float32),
         directions=directions,
-        sensing=clues.sensing,
+        sensing=facts.sensing,
         weight=view.weight.astype(np.float32)[:, None, None],
         switch_cost=view.switch_cost.astype(np.float32)[:, None, None],
     )
 
 
-def _chain_clues(before: Notes, now: Notes, forecast: Array, novelty: Array, view: View) -> ChainClues:
+def _chain_facts(before: History, now: History, forecast: Array, novelty: Array, view: View) -> ChainFacts:
     filters = now.beliefs.filters
     scale = now.beliefs.scale
     n_comm = view.measurements.shape[2]
     expected = outlooks_after(now.beliefs.bank, _SLOTS_LATER)
     sense_weight = 1 - view.weight[:, None]
-    return ChainClues(
+    return ChainFacts(
         active=view.active,
         age=view.age,
         was_measured=before.measured,
@@ -177,9 +181,9 @@ def _chain_clues(before: Notes, now: Notes, forecast: Array, novelty: Array, vie
     )
 
 
-def _episode_clues(before: Notes, now: Notes, view: View) -> EpisodeClues:
+def _episode_facts(before: History, now: History, view: View) -> EpisodeFacts:
     bank = now.beliefs.bank
-    return EpisodeClues(
+    return EpisodeFacts(
         reference=now.reference,
         reference_before=before.reference,
         first_reference=now.first_reference,

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from isac_gym._kernels.trackers.features import N_CHAIN_FEATURES, N_POOLS
 from isac_gym._support.types import Array
-from isac_gym.agents.general_tracker.arrays import (
+from isac_gym.agents.common.arrays import (
     Values,
     blend,
     detached,
@@ -17,24 +17,25 @@ from isac_gym.agents.general_tracker.arrays import (
     relu,
     sigmoid,
     softplus,
+    split,
     take_chains,
     transposed,
     within,
 )
-from isac_gym.agents.general_tracker.directions import N_CHAIN_CLUES
-from isac_gym.agents.general_tracker.features import N_CONTEXT_FEATURES, Seen
+from isac_gym.agents.general_tracker.directions import N_DIRECTION_FEATURES
+from isac_gym.agents.general_tracker.features import N_CONTEXT_FEATURES, Inputs
 from isac_gym.agents.general_tracker.gains import Corrector
 
 DISCOUNTS = 0.0, 0.7, 0.9  # a forecast is of the coming slots' levels, averaged with one of these
 NEXT, SOON, LATER = range(3)
 
-# From which places a chain hears, in the first layer and in each later one
-_FIRST_HEARD = -8, -4, -2, -1, 1, 2, 4, 8
-_LATER_HEARD = -3, -1, 1, 3
+# The offsets of the chains that send each chain a message, in the first layer and in each later one
+_FIRST_OFFSETS = -8, -4, -2, -1, 1, 2, 4, 8
+_LATER_OFFSETS = -3, -1, 1, 3
 _LEAST_SPREAD = 0.05  # bits
 
 
-class State(NamedTuple):
+class HiddenState(NamedTuple):
     chains: Values  # (B, N, width)
     episode: Values  # (B, width)
 
@@ -52,7 +53,7 @@ def _neighbours(n: int, offsets: tuple[int, ...]) -> Array:
 
 
 class _Layer(nn.Module):
-    """Each chain hears a short message from some of the chains near it, round the ring."""
+    """Each chain gets a short message from some of the chains near it, round the ring."""
 
     def __init__(self, width: int, offsets: tuple[int, ...]) -> None:
         super().__init__()
@@ -83,17 +84,19 @@ class _Gate(nn.Module):
 
 
 class _Cell(nn.Module):
-    """One slot: a gated state for each chain, and one for the episode, which hears from all chains."""
+    """One slot: a gated state for each chain, and one for the episode, which pools over all chains."""
 
     def __init__(self, width: int, n_layers: int) -> None:
         super().__init__()
         self.recall = nn.Linear(width, width, bias=False)
         self.summary = nn.Linear((N_POOLS + 1) * width, width, bias=False)
         self.episode_gate = _Gate(width, width)
-        self.hearing = nn.ModuleList(_Layer(width, _LATER_HEARD if i else _FIRST_HEARD) for i in range(n_layers))
+        self.hearing = nn.ModuleList(_Layer(width, _LATER_OFFSETS if i else _FIRST_OFFSETS) for i in range(n_layers))
         self.chain_gate = _Gate(width, width)
 
-    def __call__(self, embedded: Values, context: Values, pools: Values, state: State) -> tuple[Values, State]:
+    def __call__(
+        self, embedded: Values, context: Values, pools: Values, state: HiddenState
+    ) -> tuple[Values, HiddenState]:
         join = library(embedded).concatenate
         chains = relu(embedded + self.recall(state.chains))
         pooled = (pools @ chains).reshape(len(chains), -1)
@@ -102,14 +105,14 @@ class _Cell(nn.Module):
         both = join([summary, episode], 1)
         for layer in self.hearing:
             chains = layer(chains, both)
-        return chains, State(self.chain_gate(state.chains, chains), episode)
+        return chains, HiddenState(self.chain_gate(state.chains, chains), episode)
 
 
 class Forecaster(nn.Module):
     def __init__(self, width: int, n_layers: int) -> None:
         super().__init__()
         self.embed = nn.Linear(N_CHAIN_FEATURES, width, bias=False)
-        self.embed_directions = nn.Linear(N_CHAIN_CLUES, width, bias=False)
+        self.embed_directions = nn.Linear(N_DIRECTION_FEATURES, width, bias=False)
         self.context = nn.Linear(N_CONTEXT_FEATURES, width)
         self.layers = _Cell(width, n_layers)
         self.out = nn.Linear(width, 3 * len(DISCOUNTS))
@@ -117,29 +120,27 @@ class Forecaster(nn.Module):
         nn.init.zeros_(self.out.bias)
         self.corrector = Corrector(width)
 
-    def step(self, seen: Seen, state: State) -> tuple[Values, State]:
+    def step(self, inputs: Inputs, state: HiddenState) -> tuple[Values, HiddenState]:
         """The chains' features (B, N, width) in one slot, and the state after it."""
-        return self.layers(self._embedded(seen), self.context(seen.context), seen.pools, state)
+        return self.layers(self._embedded(inputs), self.context(inputs.context), inputs.pools, state)
 
-    def unroll(self, seen: Seen, state: State) -> tuple[Tensor, Tensor]:
+    def unroll(self, inputs: Inputs, state: HiddenState) -> tuple[Tensor, Tensor]:
         """The chains' features (T, B, N, width) and the episodes' states (T, B, width) over T slots."""
         features = []
         episodes = []
-        for slot in zip(self._embedded(seen), self.context(seen.context), seen.pools, strict=True):
+        for slot in zip(self._embedded(inputs), self.context(inputs.context), inputs.pools, strict=True):
             chains, state = self.layers(*slot, state)
             features.append(chains)
             episodes.append(state.episode)
         return torch.stack(features), torch.stack(episodes)
 
-    def forecast(self, chains: Values, seen: Seen) -> Forecast:
+    def forecast(self, chains: Values, inputs: Inputs) -> Forecast:
         """Each mean lies near a blend of the last measurement and of what the bank of filters expects."""
-        out = transposed(self.out(chains))
-        size = len(DISCOUNTS)
-        change, trust, spread = (out[..., first : first + size, :] for first in range(0, 3 * size, size))
-        mean = blend(seen.level, seen.outlooks, sigmoid(trust)) + change
-        correction, doubt = self.corrector(chains, detached(mean[..., SOON, None, :]), seen)
+        change, trust, spread = split(transposed(self.out(chains)), 3 * [len(DISCOUNTS)], -2)
+        mean = blend(inputs.level, inputs.outlooks, sigmoid(trust)) + change
+        correction, doubt = self.corrector(chains, detached(mean[..., SOON, None, :]), inputs)
         return Forecast(mean, softplus(spread) + _LEAST_SPREAD, correction, doubt)
 
-    def _embedded(self, seen: Seen) -> Values:
-        embedded = self.embed(seen.chains)
-        return embedded + self.embed_directions(seen.directions.chains) if seen.directions.are_shown else embedded
+    def _embedded(self, inputs: Inputs) -> Values:
+        embedded = self.embed(inputs.chains)
+        return embedded + self.embed_directions(inputs.directions.chains) if inputs.directions.are_shown else embedded

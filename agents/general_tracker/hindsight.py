@@ -7,29 +7,27 @@ import torch
 from torch import Tensor
 
 from isac_gym._support.types import Array
-from isac_gym.agents.general_tracker.features import DEPTH, N_CONTEXT_FEATURES, Seen, level_of
+from isac_gym.agents.general_tracker.features import DEPTH, N_CONTEXT_FEATURES, Inputs, level_of
 from isac_gym.agents.general_tracker.forecaster import DISCOUNTS, NEXT, SOON, Forecast
-from isac_gym.agents.tracking.lessons import Lesson
-from isac_gym.envs.track.exchanges import channel_exchanges, exchange
-from isac_gym.envs.track.tracks import Tracks
+from isac_gym.envs.track.exchanges import channel_exchanges
 from isac_gym.model.problem import Problem, record_of
 
 _LAGS = 1, 2, 3, 5, 8, 13  # slots ahead at which the critic is told what the present set would earn
 _GAIN_LAGS = {1: 0.3, 2: 0.29, 4: 0.26, 8: 0.15}  # with these weights, four slots stand for a discount of 0.7
-N_HINTS = 2 * len(_LAGS) + 4 * len(DISCOUNTS) + 5 + N_CONTEXT_FEATURES
+N_PRIVILEGED = 2 * len(_LAGS) + 4 * len(DISCOUNTS) + 5 + N_CONTEXT_FEATURES
 
 
-class Outcome(NamedTuple):
+class StepResult(NamedTuple):
     selected: Array  # before the step
     played: Array
-    ideal: Array  # the guide's objective
+    baseline: Array  # the oracle's objective
     rewards: Array
 
 
-class Steps(NamedTuple):
+class LabelledSteps(NamedTuple):
     """Each has the axes (T, B) first."""
 
-    seen: Seen
+    inputs: Inputs
     forecast: Forecast
     temperature: Tensor
     switches: Tensor
@@ -38,29 +36,6 @@ class Steps(NamedTuple):
     played: Tensor  # false past the end of a shorter trace
     levels: Tensor  # (3, N): what the forecast should have been
     gains: Tensor  # (2, K, N): and the exchanges' gains, where directions are shown
-
-
-class Guide:
-    """Makes the best exchange for the coming slot's true channel, at no cost."""
-
-    def __init__(self, selected: Array) -> None:
-        self.selected = selected
-
-    def step(self, tracks: Tracks) -> Array:
-        objective, gains = tracks.true_exchanges(self.selected)
-        flat = gains.reshape(len(gains), -1)
-        self.selected = exchange(self.selected, flat.argmax(axis=1), gains.shape[2])[0]
-        return objective + flat.max(axis=1)
-
-
-def take_step(lesson: Lesson, actions: Array, guide: Guide) -> Outcome:
-    tracks, costs = lesson
-    selected = tracks.selected
-    played = ~tracks.ended
-    ideal = guide.step(tracks)
-    tracks.step(actions)
-    rewards = played * (tracks.objective - costs * tracks.switched - ideal)
-    return Outcome(selected, played, ideal, rewards.astype(np.float32))
 
 
 def coming_levels(slots: list[Problem], played: Array) -> Array:
@@ -100,39 +75,39 @@ def coming_gains(slots: list[Problem], selected: Array) -> Array:
     return means
 
 
-def shortfalls_of(slots: list[Problem], outcome: Outcome) -> Array:
-    """(T, B, lags): by how much the set before each step would fall behind the guide, if it were held."""
+def shortfalls_of(slots: list[Problem], outcome: StepResult) -> Array:
+    """(T, B, lags): by how much the set before each step would fall behind the oracle, if it were held."""
     n_steps, count = outcome.played.shape
     ahead = np.minimum(np.arange(n_steps)[:, None] + np.array(_LAGS) - 1, n_steps - 1)
     shortfalls = np.empty((n_steps, count, len(_LAGS)), np.float32)
     for step, slot in enumerate(slots):
         earlier, lags = np.nonzero(ahead == step)
-        shortfalls[earlier, :, lags] = outcome.ideal[step] - slot.objective(outcome.selected[earlier])
+        shortfalls[earlier, :, lags] = outcome.baseline[step] - slot.objective(outcome.selected[earlier])
     return shortfalls
 
 
-def hints_of(steps: Steps, behind: Tensor) -> Tensor:
+def privileged_inputs(steps: LabelledSteps, behind: Tensor) -> Tensor:
     """What makes a state's value easy to tell: how the present set will fare, and how right the forecast is."""
-    seen = steps.seen
+    inputs = steps.inputs
     levels = steps.levels
     relative = levels - levels.amax(3, keepdim=True)
     hope = steps.forecast.mean[:, :, SOON] + steps.forecast.spread[:, :, SOON]
-    active = seen.active
+    active = inputs.active
     weights = [torch.softmax(3 * hope - 100 * active, 2), torch.softmax(3 * hope, 2), active / active.sum(2, True)]
     found = (torch.stack(weights, 2) @ relative.mT).flatten(2)
     best = torch.softmax(3 * levels[:, :, SOON], 2)
     overlooked = (best * (hope - hope.amax(2, keepdim=True))).sum(2, keepdim=True)
     left = steps.played.flip(0).cumsum(0).flip(0)[..., None]
-    hints = [
-        behind / 2,
-        torch.tanh(behind),
-        found / 3,
-        relative.mean(3) / 4,
-        overlooked / 3,
-        (best * seen.staleness[:, :, 0]).sum(2, keepdim=True) / 3,
-        torch.exp(left / -4),
-        torch.exp(left / -20),
-        seen.weight[:, :, 0],
-        seen.context,
-    ]
-    return torch.cat(hints, 2)
+    privileged = {
+        "shortfalls": behind / 2,
+        "small shortfalls": torch.tanh(behind),
+        "true levels of the promising idle, the promising and the active chains": found / 3,
+        "mean true level": relative.mean(3) / 4,
+        "how far the forecast overlooks the best chain": overlooked / 3,
+        "age of the best chain": (best * inputs.staleness[:, :, 0]).sum(2, keepdim=True) / 3,
+        "end is near": torch.exp(left / -4),
+        "end is in sight": torch.exp(left / -20),
+        "communication weight": inputs.weight[:, :, 0],
+        "context": inputs.context,
+    }
+    return torch.cat(list(privileged.values()), 2)

@@ -3,10 +3,11 @@
 import torch
 from torch import Tensor
 
+from isac_gym.agents.common.ppo import clipped_loss
 from isac_gym.agents.general_tracker.forecaster import SOON, Forecast
 from isac_gym.agents.general_tracker.gains import comm_gains
-from isac_gym.agents.general_tracker.hindsight import Steps
-from isac_gym.agents.general_tracker.sampling import odds_of
+from isac_gym.agents.general_tracker.hindsight import LabelledSteps
+from isac_gym.agents.general_tracker.sampling import action_distribution
 
 _LEAST_WEIGHT = 0.07  # of a weak chain, beside 1 for the strongest
 _COMMON_SPREAD = 2.0  # bits; the scale on which an error that all chains share counts
@@ -16,7 +17,7 @@ _GAIN_WEIGHT = 1.5
 _CLIP = 0.3
 
 
-def forecast_loss(forecast: Forecast, steps: Steps) -> Tensor:
+def forecast_loss(forecast: Forecast, steps: LabelledSteps) -> Tensor:
     """The Gaussian likelihood of the levels, and with several user antennas that of the exchanges' gains.
 
     Chains count by how strong they are, or were thought to be. An error that all share changes no choice, so it is
@@ -34,7 +35,7 @@ def forecast_loss(forecast: Forecast, steps: Steps) -> Tensor:
     likelihood = _surprise(errors - common, forecast.spread)
     total = (weights * likelihood).sum() + (common / _COMMON_SPREAD).square().sum() / 2
     loss = total / (steps.played.numel() * errors.shape[-2])
-    if steps.seen.directions.are_shown:
+    if steps.inputs.directions.are_shown:
         loss = loss + _GAIN_WEIGHT * _gain_loss(forecast, steps)
     return loss
 
@@ -48,24 +49,23 @@ def _below_best(levels: Tensor) -> Tensor:
     return levels - levels.amax(-1, keepdim=True)
 
 
-def _gain_loss(forecast: Forecast, steps: Steps) -> Tensor:
+def _gain_loss(forecast: Forecast, steps: LabelledSteps) -> Tensor:
     """Exchanges count by their promise alone. Counting them by their outcome too would bias the forecast upwards."""
-    seen = steps.seen
-    gains = comm_gains(forecast.mean[..., SOON, None, :].detach(), seen)[..., None, :, :] + forecast.correction
+    inputs = steps.inputs
+    gains = comm_gains(forecast.mean[..., SOON, None, :].detach(), inputs)[..., None, :, :] + forecast.correction
     with torch.no_grad():
-        hope = gains[..., SOON, :, :] + forecast.doubt[..., SOON, :, :] + seen.sensing / seen.weight.clamp(min=0.1)
-        idle = (1 - seen.active[..., None, :]).expand_as(hope)
+        hope = gains[..., SOON, :, :] + forecast.doubt[..., SOON, :, :] + inputs.sensing / inputs.weight.clamp(min=0.1)
+        idle = (1 - inputs.active[..., None, :]).expand_as(hope)
         promise = torch.softmax((hope / _GAIN_REACH - 1e4 * (1 - idle)).flatten(-2), -1).view_as(hope)
         weights = torch.lerp(promise, idle / idle.sum((-2, -1), keepdim=True), _EVEN_SHARE)
-        weights *= steps.played[..., None, None] * seen.directions.matter
+        weights *= steps.played[..., None, None] * inputs.directions.matter
         weights = weights[..., None, :, :] * forecast.doubt.sqrt()
     likelihood = _surprise(steps.gains - gains, forecast.doubt)
     return (weights * likelihood).sum() / (steps.played.numel() * gains.shape[-3])
 
 
-def policy_loss(worth: Tensor, steps: Steps, advantages: Tensor) -> Tensor:
+def policy_loss(worth: Tensor, steps: LabelledSteps, advantages: Tensor) -> Tensor:
     """PPO's clipped objective."""
-    now = odds_of(worth, steps.seen, steps.temperature).log_probability(steps.switches, steps.exchanges)
-    ratio = (now - steps.log_probability).clamp(max=1.5).exp()
-    clipped = ratio.clamp(1 - _CLIP, 1 + _CLIP)
-    return -(torch.minimum(ratio * advantages, clipped * advantages) * steps.played).mean()
+    now = action_distribution(worth, steps.inputs, steps.temperature).log_probability(steps.switches, steps.exchanges)
+    log_ratios = (now - steps.log_probability).clamp(max=1.5)
+    return (clipped_loss(log_ratios, advantages, _CLIP) * steps.played).mean()

@@ -6,23 +6,23 @@ import numpy as np
 from torch import nn
 
 from isac_gym._support.types import Array
-from isac_gym.agents.general_tracker.directions import Bearings, begin_bearings, take_bearings
-from isac_gym.agents.general_tracker.features import Notes, Seen, begin_notes, network_input, note
-from isac_gym.agents.general_tracker.forecaster import LATER, Forecast, Forecaster, State
-from isac_gym.agents.general_tracker.policy import Policy
+from isac_gym.agents.general_tracker.directions import DirectionMemory, begin_directions, update_directions
+from isac_gym.agents.general_tracker.features import History, Inputs, begin_history, network_input, update_history
+from isac_gym.agents.general_tracker.forecaster import LATER, Forecast, Forecaster, HiddenState
+from isac_gym.agents.general_tracker.policy import PolicyHead
 from isac_gym.envs.track.observation import View
 
 
 class Memory(NamedTuple):
-    notes: Notes
-    bearings: Bearings
+    history: History
+    direction_memory: DirectionMemory
     forecast: Array  # (B, 2, N): the levels expected in the coming slot, and soon
-    state: State
+    state: HiddenState
 
 
-class Thought(NamedTuple):
+class Decision(NamedTuple):
     memory: Memory
-    seen: Seen
+    inputs: Inputs
     forecast: Forecast
     worth: Array  # (B, K, N): by how many bits each exchange is held to be better than keeping the set
 
@@ -32,23 +32,27 @@ class GeneralTrackerNetwork(nn.Module):
         super().__init__()
         self.sizes = {"width": width, "n_layers": n_layers}
         self.forecaster = Forecaster(width, n_layers)
-        self.policy = Policy(width)
+        self.policy = PolicyHead(width)
 
     def blank_memory(self, view: View) -> Memory:
         """The memory before an episode's first observation, which is this one."""
-        notes = begin_notes(view)
-        count, n = notes.level.shape
+        history = begin_history(view)
+        count, n = history.level.shape
         width = self.sizes["width"]
-        state = State(np.zeros((count, n, width), np.float32), np.zeros((count, width), np.float32))
-        forecast = np.stack([notes.level, notes.level], axis=1, dtype=np.float32)
-        return Memory(notes, begin_bearings(notes.beliefs.filters), forecast, state)
+        state = HiddenState(np.zeros((count, n, width), np.float32), np.zeros((count, width), np.float32))
+        forecast = np.stack([history.level, history.level], axis=1, dtype=np.float32)
+        return Memory(history, begin_directions(history.beliefs.filters), forecast, state)
 
-    def think(self, memory: Memory, view: View) -> Thought:
+    def decide(self, memory: Memory, view: View) -> Decision:
         """One slot. Call it on `on_arrays(network)`."""
-        notes = note(memory.notes, view)
-        bearings, directions = take_bearings(memory.bearings, notes.beliefs, notes.evidence, view)
-        seen = network_input(memory.notes, notes, memory.forecast, directions, view)
-        chains, state = self.forecaster.step(seen, memory.state)
-        forecast = self.forecaster.forecast(chains, seen)
-        worth = self.policy(chains, state.episode, forecast, seen)
-        return Thought(Memory(notes, bearings, forecast.mean[:, :LATER].copy(), state), seen, forecast, worth)
+        history = update_history(memory.history, view)
+        direction_memory, directions = update_directions(
+            memory.direction_memory, history.beliefs, history.evidence, view
+        )
+        inputs = network_input(memory.history, history, memory.forecast, directions, view)
+        chains, state = self.forecaster.step(inputs, memory.state)
+        forecast = self.forecaster.forecast(chains, inputs)
+        worth = self.policy(chains, state.episode, forecast, inputs)
+        return Decision(
+            Memory(history, direction_memory, forecast.mean[:, :LATER].copy(), state), inputs, forecast, worth
+        )

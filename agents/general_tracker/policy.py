@@ -2,8 +2,8 @@
 
 from torch import nn
 
-from isac_gym.agents.general_tracker.arrays import Values, library, relu, transposed, within
-from isac_gym.agents.general_tracker.features import N_CONTEXT_FEATURES, Seen
+from isac_gym.agents.common.arrays import Values, library, relu, split, transposed, within
+from isac_gym.agents.general_tracker.features import N_CONTEXT_FEATURES, Inputs
 from isac_gym.agents.general_tracker.forecaster import LATER, NEXT, SOON, Forecast
 from isac_gym.agents.general_tracker.gains import comm_gains
 
@@ -17,7 +17,7 @@ _THRESHOLD = 0.35
 _FIRST_WEIGHTS = 1.0, 0.3, 0.15, 0.0  # of the terms in `_for_directions`
 
 
-class Policy(nn.Module):
+class PolicyHead(nn.Module):
     """Learns by how much to count each chain above its forecast, and what a switch must gain."""
 
     def __init__(self, width: int) -> None:
@@ -32,26 +32,29 @@ class Policy(nn.Module):
         for parameter in *self.rule.parameters(), *self.direction_rule.parameters(), self.out.weight:
             nn.init.zeros_(parameter)
 
-    def __call__(self, chains: Values, episode: Values, forecast: Forecast, seen: Seen) -> Values:
+    def __call__(self, chains: Values, episode: Values, forecast: Forecast, inputs: Inputs) -> Values:
         """By how many bits each exchange is held to be better than keeping the set, (..., K, N)."""
         lib = library(chains)
         soon = forecast.mean[..., SOON, None, :]
-        trends = forecast.mean[..., NEXT::LATER, :] - soon
-        standing = (soon - seen.reference) / 3
-        terms = lib.concatenate([forecast.spread, trends, seen.staleness / 4, standing, seen.active[..., None, :]], -2)
+        trends = forecast.mean[..., [NEXT, LATER], :] - soon
+        standing = (soon - inputs.reference) / 3
+        terms = lib.concatenate(
+            [forecast.spread, trends, inputs.staleness / 4, standing, inputs.active[..., None, :]], -2
+        )
 
-        situation = relu(self.situation(lib.concatenate([episode, seen.context], -1)))[..., None, :]
-        rule = self.rule(situation)
-        own = transposed(self.out(relu(self.chain(chains) + self.terms(terms.mT) + self.shared(situation))))
-        optimism = _OPTIMISM * forecast.spread[..., SOON, None, :] + rule[..., :_N_TERMS] @ terms + own[..., :1, :]
-        gains = comm_gains(soon + optimism, seen)
-        if seen.directions.are_shown:
-            gains = gains + seen.directions.matter * _for_directions(forecast, self.direction_rule(situation))
+        situation = relu(self.situation(lib.concatenate([episode, inputs.context], -1)))[..., None, :]
+        term_weights, switch_offset, log_threshold = split(self.rule(situation), [_N_TERMS, 1, 1], -1)
+        hidden = relu(self.chain(chains) + self.terms(terms.mT) + self.shared(situation))
+        own_optimism, bonus = split(transposed(self.out(hidden)), [1, 1], -2)
+        optimism = _OPTIMISM * forecast.spread[..., SOON, None, :] + term_weights @ terms + own_optimism
+        gains = comm_gains(soon + optimism, inputs)
+        if inputs.directions.are_shown:
+            gains = gains + inputs.directions.matter * _for_directions(forecast, self.direction_rule(situation))
 
-        bonus = own[..., 1:, :]
-        bonuses = _BONUS_UNIT * (bonus - (bonus @ seen.places).mT - rule[..., -2:-1])
-        threshold = _THRESHOLD * lib.exp(within(rule[..., -1:], 4)) * seen.switch_cost
-        return seen.weight * (gains + bonuses) + seen.sensing - threshold
+        leaving_bonus = (bonus @ inputs.positions).mT
+        bonuses = _BONUS_UNIT * (bonus - leaving_bonus - switch_offset)
+        threshold = _THRESHOLD * lib.exp(within(log_threshold, 4)) * inputs.switch_cost
+        return inputs.weight * (gains + bonuses) + inputs.sensing - threshold
 
 
 def _for_directions(forecast: Forecast, rule: Values) -> Values:

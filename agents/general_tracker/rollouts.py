@@ -1,38 +1,35 @@
 """Playing a batch of episodes with sampled actions, and keeping all that learning needs."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from isac_gym.agents.general_tracker.arrays import on_arrays
-from isac_gym.agents.general_tracker.features import Seen
-from isac_gym.agents.general_tracker.forecaster import Forecast, State
+from isac_gym.agents.common.arrays import on_arrays
+from isac_gym.agents.common.ppo import mapped
+from isac_gym.agents.general_tracker.features import Inputs
+from isac_gym.agents.general_tracker.forecaster import Forecast, HiddenState
 from isac_gym.agents.general_tracker.hindsight import (
-    Guide,
-    Outcome,
-    Steps,
+    LabelledSteps,
+    StepResult,
     coming_gains,
     coming_levels,
-    hints_of,
+    privileged_inputs,
     shortfalls_of,
-    take_step,
 )
-from isac_gym.agents.general_tracker.network import GeneralTrackerNetwork, Thought
-from isac_gym.agents.general_tracker.sampling import choice_temperature, odds_of
-from isac_gym.agents.tracking.lessons import Lesson
+from isac_gym.agents.general_tracker.network import Decision, GeneralTrackerNetwork
+from isac_gym.agents.general_tracker.sampling import action_distribution, choice_temperature
+from isac_gym.agents.tracking.practice import TrainingEpisodes
+from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.problem import Problem
 
 WINDOW = 24  # the most slots that a gradient goes back through
 
-Record = TypeVar("Record", bound=tuple)
-
 
 class Choice(NamedTuple):
-    seen: Seen
+    inputs: Inputs
     forecast: Forecast
     temperature: Tensor
     switches: Tensor
@@ -42,10 +39,10 @@ class Choice(NamedTuple):
 
 
 class Rollout(NamedTuple):
-    steps: Steps
-    states: State  # the network's, before the first step of each window
-    rewards: Tensor  # (T, B): less the objective of a clairvoyant guide, which no action changes
-    hints: Tensor  # (T, B, N_HINTS + width): the critic's input
+    steps: LabelledSteps
+    states: HiddenState  # the network's, before the first step of each window
+    rewards: Tensor  # (T, B): less the oracle's objective; see `TrainingEpisodes`
+    privileged: Tensor  # (T, B, N_PRIVILEGED + width): the critic's input
 
 
 def window_starts(n_steps: int) -> list[int]:
@@ -53,51 +50,50 @@ def window_starts(n_steps: int) -> list[int]:
     return [window * n_steps // n_windows for window in range(n_windows)]
 
 
-def play(network: GeneralTrackerNetwork, lesson: Lesson) -> Rollout:
+def play(network: GeneralTrackerNetwork, tracks: Tracks) -> Rollout:
     """Play the episodes to their end, with sampled actions."""
-    tracks, costs = lesson
     starts = window_starts(tracks.n_steps)
     as_tensor = partial(torch.as_tensor, device=next(network.parameters()).device)
     memory = network.blank_memory(tracks.view())
     player = on_arrays(network)
-    guide = Guide(tracks.selected)
-    states: list[State] = []
+    episodes = TrainingEpisodes(tracks)
+    states: list[HiddenState] = []
     choices: list[Choice] = []
-    outcomes: list[Outcome] = []
+    outcomes: list[StepResult] = []
     slots: list[Problem] = []
     while not tracks.done:
         if tracks.slot in starts:
             states.append(memory.state)
-        thought = player.think(memory, tracks.view()._replace(switch_cost=costs))
-        memory = thought.memory
-        choices.append(_choose(thought))
+        decision = player.decide(memory, tracks.view())
+        memory = decision.memory
+        choices.append(_choose(decision))
         actions = np.where(choices[-1].switches, choices[-1].exchanges, tracks.selected[:, 0])
         slots.append(tracks.coming)
-        outcomes.append(take_step(lesson, actions, guide))
+        outcomes.append(StepResult(tracks.selected, ~tracks.ended, episodes.baseline, episodes.step(actions)))
 
     choice = mapped(as_tensor, mapped(lambda *parts: torch.stack(parts), *choices))
     outcome = mapped(lambda *parts: np.stack(parts), *outcomes)
     levels = coming_levels(slots, outcome.played)
-    gains = coming_gains(slots, outcome.selected) if choice.seen.directions.are_shown else choice.forecast.correction
-    steps = Steps(*choice[:-1], as_tensor(outcome.played), as_tensor(levels), as_tensor(gains))
-    hints = hints_of(steps, as_tensor(shortfalls_of(slots, outcome)))
+    gains = coming_gains(slots, outcome.selected) if choice.inputs.directions.are_shown else choice.forecast.correction
+    steps = LabelledSteps(
+        **{name: value for name, value in choice._asdict().items() if name != "episode"},
+        played=as_tensor(outcome.played),
+        levels=as_tensor(levels),
+        gains=as_tensor(gains),
+    )
+    privileged = privileged_inputs(steps, as_tensor(shortfalls_of(slots, outcome)))
     state = mapped(lambda *parts: as_tensor(np.stack(parts)), *states)
-    return Rollout(steps, state, as_tensor(outcome.rewards), torch.cat([hints, choice.episode], 2))
+    return Rollout(steps, state, as_tensor(outcome.rewards), torch.cat([privileged, choice.episode], 2))
 
 
-def _choose(thought: Thought) -> Choice:
-    seen = mapped(torch.from_numpy, thought.seen)
-    worth = torch.from_numpy(thought.worth)
-    temperature = choice_temperature(worth, seen)
-    odds = odds_of(worth, seen, temperature)
-    switches, exchanges = odds.sample()
-    forecast = mapped(torch.from_numpy, thought.forecast)
-    episode = torch.from_numpy(thought.memory.state.episode)
-    return Choice(seen, forecast, temperature, switches, exchanges, odds.log_probability(switches, exchanges), episode)
-
-
-def mapped(function: Callable[..., object], *records: Record) -> Record:
-    """The function of each field of these named tuples, which may be nested."""
-    fields = zip(*records, strict=True)
-    make: Callable[..., Record] = type(records[0])
-    return make(*(mapped(function, *x) if isinstance(x[0], tuple) else function(*x) for x in fields))
+def _choose(decision: Decision) -> Choice:
+    inputs = mapped(torch.from_numpy, decision.inputs)
+    worth = torch.from_numpy(decision.worth)
+    temperature = choice_temperature(worth, inputs)
+    distribution = action_distribution(worth, inputs, temperature)
+    switches, exchanges = distribution.sample()
+    forecast = mapped(torch.from_numpy, decision.forecast)
+    episode = torch.from_numpy(decision.memory.state.episode)
+    return Choice(
+        inputs, forecast, temperature, switches, exchanges, distribution.log_probability(switches, exchanges), episode
+    )

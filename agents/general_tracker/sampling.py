@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from isac_gym.agents.general_tracker.features import Seen
+from isac_gym.agents.general_tracker.features import Inputs
 
 _NEVER = -1e4  # the worth of naming a chain that is active
 _LEAST_TEMPERATURE = 0.004  # bits
@@ -18,7 +18,7 @@ _OF_LEAD = 0.08  # the temperature of `which`, over the best chain's lead over t
 _OF_WEIGHT, _OF_COST = 0.025, 0.08  # the temperature of `whether`, over the weight and over the switching cost
 
 
-class Odds(NamedTuple):
+class ActionDistribution(NamedTuple):
     whether: Tensor  # (...,): the log-odds of a switch
     which: Tensor  # (..., K·N): log-probabilities
 
@@ -34,16 +34,18 @@ class Odds(NamedTuple):
         return torch.where(switches, switching, functional.logsigmoid(-self.whether))
 
 
-def choice_temperature(worth: Tensor, seen: Seen) -> Tensor:
+def choice_temperature(worth: Tensor, inputs: Inputs) -> Tensor:
     """(..., 1). It follows the scale of the worths, which differs a hundredfold between channels."""
-    idle = 1 - seen.active
+    idle = 1 - inputs.active
     best = worth.amax(-2)
     mean = (best * idle).sum(-1, keepdim=True) / idle.sum(-1, keepdim=True)
     lead = (best + _NEVER * (1 - idle)).amax(-1, keepdim=True) - mean
     return _OF_LEAD * lead + _LEAST_TEMPERATURE
 
 
-def odds_of(worth: Tensor, seen: Seen, temperature: Tensor) -> Odds:
-    allowed = (worth + _NEVER * seen.active[..., None, :]).flatten(-2)
-    hesitation = _OF_WEIGHT * seen.weight + _OF_COST * seen.switch_cost + _LEAST_TEMPERATURE
-    return Odds(allowed.max(-1).values / hesitation[..., 0, 0], torch.log_softmax(allowed / temperature, -1))
+def action_distribution(worth: Tensor, inputs: Inputs, temperature: Tensor) -> ActionDistribution:
+    allowed = (worth + _NEVER * inputs.active[..., None, :]).flatten(-2)
+    hesitation = _OF_WEIGHT * inputs.weight + _OF_COST * inputs.switch_cost + _LEAST_TEMPERATURE
+    return ActionDistribution(
+        allowed.max(-1).values / hesitation[..., 0, 0], torch.log_softmax(allowed / temperature, -1)
+    )

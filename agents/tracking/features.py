@@ -1,8 +1,8 @@
 """The agent's memory, and what its network is shown.
 
-The memory is a fixed bank of filters, so training needs no gradients through time. Powers enter as levels, in bits
-relative to the active chains, so nothing depends on the channel's scale, N_c or the number of subcarriers. Stored
-weights depend on every number here: a change needs a new name for the network in `agent.py`.
+The memory is a fixed bank of filters, so training needs no gradients through time. Powers enter as levels, which are
+log2(1 + SNR), relative to the active chains, so nothing depends on the channel's scale, N_c or the number of
+subcarriers. Stored weights depend on every number here: a change needs a new name for the network in `agent.py`.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isac_gym._support.types import Array
+from isac_gym.agents.common.arrays import stack_features
 from isac_gym.envs.track.filters import TINY, Filters, begin_filters, believed_gains, update_filters, weighted
 from isac_gym.envs.track.observation import View
 
@@ -19,12 +20,13 @@ N_CONTEXT_FEATURES = 12
 
 _FILTER = {"fading": 0.04, "smoothing": 0.9, "forgetting": 0.013, "spread": 0.3, "floor": 0.05, "scattering": 0.02}
 _DECAYS = np.array([0.8, 0.95, 0.993])[:, None]  # a slot, of the running means of power
-_FIRST_LOOK = 4  # the weight in them of a measurement after a gap, which tells more than the next one does
+_NEIGHBOUR_LEVELS = "left level", "right level", "leakage", "leakage bound"  # see `neighbour_levels`
+_FRESH_WEIGHT = 4  # the weight in them of a measurement after a gap, which tells more than the next one does
 _TURN_DECAYS = 0.96, 0.99  # of the evidence on drift, while a chain is measured and while it is not
 _TURN_PRIOR = 4  # slots of evidence for no drift
 _PACE_SLOTS = 40  # over which the pace of change is averaged
 _ERROR_LEFT = 0.2  # the share of a measurement's error that filtering leaves
-_LARGEST = 8.0  # of any input, whatever the data
+_WORST_GAIN = -8.0  # bits
 
 
 class Memory(NamedTuple):
@@ -34,8 +36,8 @@ class Memory(NamedTuple):
     counts: Array  # (B, 3, N): and of their weights
     turns: Array  # (B, N): a decayed sum of Im overlap. A path that drifts one beam a slot turns by about π a slot
     turn_weights: Array  # (B, N): and of the power in those slots
-    clues: Array  # (B, 4, N): what other chains tell of each one
-    clues_then: Array  # (B, 4, N): the same when it was last measured
+    nearby: Array  # (B, 4, N): see `neighbour_levels`
+    nearby_then: Array  # (B, 4, N): the same when it was last measured
     similarity: Array  # (B, K, N): the squared cosine between active and all columns
     pace: Array  # (B, 3): how fast phases, directions and levels change
     slot: Array  # (B,)
@@ -49,8 +51,8 @@ class Memory(NamedTuple):
 def begin_memory(view: View) -> Memory:
     filters = begin_filters(view, _FILTER)
     count, n = view.age.shape
-    similarity, clues = clues_of(filters, view)
-    counts = np.full((count, len(_DECAYS), n), float(_FIRST_LOOK))
+    similarity, nearby = neighbour_levels(filters, view)
+    counts = np.full((count, len(_DECAYS), n), float(_FRESH_WEIGHT))
     nothing = np.zeros((count, n))
     return Memory(
         filters=filters,
@@ -59,8 +61,8 @@ def begin_memory(view: View) -> Memory:
         counts=counts,
         turns=nothing,
         turn_weights=nothing,
-        clues=clues,
-        clues_then=clues,
+        nearby=nearby,
+        nearby_then=nearby,
         similarity=similarity,
         pace=np.zeros((count, 3)),
         slot=np.zeros(count),
@@ -76,9 +78,9 @@ def update_memory(memory: Memory, view: View) -> Memory:
     filters = update_filters(memory.filters, view, _FILTER)
     measured = view.age == 0
     running = measured & memory.measured
-    weights = np.where(running, 1.0, _FIRST_LOOK * measured)[:, None]
+    weights = np.where(running, 1.0, _FRESH_WEIGHT * measured)[:, None]
     decay = np.where(running, *_TURN_DECAYS)
-    similarity, clues = clues_of(filters, view)
+    similarity, nearby = neighbour_levels(filters, view)
     kept = (view.selected == memory.selected).all(axis=1)[:, None, None]
     slot = memory.slot + 1
     rate = np.where(running.any(axis=1), 1 / np.minimum(slot, _PACE_SLOTS), 0)
@@ -89,8 +91,8 @@ def update_memory(memory: Memory, view: View) -> Memory:
         counts=_DECAYS * memory.counts + weights + TINY,
         turns=decay * memory.turns + running * filters.overlap.imag,
         turn_weights=decay * memory.turn_weights + running * (filters.last_power + view.error[:, None]),
-        clues=clues,
-        clues_then=np.where(measured[:, None], clues, memory.clues_then),
+        nearby=nearby,
+        nearby_then=np.where(measured[:, None], nearby, memory.nearby_then),
         similarity=similarity,
         pace=memory.pace + rate[:, None] * (_changes(memory.filters, filters, running) - memory.pace),
         slot=slot,
@@ -115,10 +117,10 @@ def ring_distances(view: View) -> Array:
     return np.abs((offsets + n // 2) % n - n // 2)
 
 
-def clues_of(filters: Filters, view: View) -> tuple[Array, Array]:
-    """The neighbours' levels, and two measures of what a chain's paths leak into the active ones.
+def neighbour_levels(filters: Filters, view: View) -> tuple[Array, Array]:
+    """The similarity (B, K, N), and levels (B, 4, N): the two neighbours', and two of leakage into the active chains.
 
-    A path reaches the beam d places away with about 1 / d² of its power, and from the same direction.
+    A path reaches the beam d beams away with about 1 / d² of its power, and from the same direction.
     """
     count, n = view.age.shape
     rows = np.arange(len(view.age))[:, None]
@@ -152,53 +154,63 @@ def network_input(memory: Memory, view: View) -> dict[str, Array]:
     level = _level(filters.last_power, view)
     reference = (level * view.active).sum(axis=1, keepdims=True) / k
     sense_reference = (view.sense_gains * view.active).sum(axis=1, keepdims=True) / k
-    offers = np.where(view.active[:, None], -_LARGEST, gains)
+    offers = np.where(view.active[:, None], _WORST_GAIN, gains)
     best = offers.max(axis=1)
     best[np.arange(len(best))[:, None], view.selected] = offers.max(axis=2)
     age = view.age.astype(np.float32)
     drift = _drift(memory, view)
-    chains = [
-        view.active,
-        np.log2(1 + age) / 3,
-        np.exp(age / -4),
-        np.exp(age / -30),
-        (level - reference) / 2,
-        *((_level(memory.sums / memory.counts, view) - level[:, None]) / 2).swapaxes(0, 1),
-        np.log2(1 + memory.counts[:, -1]) / 3 - 1,
-        *((memory.clues - level[:, None]) / 3).swapaxes(0, 1),
-        *((memory.clues - memory.clues_then) / 2).swapaxes(0, 1),
-        np.tanh(8 * memory.turns / _turn_evidence(memory, view)),
-        np.tanh(20 * drift),
-        np.tanh(drift * (age + 1)),
-        (1 - weight) * (view.sense_gains - sense_reference),
-        (1 - weight) * np.tanh(5 * memory.sense_trend) * 2,
-        best / 2,
-        np.tanh(2 * best),
-    ]
-    exchanges = [
-        gains / 2,
-        np.tanh(gains),
-        weighted(view, view.comm_exchanges) - gains,
-        (1 - weight[:, None]) * view.sense_exchanges,
-        (1 - weight[:, None]) * np.tanh(5 * memory.exchange_trend) * 2,
-        2 * memory.similarity,
-    ]
-    context = [
-        2 * view.weight - 1,
-        np.log2(view.switch_cost + 0.125) + 0.7,
-        reference[:, 0] / 4 - 2.5,
-        (_level(view.error, view) - reference[:, 0]) / 4 + 1,
-        (level.mean(axis=1) - reference[:, 0]) / 2 + 1,
-        np.full(len(age), np.log2(age.shape[1] / k) / 2 - 1),
-        np.full(len(age), np.log2(view.measurements.shape[2] / k) / 2 - 0.5),
-        np.full(len(age), 1 - 1 / view.measurements.shape[1]),
-        np.exp(memory.slot / -30),
-        *np.tanh(4 * memory.pace).T * 2,
-    ]
+    short_mean, middle_mean, long_mean = (_level(memory.sums / memory.counts, view) - level[:, None]).swapaxes(0, 1)
+    around = dict(zip(_NEIGHBOUR_LEVELS, memory.nearby.swapaxes(0, 1), strict=True))
+    around_then = dict(zip(_NEIGHBOUR_LEVELS, memory.nearby_then.swapaxes(0, 1), strict=True))
+    chains = {
+        "active": view.active,
+        "log age": np.log2(1 + age) / 3,
+        "just measured": np.exp(age / -4),
+        "lately measured": np.exp(age / -30),
+        "level": (level - reference) / 2,
+        "short mean": short_mean / 2,
+        "middle mean": middle_mean / 2,
+        "long mean": long_mean / 2,
+        "measurements in the long mean": np.log2(1 + memory.counts[:, -1]) / 3 - 1,
+        **{name: (now - level) / 3 for name, now in around.items()},
+        **{f"change of {name}": (now - around_then[name]) / 2 for name, now in around.items()},
+        "phase turn": np.tanh(8 * memory.turns / _turn_evidence(memory, view)),
+        "drift": np.tanh(20 * drift),
+        "drift since measured": np.tanh(drift * (age + 1)),
+        "sensing gain": (1 - weight) * (view.sense_gains - sense_reference),
+        "sensing trend": (1 - weight) * np.tanh(5 * memory.sense_trend) * 2,
+        "best gain": best / 2,
+        "small best gain": np.tanh(2 * best),
+    }
+    exchanges = {
+        "gain": gains / 2,
+        "small gain": np.tanh(gains),
+        "unfiltered gain": weighted(view, view.comm_exchanges) - gains,
+        "sensing gain": (1 - weight[:, None]) * view.sense_exchanges,
+        "sensing trend": (1 - weight[:, None]) * np.tanh(5 * memory.exchange_trend) * 2,
+        "similarity": 2 * memory.similarity,
+    }
+    phase_pace, direction_pace, level_pace = np.tanh(4 * memory.pace).T * 2
+    context = {
+        "communication weight": 2 * view.weight - 1,
+        "log switching cost": np.log2(view.switch_cost + 0.125) + 0.7,
+        "active level": reference[:, 0] / 4 - 2.5,
+        "error level": (_level(view.error, view) - reference[:, 0]) / 4 + 1,
+        "mean level": (level.mean(axis=1) - reference[:, 0]) / 2 + 1,
+        "log N / K": np.full(len(age), np.log2(age.shape[1] / k) / 2 - 1),
+        "log N_c / K": np.full(len(age), np.log2(view.measurements.shape[2] / k) / 2 - 0.5),
+        "wideband": np.full(len(age), 1 - 1 / view.measurements.shape[1]),
+        "episode is young": np.exp(memory.slot / -30),
+        "pace of phases": phase_pace,
+        "pace of directions": direction_pace,
+        "pace of levels": level_pace,
+    }
     return {
         "chains": stack_features(chains),
         "exchanges": stack_features(exchanges),
         "context": stack_features(context),
+        "active": view.active,
+        "log_age": chains["log age"],
         "believed": gains.astype(np.float32),
         "selected": view.selected.astype(np.float32),
         "weight": weight.astype(np.float32),
@@ -216,8 +228,3 @@ def _drift(memory: Memory, view: View) -> Array:
     both = np.stack([memory.turns, _turn_evidence(memory, view)])
     turns, weights = 2 * both + np.roll(both, 1, axis=2) + np.roll(both, -1, axis=2)
     return turns / weights / np.pi
-
-
-def stack_features(features: list[Array]) -> Array:
-    stacked = np.moveaxis(np.array(features, np.float32).clip(-_LARGEST, _LARGEST), 0, -1)
-    return np.ascontiguousarray(stacked)

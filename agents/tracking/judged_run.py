@@ -1,20 +1,40 @@
 """What the runs of all trackers share: validation on held-out trajectories, beside the classical rivals."""
 
-from isac_gym.agents.common.storage import Json
-from isac_gym.agents.common.training_loop import Module, Row, Run
-from isac_gym.agents.tracking.settings import TrackingSettings
+from abc import abstractmethod
+from typing import ClassVar
+
+import torch
+
+from isac_gym.agents.common.episodic_run import EpisodicRun, EpisodicSettings
+from isac_gym.agents.common.sizes import check_training_memory
+from isac_gym.agents.common.storage import Json, Module, StoredAgent
+from isac_gym.agents.common.training_loop import Row
+from isac_gym.agents.tracking.lessons import TrackingCurriculum
 from isac_gym.agents.tracking.validation import Split
 from isac_gym.baselines.tracking import Tracker
+from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.model.presets import TRACKING_PRESETS
 
 _STEPS_TO_A_GENERATION = 100_000  # ucb is tuned for longer in a longer run
 _MOST_GENERATIONS = 24
 
 
-class JudgedRun(Run[Module]):
+class JudgedRun(EpisodicRun[Module]):
     scalars = "objective", "margin_over_ucb", "switches"
-    settings: TrackingSettings
-    split: Split
+    curriculum_class: ClassVar[type[TrackingCurriculum]]
+
+    def __init__(
+        self, task: TrackingTask, settings: EpisodicSettings, parent: StoredAgent | None, device: torch.device
+    ) -> None:
+        self.split = Split(task, settings.n_validation)
+        self.curriculum = self.curriculum_class(self.split.training, settings.vary, settings.seed)
+        n_nodes, other_floats = self.memory_needs()
+        check_training_memory(self.make_learner, settings.width, settings.n_layers, n_nodes, other_floats)
+        super().__init__(self.split.description, self.curriculum, settings, parent, device)
+
+    @abstractmethod
+    def memory_needs(self) -> tuple[int, int]:
+        """The chains that one update learns from, and the floats that are kept beside its activations."""
 
     def reference(self) -> Json:
         ucb = self._tuned_ucb()

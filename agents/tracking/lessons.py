@@ -1,12 +1,12 @@
 """What a round of training plays: batches of episodes of the task, or of variations on it."""
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from isac_gym._support.checks import MAX_CHAINS
-from isac_gym._support.types import Array
 from isac_gym.agents.common.coverage import Coverage
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.envs.track.tracks import Tracks
@@ -25,18 +25,43 @@ _OTHER_ROWS = (1, 1), (1, 8), (2, 4), (4, 1), (8, 1)  # user antennas and subcar
 _OTHER_WEIGHTS = 0.25, 0.5, 0.75
 
 
-class Lesson(NamedTuple):
-    tracks: Tracks
-    costs: Array  # (B,): each episode's switching cost, in place of the engine's
+class TrackingCurriculum(ABC):
+    """A round is the same whenever it is asked for, and no two rounds of a run share a generated episode."""
 
-
-class Lessons:
-    """Round `number` is the same whenever it is asked for, and no two rounds of a run share an episode."""
+    round_steps: int
+    batch_steps: int  # of the largest batch
 
     def __init__(self, task: TrackingTask, vary: bool, seed: int) -> None:
         self.task = task
         self.vary = vary
         self.seed = seed
+
+    @abstractmethod
+    def of_round(self, number: int) -> list[Tracks]: ...
+
+    @abstractmethod
+    def variations(self) -> Coverage:
+        """For each quantity whose range the agent records, the values that `vary` adds to the task's own."""
+
+    def coverage(self) -> Coverage:
+        task = self.task
+        own = {
+            "k": task.k,
+            "n_chains": task.n_chains,
+            "n_comm": task.sizes.n_comm,
+            "n_subcarriers": task.sizes.n_subcarriers,
+            "comm_weight": task.sizes.comm_weight if task.sizes.n_sense else 1.0,
+            "switch_cost": task.switch_cost,
+        }
+        reached = {name: [own[name], *(values if self.vary else [])] for name, values in self.variations().items()}
+        return {name: [min(values), max(values)] for name, values in reached.items()}
+
+
+class RingCurriculum(TrackingCurriculum):
+    """Mostly the task itself. With `vary`, also slower, faster, wider and unlike channels."""
+
+    def __init__(self, task: TrackingTask, vary: bool, seed: int) -> None:
+        super().__init__(task, vary, seed)
         count = _EXCHANGES_AT_ONCE // (task.k * task.n_chains) * _LONGEST // max(task.slots, _LONGEST)
         count = min(max(task.distinct(count), 8), 256, task.widest)
         if not vary:
@@ -52,53 +77,43 @@ class Lessons:
             self._plan += [("same", count), ("faster", half), ("same", count)]
         self._n_episodes = sum(count for _, count in self._plan)
         self.round_steps = self._n_episodes * (task.slots - 1)
-        self.largest = count * (task.slots - 1)  # steps in a batch
-        self.per_round = len(self._plan)
+        self.batch_steps = count * (task.slots - 1)
 
-    def of_round(self, number: int) -> list[Lesson]:
+    def of_round(self, number: int) -> list[Tracks]:
         random = np.random.default_rng([self.seed, number])
         first = number * self._n_episodes
-        lessons = []
+        batches = []
         for kind, count in self._plan:
             task = self.task if kind == "same" else _varied(self.task, kind, random)
             octaves = random.uniform(-_COST_OCTAVES, _COST_OCTAVES, count)
             is_varied = (random.random(count) < _OTHER_COSTS) & self.vary
-            costs = task.switch_cost * 2 ** np.where(is_varied, octaves, 0)
-            lessons.append(Lesson(task.episodes(self.seed, np.arange(first, first + count)), costs))
+            tracks = task.episodes(self.seed, np.arange(first, first + count))
+            tracks.switch_cost = task.switch_cost * 2 ** np.where(is_varied, octaves, 0)
+            batches.append(tracks)
             first += count
-        return lessons
+        return batches
 
-    def coverage(self) -> Coverage:
-        """The ranges that the rounds stay within."""
-        task = self.task
-        seen = task_coverage(task)
-        if self.vary:
-            seen["k"] += _OTHER_KS
-            seen["n_chains"] += *_OTHER_CHAINS, _wider(task).n_chains
-            seen["n_comm"] += (n_comm for n_comm, _ in _OTHER_ROWS)
-            seen["n_subcarriers"] += (n_subcarriers for _, n_subcarriers in _OTHER_ROWS)
-            seen["comm_weight"] += *_OTHER_WEIGHTS, 1.0  # without sensing
-            seen["switch_cost"] += task.switch_cost / 2**_COST_OCTAVES, task.switch_cost * 2**_COST_OCTAVES
-        return {name: [min(values), max(values)] for name, values in seen.items()}
+    def variations(self) -> Coverage:
+        cost = self.task.switch_cost
+        return {
+            "k": _OTHER_KS,
+            "n_chains": [*_OTHER_CHAINS, _widening(self.task) * self.task.n_chains],
+            "n_comm": [n_comm for n_comm, _ in _OTHER_ROWS],
+            "n_subcarriers": [n_subcarriers for _, n_subcarriers in _OTHER_ROWS],
+            "comm_weight": [*_OTHER_WEIGHTS, 1.0],  # the last is without sensing
+            "switch_cost": [cost / 2**_COST_OCTAVES, cost * 2**_COST_OCTAVES],
+        }
 
 
-def task_coverage(task: TrackingTask) -> dict[str, list[float]]:
-    """The task's own sizes and settings, each in a list."""
-    origin = task.origin if isinstance(task.origin, Scenario) else task.traces.slots
-    return {
-        "k": [task.k],
-        "n_chains": [task.n_chains],
-        "n_comm": [origin.n_comm],
-        "n_subcarriers": [origin.n_subcarriers],
-        "comm_weight": [origin.comm_weight if origin.n_sense else 1.0],
-        "switch_cost": [task.switch_cost],
-    }
+def _widening(task: TrackingTask) -> int:
+    n_tx = task.origin.n_tx if isinstance(task.origin, Scenario) else 0
+    return max(1, min(_WIDER, MAX_CHAINS // max(n_tx, task.n_chains)))
 
 
 def _wider(task: TrackingTask) -> TrackingTask:
     scenario = task.origin
     assert isinstance(scenario, Scenario)
-    factor = max(1, min(_WIDER, MAX_CHAINS // max(scenario.n_tx, task.n_chains)))
+    factor = _widening(task)
     return replace(task, origin=replace(scenario, n_tx=factor * scenario.n_tx, n_chains=factor * task.n_chains))
 
 

@@ -26,13 +26,8 @@ class Output(NamedTuple):
     chains: Tensor  # (B, N, width): the last layer's state
 
 
-def active_of(features: dict[str, Tensor]) -> Tensor:
-    """(B, N): 1 for an active chain, and 0 for any other."""
-    return features["chains"][:, :, 0]
-
-
 class _Layer(nn.Module):
-    """Each chain hears from the two beside it, from the active ones and from all."""
+    """Message passing: each chain gets the states of its two neighbours, and the means over active and all chains."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -65,13 +60,13 @@ class TrackingNetwork(nn.Module):
                 outputs[-_OUTPUTS:].zero_()
 
     def forward(self, features: dict[str, Tensor]) -> Output:
-        active = active_of(features)
+        active = features["active"]
         averages = torch.stack([active / active.sum(1, keepdim=True), torch.full_like(active, 1 / active.shape[1])], 1)
         state = self.embed(features["chains"]) + self.context(features["context"])[:, None]
         for layer in self.layers:
             state = layer(state, averages)
-        places = features["selected"].long()[:, :, None].expand(-1, -1, state.shape[2])
-        leaving, leaving_outputs = self.leaving(state.gather(1, places))[:, :, None].split(_EXCHANGE_WIDTH, 3)
+        active_rows = features["selected"].long()[:, :, None].expand(-1, -1, state.shape[2])
+        leaving, leaving_outputs = self.leaving(state.gather(1, active_rows))[:, :, None].split(_EXCHANGE_WIDTH, 3)
         entering, entering_outputs = self.entering(state)[:, None].split(_EXCHANGE_WIDTH, 3)
         hidden = functional.silu(self.pair(features["exchanges"]).add_(leaving).add_(entering))
         correction, doubt, preference = (self.head(hidden) + leaving_outputs + entering_outputs).unbind(3)
@@ -83,10 +78,10 @@ class TrackingNetwork(nn.Module):
         return Output(gains, upside, worth, state)
 
     def _bonus(self, features: dict[str, Tensor], upside: Tensor) -> Tensor:
-        """What a look at a chain is worth later, in bits. The factors of 2 give the four terms like sizes."""
+        """What measuring a chain is worth in later slots, in bits. The factors of 2 give the four terms like sizes."""
         weight = features["weight"][:, None]
         cost = features["switch_cost"][:, None]
-        log_age = features["chains"][:, None, :, 1] - 1  # 0 for a chain that was measured 7 slots ago
+        log_age = features["log_age"][:, None] - 1  # 0 for a chain that was measured 7 slots ago
         for_all, for_cost, for_age, for_upside = _PACE * self.exploring
         return (
             for_all / 2

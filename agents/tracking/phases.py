@@ -1,25 +1,22 @@
-"""The two phases of training. A round plays whole episodes, so only the weights and optimizers carry over."""
+"""How the two phases learn from one batch of episodes."""
 
+from typing import NamedTuple
+
+import numpy as np
 import torch
-from stable_baselines3 import PPO
-from stable_baselines3.common.logger import Logger
+from torch import Tensor
 
+from isac_gym._support.types import Array
+from isac_gym.agents.common.episodic_run import Learner
 from isac_gym.agents.common.muon import MuonAndAdam
+from isac_gym.agents.common.ppo import clipped_loss, descend, generalized_advantages, mapped
 from isac_gym.agents.common.runtime import to_tensors
-from isac_gym.agents.tracking.lessons import Lessons
-from isac_gym.agents.tracking.policy import (
-    GAMMA,
-    Learner,
-    TrackingPolicy,
-    is_playing,
-    log_probabilities,
-    prediction_loss,
-    sample,
-)
-from isac_gym.agents.tracking.practice import Practice
-from isac_gym.agents.tracking.settings import TrackingSettings
+from isac_gym.agents.tracking.features import begin_memory, network_input, update_memory
+from isac_gym.agents.tracking.network import TrackingNetwork
+from isac_gym.agents.tracking.policy import GAMMA, Features, is_playing, log_probabilities, prediction_loss, sample
+from isac_gym.agents.tracking.practice import TrainingEpisodes
+from isac_gym.envs.track.tracks import Tracks
 
-_SUPERVISED_ADAM_RATE = 0.004
 _SUPERVISED_BATCH = 256
 PPO_BATCH = 512
 # Advantages here are mostly noise, and clipping then presses down on rare actions, which are the exploring ones. So
@@ -32,85 +29,110 @@ _PREDICTION_WEIGHT = 1.5
 _LARGEST_GRADIENT = 20.0
 
 
-class Supervision:
+class LabelledEpisodes(TrainingEpisodes):
+    """With the agent's memory, and the truth that the losses and the critic need."""
+
+    def __init__(self, tracks: Tracks) -> None:
+        super().__init__(tracks)
+        self._view = tracks.view()
+        self._memory = begin_memory(self._view)
+
+    def step(self, actions: Array) -> Array:
+        rewards = super().step(actions)
+        self._view = self.tracks.view()
+        self._memory = update_memory(self._memory, self._view)
+        return rewards
+
+    def features(self) -> dict[str, Array]:
+        """The network's input, and three entries that it does not read."""
+        kept, gains = self.tracks.true_exchanges()
+        return network_input(self._memory, self._view) | {
+            "true_gains": gains,  # (B, K, N): of each exchange in the coming slot
+            "shortfall": (self.baseline - kept)[:, None],  # behind the oracle, if the set is kept
+            "steps_left": np.maximum(self.tracks.feed.lengths - 1 - self.tracks.slot, 0)[:, None],
+        }
+
+
+class _Taken(NamedTuple):
+    actions: Tensor
+    log_probability: Tensor
+    values: Tensor
+    rewards: Tensor
+
+
+def supervise(network: TrackingNetwork, tracks: Tracks, descent: MuonAndAdam, scale: float) -> None:
     """The network plays, and learns to predict what every exchange would truly gain in the coming slot."""
-
-    name = "supervision"
-
-    def __init__(self, learner: Learner, lessons: Lessons, settings: TrackingSettings, trained: bool) -> None:
-        self.network = learner.network
-        self.lessons = lessons
-        self.descent = MuonAndAdam(self.network, trained, _SUPERVISED_ADAM_RATE, largest_gradient=1.0)
-        self.optimizers = self.descent.optimizers
-        self.round_steps = lessons.round_steps
-        self.n_rounds = -(-settings.imitation_steps // self.round_steps)
-
-    def run(self, number: int) -> None:
-        for i, lesson in enumerate(self.lessons.of_round(number)):
-            states = self._play(Practice(lesson))
-            left = 1 - (number + i / self.lessons.per_round) / self.n_rounds
-            for rows in torch.randperm(len(states["chains"])).split(_SUPERVISED_BATCH):
-                batch = {key: value[rows] for key, value in states.items()}
-                prediction_loss(batch, self.network(batch)).mean().backward()
-                self.descent.update(left)
-
-    @torch.no_grad()
-    def _play(self, practice: Practice) -> dict[str, torch.Tensor]:
-        states = [to_tensors(practice.reset(), self.network)]
-        for _ in range(practice.n_steps - 1):
-            actions = sample(log_probabilities(states[-1], self.network(states[-1])))
-            states.append(to_tensors(practice.step(actions.cpu().numpy())[0], self.network))  # type: ignore[arg-type]
-        joined = {key: torch.cat([state[key] for state in states]) for key in states[0]}
-        counts = is_playing(joined)
-        return joined if counts.all() else {key: values[counts] for key, values in joined.items()}
+    episodes = LabelledEpisodes(tracks)
+    states = [to_tensors(episodes.features(), network)]
+    with torch.no_grad():
+        for _ in range(tracks.n_steps - 1):
+            episodes.step(sample(log_probabilities(states[-1], network(states[-1]))).cpu().numpy())
+            states.append(to_tensors(episodes.features(), network))
+    joined = _joined(states)
+    played = is_playing(joined).nonzero()[:, 0]
+    for rows in played[torch.randperm(len(played))].split(_SUPERVISED_BATCH):
+        batch = {key: value[rows] for key, value in joined.items()}
+        prediction_loss(batch, network(batch)).mean().backward()
+        descent.update(scale)
 
 
-class Reinforcement:
-    """Stable-Baselines3's PPO, with one pass over each rollout."""
-
-    name = "ppo"
-
-    def __init__(self, learner: Learner, lessons: Lessons, settings: TrackingSettings, first_round: int) -> None:
-        self.learner = learner
-        self.lessons = lessons
-        self.first_round = first_round
-        self.rate = settings.learning_rate
-        self.optimizers = [torch.optim.Adam(learner.parameters(), self.rate, fused=True)]
-        self.round_steps = lessons.round_steps
-        self.n_rounds = -(-settings.steps // self.round_steps)
-
-    def run(self, number: int) -> None:
-        for i, lesson in enumerate(self.lessons.of_round(self.first_round + number)):
-            practice = Practice(lesson)
-            done = (number + i / self.lessons.per_round) / self.n_rounds
-            for first in range(0, practice.n_steps, _ROLLOUT_STEPS):
-                self._learn(practice, min(_ROLLOUT_STEPS, practice.n_steps - first), self.rate * (1 - done))
-
-    def _learn(self, practice: Practice, n_steps: int, rate: float) -> None:
-        """A PPO object is for one size of rollout. It holds no state of its own, and is cheap to make."""
-        steps = practice.num_envs * n_steps
-        model = PPO(
-            TrackingPolicy,  # type: ignore[arg-type]
-            practice,
-            learning_rate=rate * min(1, steps / PPO_BATCH),
-            n_steps=n_steps,
-            batch_size=_batch_size(steps),
-            n_epochs=1,
-            gamma=GAMMA,
-            gae_lambda=_LAMBDA,
-            clip_range=_CLIP_RANGE,
-            normalize_advantage=steps > 1,
-            ent_coef=_PREDICTION_WEIGHT,
-            vf_coef=_VALUE_WEIGHT,
-            max_grad_norm=_LARGEST_GRADIENT,
-            policy_kwargs={"learner": self.learner, "optimizer": self.optimizers[0]},
-            device=next(self.learner.parameters()).device,
-        )
-        model.set_logger(Logger(None, []))
-        model.learn(steps, log_interval=None)  # type: ignore[arg-type]
+def reinforce(learner: Learner[TrackingNetwork], tracks: Tracks, optimizer: torch.optim.Optimizer, rate: float) -> None:
+    """PPO, with one pass over each short rollout. The supervised loss goes on beside it."""
+    episodes = LabelledEpisodes(tracks)
+    while not tracks.done:
+        states, taken, advantages = _rollout(learner, episodes, min(_ROLLOUT_STEPS, tracks.n_steps - tracks.slot))
+        count = len(advantages)
+        for rows in torch.randperm(count).tensor_split(max(1, round(count / PPO_BATCH))):
+            batch = {key: value[rows] for key, value in states.items()}
+            returns = taken.values[rows] + advantages[rows]
+            ppo_loss(
+                learner, batch, taken.actions[rows], taken.log_probability[rows], returns, advantages[rows]
+            ).backward()
+            descend(optimizer, rate * min(1, count / PPO_BATCH), _LARGEST_GRADIENT)
 
 
-def _batch_size(steps: int) -> int:
-    """The divisor of `steps` nearest to the size wanted, since PPO warns of a last batch that is shorter."""
-    divisors = [size for size in range(2, steps + 1) if steps % size == 0] or [1]
-    return min(divisors, key=lambda size: max(size / PPO_BATCH, PPO_BATCH / size))
+@torch.no_grad()
+def _rollout(
+    learner: Learner[TrackingNetwork], episodes: LabelledEpisodes, n_steps: int
+) -> tuple[Features, _Taken, Tensor]:
+    """The states, what was done in them and its advantages, with all steps of all episodes along one axis."""
+    states = []
+    steps = []
+    for step in range(n_steps + 1):  # the last state only gives its value
+        features = to_tensors(episodes.features(), learner)
+        output = learner.network(features)
+        logs = log_probabilities(features, output)
+        values = learner.critic(features, output, logs)
+        if step < n_steps:
+            actions = sample(logs)
+            rewards = values.new_tensor(episodes.step(actions.cpu().numpy()))
+            states.append(features)
+            steps.append(_Taken(actions, logs.gather(1, actions[:, None])[:, 0], values, rewards))
+    taken = mapped(lambda *parts: torch.stack(parts), *steps)
+    advantages = generalized_advantages(taken.rewards, taken.values, GAMMA, _LAMBDA, last_value=values)
+    return _joined(states), mapped(torch.flatten, taken), advantages.flatten()
+
+
+def ppo_loss(
+    learner: Learner[TrackingNetwork],
+    features: Features,
+    actions: Tensor,
+    before: Tensor,
+    returns: Tensor,
+    advantages: Tensor,
+) -> Tensor:
+    """`before` holds the actions' log-probabilities when they were taken. An episode that has ended teaches nothing."""
+    output = learner.network(features)
+    logs = log_probabilities(features, output)
+    if len(advantages) > 1:
+        advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
+    losses = (
+        clipped_loss(logs.gather(1, actions[:, None])[:, 0] - before, advantages, _CLIP_RANGE)
+        + _VALUE_WEIGHT * (learner.critic(features, output, logs) - returns).square()
+        + _PREDICTION_WEIGHT * prediction_loss(features, output)
+    )
+    return (losses * is_playing(features)).mean()
+
+
+def _joined(states: list[Features]) -> Features:
+    return {key: torch.cat([state[key] for state in states]) for key in states[0]}

@@ -1,13 +1,10 @@
-"""The network with a critic, as a Stable-Baselines3 policy for `Practice`."""
+"""What training adds to the network: the distribution of actions, the critic and the supervised loss."""
 
 import torch
-from gymnasium import spaces
-from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 from torch.nn import functional
 
-from isac_gym.agents.tracking.network import Output, TrackingNetwork, active_of
+from isac_gym.agents.tracking.network import Output
 
 GAMMA = 0.95  # an exchange stops mattering within a few tens of slots
 # Logits a bit. The agent will take the likeliest action, so a softer policy would learn to explore by its own noise.
@@ -18,7 +15,7 @@ _N_OUTLOOKS = 5  # and of the whole state
 _LARGEST = 8  # of the critic's inputs, whatever the data
 _USUAL_CHAINS = 16  # sums over chains are scaled to be about 1 at this many,
 _USUAL_K = 4  # with this many active
-_USUAL_LOSS = 1  # bits a slot behind the guide, which is where the critic starts
+_USUAL_LOSS = 1  # bits a slot behind the oracle, which is where the critic starts
 _LASTING_SHARE = 10  # one part in so many of a shortfall stays for the whole horizon
 _RELEVANT = -2.0  # bits; exchanges that are predicted to gain less count little in the loss
 _LEAST_WEIGHT = 0.02  # of such an exchange, so that a wrong prediction can still recover
@@ -44,13 +41,13 @@ class Critic(nn.Module):
         self.out = nn.Sequential(nn.Linear(2 * _CRITIC_WIDTH + _N_OUTLOOKS, 64), nn.SiLU(), nn.Linear(64, 1))
 
     def forward(self, features: Features, output: Output, logs: Tensor) -> Tensor:
-        """The values (B, 1), from the network's output and the policy's log-probabilities."""
+        """The values (B,), from the network's output and the policy's log-probabilities."""
         true_gains = features["true_gains"]
         shortfall = features["shortfall"]
         chains = self._pooled_chains(features, output)
 
         # What the policy is about to gain: truly, and as it expects.
-        is_exchange = (1 - active_of(features)).repeat(1, true_gains.shape[1])
+        is_exchange = (1 - features["active"]).repeat(1, true_gains.shape[1])
         chances = logs.detach().exp() * is_exchange
         earned = (chances * true_gains.flatten(1)).sum(1, keepdim=True)
         hoped = (chances * output.gains.detach().flatten(1)).sum(1, keepdim=True)
@@ -61,12 +58,12 @@ class Critic(nn.Module):
         reward_a_slot = learned - _USUAL_LOSS - shortfall_left / _LASTING_SHARE
         horizon = (1 - GAMMA ** features["steps_left"]) / (1 - GAMMA)
         passing_loss = earned.clamp(max=0)  # a bad exchange is undone in the next slot
-        return (horizon * reward_a_slot + passing_loss) * is_playing(features)[:, None]
+        return (horizon * reward_a_slot + passing_loss)[:, 0] * is_playing(features)
 
     def _pooled_chains(self, features: Features, output: Output) -> Tensor:
         """The chains' states with the truth about each, summed over the active ones and over the others."""
         true_gains = features["true_gains"]
-        active = active_of(features)
+        active = features["active"]
         best_gain = true_gains.amax(1).clamp(-_LARGEST / 2, _LARGEST)
         surprise = (true_gains - features["believed"]).mean(1).clamp(-_LARGEST, _LARGEST)
         best_worth = output.worth.detach().amax(1).clamp(-_LARGEST / 2, _LARGEST / 2) * (1 - active)
@@ -77,19 +74,10 @@ class Critic(nn.Module):
         return (torch.stack([active_weights, other_weights], 1) @ chains).flatten(1)
 
 
-class Learner(nn.Module):
-    """All that is trained. It outlives the policies, of which each size of problem needs its own."""
-
-    def __init__(self, width: int, n_layers: int) -> None:
-        super().__init__()
-        self.network = TrackingNetwork(width, n_layers)
-        self.critic = Critic(width)
-
-
 def prediction_loss(features: Features, output: Output) -> Tensor:
     """The squared error of the two predictions, (B,). Its weights depend on no truth, so the mean is the best guess."""
     relevance = (2 * (output.gains.detach() - _RELEVANT)).sigmoid() + _LEAST_WEIGHT
-    weights = (1 - active_of(features)[:, None]) * relevance
+    weights = (1 - features["active"][:, None]) * relevance
     truth = features["true_gains"]
     gain_errors = (output.gains - truth) ** 2
     positive_part = output.upside + output.gains.detach().relu()
@@ -99,7 +87,7 @@ def prediction_loss(features: Features, output: Output) -> Tensor:
 
 def log_probabilities(features: Features, output: Output) -> Tensor:
     """(B, K·N): a softmax of the worth in bits. Of the actions that keep the set, only the first has any chance."""
-    keeps_the_set = active_of(features)[:, None] > 0
+    keeps_the_set = features["active"][:, None] > 0
     logits = (_SHARPNESS * output.worth).masked_fill(keeps_the_set, _IMPOSSIBLE).flatten(1)
     first_keeping = features["selected"][:, :1].long()
     return logits.scatter(1, first_keeping, 0.0).log_softmax(1)
@@ -111,45 +99,3 @@ def sample(log_probabilities: Tensor) -> Tensor:
     total = cumulative[:, -1:]
     drawn = total * (1 - torch.rand_like(total))
     return (cumulative < drawn).sum(1)
-
-
-class TrackingPolicy(BasePolicy):
-    """In place of the entropy, PPO is handed minus the prediction loss, and so adds that to its own."""
-
-    def __init__(
-        self,
-        observation_space: spaces.Dict,
-        action_space: spaces.Discrete,
-        lr_schedule: Schedule,
-        *,
-        learner: Learner,
-        optimizer: torch.optim.Optimizer,
-        use_sde: bool = False,
-    ) -> None:
-        super().__init__(observation_space, action_space)
-        self.learner = learner
-        self.optimizer = optimizer
-
-    def _assess(self, features: Features) -> tuple[Output, Tensor, Tensor]:
-        output = self.learner.network(features)
-        logs = log_probabilities(features, output)
-        return output, logs, self.learner.critic(features, output, logs)
-
-    def forward(self, features: Features) -> tuple[Tensor, Tensor, Tensor]:
-        _, logs, values = self._assess(features)
-        actions = sample(logs)
-        return actions, values, logs.gather(1, actions[:, None])[:, 0]
-
-    def evaluate_actions(self, features: Features, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        output, logs, values = self._assess(features)
-        counts = is_playing(features)
-        taken = logs.gather(1, actions[:, None])[:, 0]
-        return values, torch.where(counts, taken, taken.detach()), -prediction_loss(features, output) * counts
-
-    def predict_values(self, features: Features) -> Tensor:
-        return self._assess(features)[2]
-
-    def _predict(self, observation: PyTorchObs, deterministic: bool = False) -> Tensor:
-        assert isinstance(observation, dict)
-        logs = log_probabilities(observation, self.learner.network(observation))
-        return logs.argmax(1) if deterministic else sample(logs)

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-from isac_gym._support.checks import check_float, check_int
+from isac_gym.agents.common.episodic_run import EpisodicSettings
 from isac_gym.agents.common.kind import make_settings
-from isac_gym.agents.common.sizes import check_sizes
 from isac_gym.agents.common.storage import Json
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrackingSettings:
+class TrackingSettings(EpisodicSettings):
     """The recipe: supervision, then PPO.
 
     Attributes:
@@ -22,32 +21,6 @@ class TrackingSettings:
         n_checkpoints: validations and checkpoints in each of the two phases.
         seed: sets the trajectories, the initial weights and the sampling.
     """
-
-    imitation_steps: int = 500_000
-    steps: int = 2_000_000
-    learning_rate: float = 4e-4
-    vary: bool = False
-    width: int = 32
-    n_layers: int = 3
-    n_validation: int = 200
-    n_checkpoints: int = 10
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        width, n_layers = check_sizes(self.width, self.n_layers)
-        vars(self).update(
-            imitation_steps=check_int("imitation_steps", self.imitation_steps, 0),
-            steps=check_int("steps", self.steps, 0),
-            learning_rate=check_float("learning_rate", self.learning_rate, 1e-12, 1),
-            vary=bool(self.vary),
-            width=width,
-            n_layers=n_layers,
-            n_validation=check_int("n_validation", self.n_validation, 1),
-            n_checkpoints=check_int("n_checkpoints", self.n_checkpoints, 1),
-            seed=check_int("seed", self.seed, 0, 2**32 - 1),
-        )
-        if not self.imitation_steps and not self.steps:
-            raise ValueError("steps and imitation_steps are both 0, so there is nothing to train")
 
     @classmethod
     def from_fields(cls, fields: Json) -> "TrackingSettings":

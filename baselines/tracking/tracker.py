@@ -173,5 +173,5 @@ def _read_parameters(name: str, suite: str, given: Mapping[str, float]) -> dict[
             raise ValueError(f"the tracker {name!r} has no parameter {key!r}; it has {', '.join(known) or 'none'}")
     if name not in LIMITS:
         return {key: check_int(key, given.get(key, 0), 0, 2**64 - 1) for key in known}
-    values = dict(zip(known, TUNED[suite][name], strict=True)) | dict(given)
+    values = TUNED[suite][name] | dict(given)
     return {key: check_float(key, value, 0, LIMITS[name][key]) for key, value in values.items()}

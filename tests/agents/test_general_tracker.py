@@ -12,17 +12,17 @@ import tracking_cases
 from sb3_contrib.common.maskable.evaluation import evaluate_policy
 
 from isac_gym import Mobility, Problem, Scenario, agents
+from isac_gym.agents.common.arrays import on_arrays
+from isac_gym.agents.common.ppo import mapped
 from isac_gym.agents.common.run_folder import read_checkpoint
-from isac_gym.agents.general_tracker import players, rollouts
+from isac_gym.agents.general_tracker import rollouts, workers
 from isac_gym.agents.general_tracker.agent import GeneralTracker
-from isac_gym.agents.general_tracker.arrays import on_arrays
 from isac_gym.agents.general_tracker.critic import Critic
+from isac_gym.agents.general_tracker.curriculum import GeneralCurriculum
 from isac_gym.agents.general_tracker.forecaster import DISCOUNTS
 from isac_gym.agents.general_tracker.gains import comm_gains
-from isac_gym.agents.general_tracker.lessons import Lessons
 from isac_gym.agents.general_tracker.network import GeneralTrackerNetwork
-from isac_gym.agents.general_tracker.sampling import odds_of
-from isac_gym.agents.tracking.lessons import Lesson
+from isac_gym.agents.general_tracker.sampling import action_distribution
 from isac_gym.baselines import Tracker
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.envs.track.feeds import Stored
@@ -61,33 +61,36 @@ def unequal_traces(lengths=(30, 4, 12, 20, 9)):
 def played(network, trajectories, k=2):
     with torch.random.fork_rng():
         torch.manual_seed(0)
-        feed = Stored(trajectories)
-        return rollouts.play(network, Lesson(Tracks(feed, k, 0), np.full(feed.count, 0.1)))
+        return rollouts.play(network, Tracks(Stored(trajectories), k, 0.1))
 
 
 @pytest.mark.parametrize("n_comm", [1, 2, 5])
 def test_levels_and_novelty_give_the_true_gain_of_every_exchange(network, n_comm):
     trace = Scenario(n_tx=7, n_comm=n_comm, n_sense=0).sample_trajectories(1, seed=3, mobility=Mobility(slots=2))
     view = Tracks(Stored(trace), 3, 0.1).view()
-    seen = on_arrays(network).think(network.blank_memory(view), view).seen
+    inputs = on_arrays(network).decide(network.blank_memory(view), view).inputs
     channel = tracking_cases.scaled_channel(trace[0][0])
     levels = np.log2((np.abs(channel) ** 2).sum(axis=1), dtype=np.float32)[None]
     idle = ~view.active[0]
     expected = tracking_cases.gains(tracking_cases.gram(channel), view.selected[0])
-    np.testing.assert_allclose(comm_gains(levels, seen)[0][:, idle], expected[:, idle], atol=1e-4)
+    np.testing.assert_allclose(comm_gains(levels, inputs)[0][:, idle], expected[:, idle], atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["beams", "wideband", "communication-only", "covariances"])
 def test_torch_replays_what_numpy_played(network, kind):
     rollout = played(network, tracking_cases.trajectories(kind, n=3, slots=9))
     steps = rollout.steps
-    chains, episodes = network.forecaster.unroll(steps.seen, rollouts.mapped(itemgetter(0), rollout.states))
-    forecast = network.forecaster.forecast(chains, steps.seen)
+    chains, episodes = network.forecaster.unroll(steps.inputs, mapped(itemgetter(0), rollout.states))
+    forecast = network.forecaster.forecast(chains, steps.inputs)
     torch.testing.assert_close(forecast, steps.forecast, atol=1e-4, rtol=0)
-    odds = odds_of(network.policy(chains, episodes, forecast, steps.seen), steps.seen, steps.temperature)
-    again = odds.log_probability(steps.switches, steps.exchanges)
+    distribution = action_distribution(
+        network.policy(chains, episodes, forecast, steps.inputs), steps.inputs, steps.temperature
+    )
+    again = distribution.log_probability(steps.switches, steps.exchanges)
     torch.testing.assert_close(again, steps.log_probability, atol=5e-3, rtol=0)
-    total = torch.sigmoid(-odds.whether) + torch.sigmoid(odds.whether) * odds.which.exp().sum(-1)
+    total = torch.sigmoid(-distribution.whether) + torch.sigmoid(distribution.whether) * distribution.which.exp().sum(
+        -1
+    )
     torch.testing.assert_close(total, torch.ones_like(total))
 
 
@@ -108,8 +111,8 @@ def test_the_labels_of_gains_are_those_of_log_determinants(network):
     steps = played(network, trace, k=3).steps
     channel = [tracking_cases.scaled_channel(trace[0][slot]) for slot in range(12)]
     for step in 0, 6:
-        selected = np.flatnonzero(steps.seen.active[step, 0])
-        idle = np.flatnonzero(steps.seen.active[step, 0] == 0)
+        selected = np.flatnonzero(steps.inputs.active[step, 0])
+        idle = np.flatnonzero(steps.inputs.active[step, 0] == 0)
         ahead = [min(step + lag, 11) for lag in (1, 2, 4, 8)]
         gains = np.array([tracking_cases.gains(tracking_cases.gram(channel[slot]), selected) for slot in ahead])
         expected = np.array([gains[0], np.average(gains, axis=0, weights=[0.3, 0.29, 0.26, 0.15])])
@@ -138,7 +141,7 @@ def test_advantages_are_those_of_gae_and_end_with_each_trace(network):
     rollout = played(network, unequal_traces())
     critic = Critic(16)
     advantages = critic.advantages(rollout)[0]
-    values = critic.values(rollout.hints).detach()
+    values = critic.values(rollout.privileged).detach()
     for i, length in enumerate(rollout.steps.played.sum(0).tolist()):
         own = np.append(values[:length, i], 0)
         errors = rollout.rewards[:length, i].numpy() + 0.94 * own[1:] - own[:-1]
@@ -224,14 +227,14 @@ def test_the_shipped_agent_warns_only_outside_its_ranges():
     assert "--from general-tracker" in message
 
 
-def test_varied_lessons_stay_within_the_recorded_ranges(shipped):
-    lessons = Lessons(TrackingTask.make(suite="roaming"), True, 0)
-    ranges = lessons.coverage()
+def test_varied_rounds_stay_within_the_recorded_ranges(shipped):
+    curriculum = GeneralCurriculum(TrackingTask.make(suite="roaming"), True, 0)
+    ranges = curriculum.coverage()
     assert shipped.provenance["trained_on"] == ranges
-    for tracks, costs in lessons.of_round(0) + lessons.of_round(1):
+    for tracks in curriculum.of_round(0) + curriculum.of_round(1):
         view = tracks.view()
         reached = {"k": tracks.k, "n_chains": view.age.shape[1], "comm_weight": view.weight}
-        for name, values in (reached | {"switch_cost": costs}).items():
+        for name, values in (reached | {"switch_cost": tracks.switch_cost}).items():
             assert ranges[name][0] <= np.min(values) <= np.max(values) <= ranges[name][1]
 
 
@@ -241,7 +244,7 @@ def weights(folder):
 
 
 def test_routes_train_a_general_tracker_that_resumes_to_the_same_weights(tmp_path, monkeypatch):
-    monkeypatch.setattr("isac_gym.agents.general_tracker.lessons.BATCH_STEPS", 200)
+    monkeypatch.setattr("isac_gym.agents.general_tracker.curriculum.BATCH_STEPS", 200)
     monkeypatch.setattr(Tracker, "tuned", lambda tracker, **task: tracker)
     agent = agents.train(tmp_path / "whole", TINY, **TASK)
     assert [row["phase"] for row in agent.provenance["log"]] == ["start", "supervision", "ppo"]
@@ -259,27 +262,27 @@ def test_routes_train_a_general_tracker_that_resumes_to_the_same_weights(tmp_pat
 
 
 def test_a_second_process_plays_the_same_rounds_and_its_death_loses_none(network, monkeypatch):
-    monkeypatch.setattr(players, "cpu_count", lambda: 2)
-    lessons = Lessons(TrackingTask.make(**TASK), False, 0)
-    lessons.count = 2
+    monkeypatch.setattr(workers, "cpu_count", lambda: 2)
+    curriculum = GeneralCurriculum(TrackingTask.make(**TASK), False, 0)
+    curriculum.count = 2
     blank = GeneralTrackerNetwork(16, 2)
-    expected = [players.play_round(player, lessons, number) for number, player in enumerate([blank, network, blank])]
+    expected = [workers.play_round(player, curriculum, number) for number, player in enumerate([blank, network, blank])]
     played_here = []
-    play_round = players.play_round
-    monkeypatch.setattr(players, "play_round", lambda *task: played_here.append(task[2]) or play_round(*task))
+    play_round = workers.play_round
+    monkeypatch.setattr(workers, "play_round", lambda *task: played_here.append(task[2]) or play_round(*task))
 
     before = set(psutil.Process().children())
-    team = players.Players(lessons, copy.deepcopy(blank), 10)
+    team = workers.RolloutWorker(curriculum, copy.deepcopy(blank), 10)
     rounds = [team.rollouts(0, network)]
     (child,) = set(psutil.Process().children()) - before
-    answer = players._Child.answer
+    answer = workers._Child.answer
 
     def answer_and_die(self):
         rollouts = answer(self)
         child.kill()
         return rollouts
 
-    monkeypatch.setattr(players._Child, "answer", answer_and_die)
+    monkeypatch.setattr(workers._Child, "answer", answer_and_die)
     rounds += [team.rollouts(1, blank), team.rollouts(2, network)]
     assert played_here == [0, 2]
     torch.testing.assert_close(rounds, expected, atol=1e-4, rtol=0)

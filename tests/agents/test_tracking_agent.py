@@ -14,9 +14,9 @@ from isac_gym.agents.common.coverage import tracking_coverage
 from isac_gym.agents.common.run_folder import read_checkpoint
 from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.tracking import phases
-from isac_gym.agents.tracking.lessons import Lesson, Lessons
-from isac_gym.agents.tracking.policy import Learner, TrackingPolicy
-from isac_gym.agents.tracking.practice import Practice
+from isac_gym.agents.tracking.lessons import RingCurriculum
+from isac_gym.agents.tracking.phases import LabelledEpisodes
+from isac_gym.agents.tracking.training_run import TrackingRun
 from isac_gym.agents.tracking.validation import Split
 from isac_gym.baselines import Tracker
 from isac_gym.baselines.tracking.task import TrackingTask
@@ -98,14 +98,14 @@ def test_a_trained_agent_knows_its_own_task(finished):
     assert "k: 3, not 2" in warnings_of(agents.load(finished), 3, scenario=SCENARIO)[0]
 
 
-def test_the_recorded_ranges_are_those_that_the_lessons_reach(shipped):
-    lessons = Lessons(TrackingTask.make(suite="mobile"), True, 0)
-    views = [tracks.view()._replace(switch_cost=costs) for i in range(25) for tracks, costs in lessons.of_round(i)]
+def test_the_recorded_ranges_are_those_that_the_rounds_reach(shipped):
+    curriculum = RingCurriculum(TrackingTask.make(suite="mobile"), True, 0)
+    views = [tracks.view() for i in range(25) for tracks in curriculum.of_round(i)]
     reached = [tracking_coverage(view) for view in views]
-    for name, ends in lessons.coverage().items():
+    for name, ends in curriculum.coverage().items():
         values = np.array([coverage[name] for coverage in reached])
         assert [values.min(), values.max()] == pytest.approx(ends, rel=0.01), name
-    assert shipped.provenance["trained_on"] == lessons.coverage()
+    assert shipped.provenance["trained_on"] == curriculum.coverage()
 
 
 def test_an_episode_alone_is_played_as_in_a_batch(shipped):
@@ -130,18 +130,18 @@ def test_extreme_channels_give_finite_choices(shipped, scale):
 
 
 def test_training_shows_the_network_what_predict_does_and_only_shifts_the_rewards(shipped):
-    lessons = Lessons(TrackingTask.make(**TASK | {"mobility": Mobility(slots=12)}), False, 0)
-    expected = play(shipped, lessons.of_round(0)[0].tracks.feed, 2, 0.5).rewards
-    held = play(Tracker("hold"), lessons.of_round(0)[0].tracks.feed, 2, 0.5).rewards
-    acting, holding = (Practice(lessons.of_round(0)[0]) for _ in range(2))
-    seen, keep = acting.reset(), holding.reset()["selected"][:, 0].astype(int)
+    curriculum = RingCurriculum(TrackingTask.make(**TASK | {"mobility": Mobility(slots=12)}), False, 0)
+    expected = play(shipped, curriculum.of_round(0)[0].feed, 2, 0.5).rewards
+    held = play(Tracker("hold"), curriculum.of_round(0)[0].feed, 2, 0.5).rewards
+    acting, holding = (LabelledEpisodes(curriculum.of_round(0)[0]) for _ in range(2))
+    seen, keep = acting.features(), holding.features()["selected"][:, 0].astype(int)
     agreed = np.ones(len(keep), bool)
     for step in range(11):
         known = {key: value for key, value in seen.items() if key not in ("true_gains", "shortfall", "steps_left")}
         worth = shipped.network(to_tensors(known, shipped.network)).worth.detach().numpy()
-        worth = np.where(seen["chains"][:, None, :, 0] > 0, 0, worth).reshape(len(keep), -1)
-        seen, rewards, *_ = acting.step(worth.argmax(axis=1))
-        agreed &= np.isclose(rewards - holding.step(keep)[1], expected[:, step] - held[:, step], atol=1e-4)
+        worth = np.where(seen["active"][:, None], 0, worth).reshape(len(keep), -1)
+        rewards, seen = acting.step(worth.argmax(axis=1)), acting.features()
+        agreed &= np.isclose(rewards - holding.step(keep), expected[:, step] - held[:, step], atol=1e-4)
     assert agreed.mean() > 0.98  # the observation's single precision may tip a near tie
 
 
@@ -301,8 +301,8 @@ def test_every_step_of_unequal_traces_is_trained_or_validated_on(tmp_path, monke
         learned.update(features["number"].int().tolist())
         return loss(features, output)
 
-    truth = Practice._truth
-    monkeypatch.setattr(Practice, "_truth", lambda self: truth(self) | {"number": number_of(self._tracks)})
+    truth = LabelledEpisodes.features
+    monkeypatch.setattr(LabelledEpisodes, "features", lambda self: truth(self) | {"number": number_of(self.tracks)})
     monkeypatch.setattr(phases, "prediction_loss", record)
     monkeypatch.setattr(Tracker, "tuned", lambda self, **_: self)
 
@@ -329,12 +329,11 @@ def test_unequal_traces_validate_by_the_mean_over_slots_and_resume_only_as_they_
 
 def test_an_episode_that_has_ended_gives_ppo_no_reward_value_or_gradient():
     tracks = Tracks(Stored(numbered((6, 2))), 1, 0.5)
-    practice, learner = Practice(Lesson(tracks, np.full(2, 0.5))), Learner(8, 1)
-    policy = TrackingPolicy(practice.observation_space, practice.action_space, None, learner=learner, optimizer=None)
-    assert practice.step(np.array([2, 2]))[2].tolist() == [False, True]
-    seen, rewards, *_ = practice.step(np.array([1, 1]))
-    assert (rewards != 0).tolist() == [True, False]
-    values, logs, losses = policy.evaluate_actions(to_tensors(seen, learner), torch.tensor([2, 1]))
-    assert (values[1], losses[1]) == (0, 0)
-    logs[1].backward()
+    episodes, learner = LabelledEpisodes(tracks), TrackingRun.make_learner(8, 1)
+    episodes.step(np.array([2, 2]))
+    assert (episodes.step(np.array([1, 1])) != 0).tolist() == [True, False]
+    ended = {key: value[1:] for key, value in to_tensors(episodes.features(), learner).items()}
+    assert learner.critic(ended, learner.network(ended), torch.zeros(1, 3)) == 0
+    ones = torch.ones(1)
+    phases.ppo_loss(learner, ended, ones.long(), -ones, ones, ones).backward()
     assert not any(weights.grad.any() for weights in learner.parameters() if weights.grad is not None)

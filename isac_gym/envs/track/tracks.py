@@ -23,7 +23,8 @@ class Tracks:
     """Makes one exchange a step on each of B trajectories, from slot 0. It checks nothing: its callers do.
 
     With `measure_all`, every chain is measured in every slot, which no base station with K RF chains can do.
-    A trajectory that has ended keeps its set and earns 0, while the longer ones go on.
+    A trajectory that has ended keeps its set and earns 0, while the longer ones go on. In training, each
+    trajectory may have its own `switch_cost`, (B,).
 
     Attributes:
         slot: the slot just played.
@@ -38,7 +39,7 @@ class Tracks:
     A step replaces these attributes, and never changes them in place.
     """
 
-    def __init__(self, feed: Feed, k: int, switch_cost: float, measure_all: bool = False) -> None:
+    def __init__(self, feed: Feed, k: int, switch_cost: float | Array, measure_all: bool = False) -> None:
         self.feed = feed
         self.k = k
         self.switch_cost = switch_cost

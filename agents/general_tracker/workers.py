@@ -18,23 +18,24 @@ import numpy as np
 import torch
 from joblib import cpu_count
 
-from isac_gym.agents.general_tracker.lessons import Lessons
+from isac_gym.agents.common.ppo import mapped
 from isac_gym.agents.general_tracker.network import GeneralTrackerNetwork
-from isac_gym.agents.general_tracker.rollouts import Rollout, mapped, play
+from isac_gym.agents.general_tracker.rollouts import Rollout, play
+from isac_gym.agents.tracking.lessons import TrackingCurriculum
 
 _FEWEST_ROUNDS = 10  # that repay starting a process
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
-class Players:
+class RolloutWorker:
     """Gives the rollouts of a run's `n_rounds` rounds, in order. `older` is the network that plays the next one."""
 
-    def __init__(self, lessons: Lessons, older: GeneralTrackerNetwork, n_rounds: int) -> None:
-        self._lessons = lessons
+    def __init__(self, curriculum: TrackingCurriculum, older: GeneralTrackerNetwork, n_rounds: int) -> None:
+        self._curriculum = curriculum
         self._older = older
         self._n_rounds = n_rounds
         self._child: _Child | None = None
-        is_light = lessons.task.mobility is not None  # a user's traces would have to be sent
+        is_light = curriculum.task.mobility is not None  # a user's traces would have to be sent
         is_on_cpu = next(older.parameters()).device.type == "cpu"
         self._may_start = is_light and is_on_cpu and n_rounds >= _FEWEST_ROUNDS and cpu_count() > 1
 
@@ -47,17 +48,17 @@ class Players:
             self._child = _Child()
             self._may_start = False
         if self._child is not None:
-            self._child.ask(network, self._lessons, number + 1)
+            self._child.ask(network, self._curriculum, number + 1)
         if rollouts is None:
-            rollouts = play_round(self._older, self._lessons, number)
+            rollouts = play_round(self._older, self._curriculum, number)
         self._older.load_state_dict(network.state_dict())
         return rollouts
 
 
-def play_round(network: GeneralTrackerNetwork, lessons: Lessons, number: int) -> list[Rollout]:
+def play_round(network: GeneralTrackerNetwork, curriculum: TrackingCurriculum, number: int) -> list[Rollout]:
     with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(np.random.SeedSequence([lessons.seed, number]).generate_state(1).item())
-        return [play(network, lesson) for lesson in lessons.of_round(number)]
+        torch.manual_seed(np.random.SeedSequence([curriculum.seed, number]).generate_state(1).item())
+        return [play(network, tracks) for tracks in curriculum.of_round(number)]
 
 
 class _Child:
@@ -77,9 +78,9 @@ class _Child:
         self._answers = process.stdout
         weakref.finalize(self, _end, process)
 
-    def ask(self, network: GeneralTrackerNetwork, lessons: Lessons, number: int) -> None:
+    def ask(self, network: GeneralTrackerNetwork, curriculum: TrackingCurriculum, number: int) -> None:
         with contextlib.suppress(OSError):
-            pickle.dump((network, lessons, number), self._questions)
+            pickle.dump((network, curriculum, number), self._questions)
             self._questions.flush()
 
     def answer(self) -> list[Rollout] | None:

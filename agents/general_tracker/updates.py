@@ -6,45 +6,37 @@ from operator import itemgetter
 from typing import NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from isac_gym.agents.common.muon import MuonAndAdam
+from isac_gym.agents.common.ppo import descend, mapped
 from isac_gym.agents.general_tracker.critic import Critic
-from isac_gym.agents.general_tracker.forecaster import NEXT, State
-from isac_gym.agents.general_tracker.hindsight import Steps
+from isac_gym.agents.general_tracker.forecaster import NEXT, HiddenState
+from isac_gym.agents.general_tracker.hindsight import LabelledSteps
 from isac_gym.agents.general_tracker.losses import forecast_loss, policy_loss
 from isac_gym.agents.general_tracker.network import GeneralTrackerNetwork
-from isac_gym.agents.general_tracker.rollouts import Rollout, mapped, window_starts
+from isac_gym.agents.general_tracker.rollouts import Rollout, window_starts
 
 CHAINS_AT_ONCE = 1024  # in one update, summed over its episodes
 _MOST_EPISODES = 32
 _CRITIC_RATE = 1e-3
+_LARGEST_POLICY_GRADIENT = 2.0
 _USUAL_CONTRAST = 5.0  # bits between the strongest chain and the mean one
 _POLICY_SHARE = 0.3  # of PPO's gradient that reaches the forecaster
 
 
-class Learner(nn.Module):
-    """All that training changes."""
-
-    def __init__(self, width: int, n_layers: int) -> None:
-        super().__init__()
-        self.network = GeneralTrackerNetwork(width, n_layers)
-        self.older = GeneralTrackerNetwork(width, n_layers).requires_grad_(False)  # see `Players`
-        self.critic = Critic(width)
-
-
 class _Window(NamedTuple):
-    steps: Steps
-    state: State
+    steps: LabelledSteps
+    state: HiddenState
     advantages: Tensor
 
 
-class Practice:
+class Updates:
     """Both phases train the forecaster and the critic. PPO adds the policy."""
 
-    def __init__(self, learner: Learner, trained: bool) -> None:
-        self.network = learner.network
-        self.critic = learner.critic
+    def __init__(self, network: GeneralTrackerNetwork, critic: Critic, trained: bool) -> None:
+        self.network = network
+        self.critic = critic
         self.forecaster_updates = MuonAndAdam(self.network.forecaster, trained)
         self.critic_optimizer = torch.optim.Adam(self.critic.parameters(), _CRITIC_RATE, fused=True)
         self.policy_optimizer = torch.optim.Adam(self.network.policy.parameters(), betas=(0.9, 0.995), fused=True)
@@ -52,36 +44,33 @@ class Practice:
     def round(self, rollouts: Sequence[Rollout], scale: float, policy_rate: float | None) -> None:
         """`scale` is the share of the forecaster's full rates. Without a `policy_rate`, the policy stays as it is."""
         windows: list[_Window] = []
-        hints = []
+        privileged = []
         returns = []
         for rollout in rollouts:
             advantages, targets = self.critic.advantages(rollout)
             windows += _windows(rollout, advantages * _importance(rollout.steps))
-            hints.append(rollout.hints[rollout.steps.played])
+            privileged.append(rollout.privileged[rollout.steps.played])
             returns.append(targets[rollout.steps.played])
-        self.critic.fit(torch.cat(hints), torch.cat(returns), self.critic_optimizer)
+        self.critic.fit(torch.cat(privileged), torch.cat(returns), self.critic_optimizer)
         for number in torch.randperm(len(windows)).tolist():
             self._loss(windows[number], policy_rate is not None).backward()
             self.forecaster_updates.update(scale)
             if policy_rate is not None:
-                nn.utils.clip_grad_norm_(self.network.policy.parameters(), 2.0, foreach=True)
-                self.policy_optimizer.param_groups[0]["lr"] = policy_rate
-                self.policy_optimizer.step()
-                self.policy_optimizer.zero_grad()
+                descend(self.policy_optimizer, policy_rate, _LARGEST_POLICY_GRADIENT)
 
     def _loss(self, window: _Window, with_policy: bool) -> Tensor:
         steps = window.steps
         forecaster = self.network.forecaster
-        chains, episodes = forecaster.unroll(steps.seen, window.state)
-        loss = forecast_loss(forecaster.forecast(chains, steps.seen), steps)
+        chains, episodes = forecaster.unroll(steps.inputs, window.state)
+        loss = forecast_loss(forecaster.forecast(chains, steps.inputs), steps)
         if not with_policy:
             return loss
         # The policy reads the forecasts that it acted on. Newer ones would move its sharp choices past PPO's clip.
-        worth = self.network.policy(_damped(chains), _damped(episodes), steps.forecast, steps.seen)
+        worth = self.network.policy(_damped(chains), _damped(episodes), steps.forecast, steps.inputs)
         return loss + policy_loss(worth, steps, window.advantages)
 
 
-def _importance(steps: Steps) -> Tensor:
+def _importance(steps: LabelledSteps) -> Tensor:
     """Each episode's weight in PPO, (B,). Sharp peaks make rewards noisy, and would drown all flatter channels."""
     levels = steps.levels[:, :, NEXT]
     contrast = (levels.amax(2) - levels.mean(2)).mean(0)
@@ -94,7 +83,7 @@ def _damped(features: Tensor) -> Tensor:
 
 
 def _windows(rollout: Rollout, advantages: Tensor) -> Iterator[_Window]:
-    n_steps, count, n_chains = rollout.steps.seen.active.shape
+    n_steps, count, n_chains = rollout.steps.inputs.active.shape
     n_parts = max(round(count * n_chains / CHAINS_AT_ONCE), -(-count // _MOST_EPISODES))
     width = -(-count // n_parts)
     starts = window_starts(n_steps)

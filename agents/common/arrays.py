@@ -4,6 +4,8 @@ On one episode, a call into torch takes several times as long as the arithmetic 
 """
 
 import copy
+from collections.abc import Mapping
+from itertools import accumulate
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -14,6 +16,7 @@ from torch.nn import functional
 
 Values = Any  # a tensor or a float32 array, and the same throughout a call; no type says that
 Module = TypeVar("Module", bound=nn.Module)
+_LARGEST_FEATURE = 8.0
 
 
 def library(values: Values) -> ModuleType:
@@ -57,6 +60,12 @@ def take_chains(values: Values, chains: np.ndarray) -> Values:
     return values.index_select(1, like(values, chains)) if isinstance(values, Tensor) else values.take(chains, 1)
 
 
+def split(values: Values, sizes: list[int], axis: int) -> list[Values]:
+    """Consecutive parts of these sizes, along an axis that is counted from the end."""
+    after = (slice(None),) * (-1 - axis)
+    return [values[..., end - size : end, *after] for size, end in zip(sizes, accumulate(sizes), strict=True)]
+
+
 def transposed(values: Values) -> Values:
     """With the last two axes swapped in memory too."""
     return values.mT.contiguous() if isinstance(values, Tensor) else values.mT.copy()
@@ -87,3 +96,9 @@ def on_arrays(module: Module) -> Module:
         else:
             vars(twin)[name] = on_arrays(child)
     return twin
+
+
+def stack_features(features: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Features of one shape along a new last axis, in this order, in single precision and bounded whatever the data."""
+    stacked = np.array(list(features.values()), np.float32).clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)
+    return np.ascontiguousarray(np.moveaxis(stacked, 0, -1))

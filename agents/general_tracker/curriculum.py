@@ -1,12 +1,16 @@
-"""The sizes and kinds of channel over which `--vary` trains."""
+"""What a round of training plays: batches of the task's episodes or, with `vary`, of all sizes and kinds."""
 
 import dataclasses
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from isac_gym._support.types import Array
+from isac_gym._support.keys import Stream, make_keys
 from isac_gym.agents.common.coverage import Coverage
+from isac_gym.agents.tracking.lessons import TrackingCurriculum
+from isac_gym.baselines.tracking.task import TrackingTask
+from isac_gym.envs.track.feeds import Drawn
+from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.roaming.mixture import Roaming
 from isac_gym.model.roaming.parts import Random
@@ -15,7 +19,11 @@ from isac_gym.model.scenario import Scenario
 
 T = TypeVar("T")
 
+N_BATCHES = 4  # in a round; with more, the policy would be too far from the one that played
 BATCH_STEPS = 3072  # each of the lengths below divides it
+_MOST_CHAIN_STEPS = 64 * BATCH_STEPS  # in a batch, which bounds its memory
+_FEWEST_EPISODES = 8  # few traces are played several times, with other actions
+_OWN_SHARE = 0.03  # of the batches of a varied run that are the task's own
 _KINDS = {"one antenna": 0.5, "wideband": 0.05, "antennas": 0.29, "paths": 0.16}
 _STEPS = {12: 0.05, 24: 0.22, 48: 0.33, 96: 0.35, 192: 0.05}
 _CHAINS = {6: 0.02, 8: 0.03, 12: 0.1, 16: 0.1, 20: 0.05, 24: 0.08, 32: 0.24, 40: 0.08, 48: 0.05, 64: 0.24, 128: 0.01}
@@ -26,19 +34,31 @@ _SUBCARRIERS = {2: 0.3, 4: 0.4, 8: 0.3}
 _COSTS = 0.03, 1.2  # bits at a weight of 1, uniform in the logarithm
 _FREE = 0.03  # the share of episodes in which a switch costs nothing
 
-COVERAGE: Coverage = {
-    "k": [min(_KS), max(_KS)],
-    "n_chains": [min(_CHAINS), max(_CHAINS)],
-    "comm_weight": [0.25, 1.0],
-    "switch_cost": [0.0, _COSTS[1]],
-}
 
+class GeneralCurriculum(TrackingCurriculum):
+    def __init__(self, task: TrackingTask, vary: bool, seed: int) -> None:
+        if vary and task.mobility is None:
+            raise ValueError("vary needs generated trajectories, whose sizes it can change")
+        super().__init__(task, vary, seed)
+        n_steps = task.slots - 1
+        wanted = max(1, min(BATCH_STEPS, _MOST_CHAIN_STEPS // task.n_chains) // n_steps)
+        self.count = min(max(task.distinct(wanted), _FEWEST_EPISODES), wanted, task.widest)
+        self.batch_steps = BATCH_STEPS if vary else self.count * n_steps
+        self.round_steps = N_BATCHES * self.batch_steps
 
-class Variation(NamedTuple):
-    scenario: Scenario
-    mobility: Mobility | Roaming
-    k: int
-    costs: Array  # of each episode of the batch
+    def of_round(self, number: int) -> list[Tracks]:
+        random = np.random.default_rng([self.seed, number])
+        return [self._batch(N_BATCHES * number + i, random) for i in range(N_BATCHES)]
+
+    def _batch(self, number: int, random: np.random.Generator) -> Tracks:
+        first = number * (BATCH_STEPS if self.vary else self.count)
+        if not self.vary or random.random() < _OWN_SHARE:
+            return self.task.episodes(self.seed, first + np.arange(self.count))
+        return _varied_batch(random, self.seed, first)
+
+    def variations(self) -> Coverage:
+        """No weight depends on the numbers of user antennas and subcarriers, so they have no range."""
+        return {"k": _KS, "n_chains": _CHAINS, "comm_weight": [0.25, 1.0], "switch_cost": [0.0, _COSTS[1]]}
 
 
 class _EveryAntenna(Roaming):
@@ -49,7 +69,7 @@ class _EveryAntenna(Roaming):
         return dataclasses.replace(model, antennas=None) if isinstance(model, Route) else model
 
 
-def draw_variation(random: np.random.Generator) -> Variation:
+def _varied_batch(random: np.random.Generator, seed: int, first: int) -> Tracks:
     def pick(shares: dict[T, float]) -> T:
         return list(shares)[random.choice(len(shares), p=list(shares.values()))]
 
@@ -89,4 +109,4 @@ def draw_variation(random: np.random.Generator) -> Variation:
         lowest_cost = _COSTS[0]
     count = BATCH_STEPS // (mobility.slots - 1)
     costs = lowest_cost * (_COSTS[1] / lowest_cost) ** random.random(count) * (random.random(count) >= _FREE)
-    return Variation(scenario, mobility, k, costs)
+    return Tracks(Drawn(scenario, mobility, make_keys(seed, Stream.TRAINING, first + np.arange(count))), k, costs)
