@@ -1,20 +1,8 @@
-"""Runs that a release began. In that release's checkout, this file writes their unfinished checkpoint folders:
+"""The runs whose unfinished checkpoint folders 886ebc7 left in tests/stored/v1/checkpoints.zip."""
 
-python tests/release/old_runs.py tests/stored/v1/checkpoints.zip
-"""
-
-import contextlib
 import dataclasses
-import importlib
-import sys
-import tempfile
-import zipfile
-from pathlib import Path
-
-import numpy as np
 
 from isac_gym import Scenario, baselines, benchmark
-from isac_gym.scripts.cli import app
 
 MINE = """
 import numpy as np
@@ -62,27 +50,3 @@ def sweep(folder, scenario=SMALL):
 
 def batch(folder, seed=0):
     return benchmark.map_chunks(gains, SMALL.sample(9, seed=seed), chunk_size=3, settings={}, checkpoint=folder)
-
-
-def write(archive):
-    Path("mine.py").write_text(MINE)
-    importlib.invalidate_caches()
-    parts = np.random.default_rng(0).normal(size=(108, 2, 6, 2)).round(1)
-    np.savez_compressed("inputs.npz", h=parts[:102] @ [1, 1j], trm=parts[102:105] @ [1, 1j])
-    for name, command in COMMANDS.items():
-        app([*command.split(), "--checkpoint", name], standalone_mode=False)
-    sweep("sweep")
-    batch("batch")
-    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as stored:
-        stored.writestr("python", "{}.{}".format(*sys.version_info))
-        stored.write("inputs.npz")
-        for manifest in sorted(Path().rglob("run.json")):
-            chunks = sorted(manifest.parent.glob("chunk-*"))
-            for path in manifest, *(chunks[:-1][:2] or chunks):
-                stored.write(path)
-
-
-if __name__ == "__main__":
-    target = Path(sys.argv[1]).resolve()
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        write(target)
