@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from isac_gym import Problem
-from isac_gym.benchmark.chunks import _old_releases
+from isac_gym.benchmark.chunks import _identity
 from isac_gym.benchmark.chunks._fingerprint import fingerprint
 
 _DEPTH = 12
@@ -28,7 +28,7 @@ def digest(selector: Any) -> str:
     ending = ""
     for part in _parts(selector, ()):
         if part is None:
-            ending = _old_releases.OPAQUE
+            ending = _identity.OPAQUE
         else:
             result.update(hashlib.sha256(part.encode(errors="replace") if isinstance(part, str) else part).digest())
     return result.hexdigest()[:16] + ending
@@ -42,7 +42,7 @@ def _parts(value: Any, path: tuple[int, ...]) -> Iterator[str | bytes | None]:
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield from (repr(value.shape), value.tobytes())
     elif id(value) not in path and len(path) < _DEPTH:
-        if _old_releases.is_ours(type(value)) and not _is_network(value) and _old_releases.attributes(value) is None:
+        if _identity.is_ours(type(value)) and not _is_network(value) and _identity.attributes(value) is None:
             yield None
         for child in _children(value):
             yield from _parts(child, (*path, id(value)))
@@ -62,9 +62,9 @@ def _children(value: Any) -> list[Any]:
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_names, value.co_consts]
     if isinstance(value, types.ModuleType):
-        return [_old_releases.module_name(value.__name__)]
+        return [_identity.module_name(value.__name__)]
     if isinstance(value, types.FunctionType | type) and _in_library(value):
-        return [_old_releases.home(value), value.__qualname__]
+        return [_identity.home(value), value.__qualname__]
     if isinstance(value, type):
         return [member for base in value.__mro__ if not _in_library(base) for member in _methods(base)]
     if isinstance(value, types.FunctionType):
@@ -77,7 +77,7 @@ def _children(value: Any) -> list[Any]:
         return [value.__wrapped__]
     if isinstance(value, Problem):
         return [value.batch_shape, fingerprint(value.flatten(), _DECIMALS)]
-    if (attributes := _old_releases.attributes(value)) is not None:
+    if (attributes := _identity.attributes(value)) is not None:
         return [type(value), attributes]
     ours = type(value).__module__.startswith("isac_gym")
     return [type(value), getattr(value, "__dict__", None) if ours or not _in_library(type(value)) else None]
