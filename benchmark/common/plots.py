@@ -1,6 +1,7 @@
 """What the figures of all reports share. None uses pyplot, so no window opens and no global state changes."""
 
 import os
+import re
 import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -23,11 +24,22 @@ def style(row: int) -> tuple[str, str, Any]:
     return f"C{row % 10}", _MARKERS[row % len(_MARKERS)], _DASHES[row % len(_DASHES)]
 
 
+def wrapped(title: str, width: int) -> str:
+    """In lines that break neither inside "k = 4" nor between a number and the word after it."""
+    joined = re.sub(r" = |(?<=\d) (?=\w)", lambda match: match[0].replace(" ", "\0"), printable(title))
+    return textwrap.fill(joined, width, break_on_hyphens=False).replace("\0", " ")
+
+
+def scale_note(linear: float) -> str:
+    """For the label of an axis that is linear near 0 and logarithmic beyond."""
+    return f"log scale, linear below {linear:g}"
+
+
 def finish(figure: Figure, heading: str, rows: Sequence[tuple[str, int]]) -> None:
     """Add grids, the title, and a legend of the rows' names and numbers of failures."""
     for axes in figure.axes:
         axes.grid(alpha=0.3)
-    figure.suptitle(textwrap.fill(heading, 110), parse_math=False)
+    figure.suptitle(wrapped(heading, 110), parse_math=False)
     if rows:
         styles = map(style, range(len(rows)))
         handles = [Line2D([], [], color=color, marker=marker, linestyle=dashes) for color, marker, dashes in styles]

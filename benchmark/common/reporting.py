@@ -4,16 +4,20 @@ import dataclasses
 import json
 import math
 import os
-from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
 from isac_gym._support.atomic import check_writable, write_text
-from isac_gym.benchmark.common import statistics, tables
+from isac_gym.benchmark.common import formats, statistics
+from isac_gym.benchmark.common.latex import latex
+from isac_gym.benchmark.common.measures import summarize_measures, with_measures
 from isac_gym.benchmark.common.results import Comparison, Failure, Outcome, compare
+from isac_gym.benchmark.common.tables import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,8 +31,66 @@ Result = TypeVar("Result", bound=Outcome)
 Reference = TypeVar("Reference")
 
 
-class BaseReport(Mapping[str, Row], Generic[Row, Reference, Result]):
-    """Maps each entrant's name to its summary, which is computed when it is first asked for."""
+class Shown(ABC):
+    """A report or a sweep: whatever has a table, a figure and a JSON form."""
+
+    @abstractmethod
+    def _table(self, columns: Sequence[str] | None = None) -> Sheet: ...
+
+    @abstractmethod
+    def _content(self) -> dict[str, Any]:
+        """Its JSON form, which may still hold arrays and dataclasses."""
+
+    def __repr__(self) -> str:
+        return formats.plain_text(self._table())
+
+    def __rich__(self) -> "RenderableType":
+        return self.table()
+
+    def _repr_html_(self) -> str:
+        return formats.html(self._table())
+
+    def table(self, columns: Sequence[str] | None = None) -> "RenderableType":
+        """The table, for a Rich console. It splits to fit a narrow terminal. `columns` is as for `save`."""
+        return formats.TerminalTable(self._table(columns))
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with the columns of the CSV file, indexed by name."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_pandas needs pandas; install it with: pip install pandas") from None
+        return pandas.DataFrame(self._table().records).set_index("name")
+
+    def _save(
+        self,
+        path: str | os.PathLike[str],
+        draw: Callable[[], "Figure"],
+        columns: Sequence[str] | None,
+        caption: str | None,
+        label: str | None,
+    ) -> None:
+        suffix = check_output(path)
+        if caption is not None and not isinstance(caption, str):
+            raise ValueError(f"caption must be text, not {type(caption).__name__}")
+        sheet = dataclasses.replace(self._table(columns), caption=caption)
+        if suffix in PICTURES:
+            from isac_gym.benchmark.common.plots import save
+
+            save(draw, path)
+        elif suffix == ".json":
+            write_text(path, to_json(self))
+        elif suffix == ".tex":
+            write_text(path, latex(sheet, label))
+        else:
+            write_text(path, formats.csv_text(sheet) if suffix == ".csv" else formats.markdown(sheet))
+
+
+class BaseReport(Shown, Mapping[str, Row], Generic[Row, Reference, Result]):
+    """Maps each entrant's name to its summary, which is computed when it is first asked for.
+
+    A kind of report defines the abstract methods. Tables, `measures=`, `merge` and `sweep` need no more of it.
+    """
 
     def __init__(self, settings: dict[str, Any], reference: Reference, results: dict[str, Result]) -> None:
         self.settings = settings
@@ -40,18 +102,30 @@ class BaseReport(Mapping[str, Row], Generic[Row, Reference, Result]):
     def _summarize(self, name: str) -> Row: ...
 
     @abstractmethod
-    def _sheet(self) -> tables.Sheet: ...
+    def _sheet(self) -> Sheet:
+        """Its table, without the columns of `measures=`."""
 
     @abstractmethod
     def _header(self) -> dict[str, Any]:
         """The format and version of its JSON form."""
+
+    def _identity(self) -> dict[str, np.ndarray]:
+        """Arrays over its items, by what to call them, that agree in two reports only if the items are the same."""
+        raise NotImplementedError
+
+    def _authority(self) -> tuple[float, ...]:
+        """Of reports that are merged, the one with the most supplies the reference."""
+        return ()
 
     @abstractmethod
     def figure(self) -> "Figure": ...
 
     def __getitem__(self, name: str) -> Row:
         if name not in self._summaries:
-            self._summaries[name] = self._summarize(name)
+            row: Any = self._summarize(name)
+            if names := list(self.settings.get("measures", ())):
+                row = dataclasses.replace(row, **summarize_measures(names, self.results[name]))
+            self._summaries[name] = row
         return self._summaries[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -59,15 +133,6 @@ class BaseReport(Mapping[str, Row], Generic[Row, Reference, Result]):
 
     def __len__(self) -> int:
         return len(self.results)
-
-    def __repr__(self) -> str:
-        return tables.plain_text(self)
-
-    def __rich__(self) -> "RenderableType":
-        return self.table()
-
-    def _repr_html_(self) -> str:
-        return tables.html(self)
 
     @property
     def failures(self) -> list[Failure]:
@@ -78,29 +143,60 @@ class BaseReport(Mapping[str, Row], Generic[Row, Reference, Result]):
         """The margin of `first` over `second`, with its 95 % paired-bootstrap interval."""
         return compare(self._result(first), self._result(second))
 
-    def table(self) -> "RenderableType":
-        """The table, for a Rich console. It splits to fit a narrow terminal."""
-        return tables.TerminalTable(self)
+    def scores(self, measure: str | None = None) -> dict[str, np.ndarray]:
+        """For each entrant, an array (training seeds, problems or episodes), as rliable takes it.
 
-    def to_pandas(self) -> Any:
-        """A DataFrame with the columns of the CSV file, indexed by name."""
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("to_pandas needs pandas; install it with: pip install pandas") from None
-        return pandas.DataFrame(self._sheet().records).set_index("name")
+        It holds the objective, or over time an episode's mean reward, or else the one of `measures=` that is named.
+        A failed answer is NaN, which gives a warning.
+        """
+        names = list(self.settings.get("measures", ()))
+        if measure is not None and measure not in names:
+            raise ValueError(f"there is no measure {measure!r}; the report has {', '.join(names) or 'none'}")
+        scores = {}
+        for name, result in self.results.items():
+            measured: Any = result.measured
+            scores[name] = np.array(result.scores if measure is None else measured[..., names.index(measure)])
+            if n_missing := np.isnan(scores[name]).sum():
+                warnings.warn(f"{n_missing:,} scores of {name!r} are NaN, where it gave no answer", stacklevel=2)
+        return scores
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the report in the format of the suffix: .json (complete), .csv, .md, .tex, .png, .pdf or .svg."""
-        suffix = check_output(path)
-        if suffix in PICTURES:
-            from isac_gym.benchmark.common.plots import save
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        columns: Sequence[str] | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> None:
+        """Write the report in the format of the suffix: .json (complete), .csv, .md, .tex, .png, .pdf or .svg.
 
-            save(self.figure, path)
-        elif suffix == ".json":
-            write_text(path, to_json(self))
-        else:
-            write_text(path, {".csv": tables.csv_text, ".md": tables.markdown, ".tex": tables.latex}[suffix](self))
+        Args:
+            columns: of a table, in order: fields of the summary, such as "objective", "gap" and "seconds", or names of
+                `measures=`. A wrong one is refused with a list of all.
+            caption: for .tex and .md, as plain text. LaTeX's is by default a sentence that says what was run.
+            label: for .tex, such as "tab:rates".
+        """
+        self._save(path, self.figure, columns, caption, label)
+
+    def _table(self, columns: Sequence[str] | None = None) -> Sheet:
+        sheet = self._sheet()
+        if measures := self.settings.get("measures"):
+            sheet = with_measures(sheet, measures, dict(self), self.results)
+        return sheet if columns is None else sheet.only(columns)
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            **self._header(),
+            "settings": self.settings,
+            "bootstrap": {
+                "confidence": statistics.CONFIDENCE,
+                "resamples": statistics.N_RESAMPLES,
+                "seed": statistics.BOOTSTRAP_SEED,
+            },
+            "summaries": dict(self),
+            "reference": self.reference,
+            "results": self.results,
+        }
 
     def _result(self, name: str) -> Result:
         if name not in self.results:
@@ -117,26 +213,16 @@ def check_output(path: str | os.PathLike[str], suffixes: Sequence[str] = SUFFIXE
     return target.suffix.lower()
 
 
-def to_json(report: BaseReport[Any, Any, Any]) -> str:
+def to_json(report: Shown) -> str:
     """Everything in the report, as standard JSON: a figure that does not exist is null."""
-    content = {
-        **report._header(),
-        "settings": report.settings,
-        "bootstrap": {
-            "confidence": statistics.CONFIDENCE,
-            "resamples": statistics.N_RESAMPLES,
-            "seed": statistics.BOOTSTRAP_SEED,
-        },
-        "summaries": dict(report),
-        "reference": report.reference,
-        "results": report.results,
-    }
-    return json.dumps(_jsonable(content), allow_nan=False) + "\n"
+    return json.dumps(_jsonable(report._content()), allow_nan=False) + "\n"
 
 
 def _jsonable(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         value = {name: item for name, item in vars(value).items() if item is not None}
+        if isinstance(value.get("measures"), dict) and not value["measures"]:
+            del value["measures"], value["measure_intervals"]
     if isinstance(value, dict):
         return {key: _jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class Outcome(ABC):
     seconds: np.ndarray
     runs: tuple[dict[str, Any], ...]
     failures: tuple[Failure, ...]
+    measured: np.ndarray | None = None  # with `measures=`: then one value for each, in the order of the settings
 
     @property
     @abstractmethod
@@ -47,6 +48,14 @@ class Outcome(ABC):
     def mean_seconds(self) -> float:
         timed = self.seconds[~np.isnan(self.seconds)]
         return float(timed.mean()) if timed.size else math.nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measured:
+    """What `measures=` adds to a row: the mean of each, and its interval, by name."""
+
+    measures: dict[str, float] = field(default_factory=dict, hash=False, repr=False)
+    measure_intervals: dict[str, Interval] = field(default_factory=dict, hash=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -1,68 +1,147 @@
-"""A report as text: for the terminal, a notebook, CSV, Markdown and LaTeX. Users' text is escaped for each."""
+"""What a report's table says, in no format yet: its columns, its notes, and how figures are written."""
 
-import csv
 import dataclasses
-import io
 import math
-import re
-import shutil
-import sys
-from collections.abc import Iterable, Iterator, Mapping
-from html import escape as escape_html
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-from isac_gym._support.spelling import SPELL_OUT, encodable
-from isac_gym._support.text import inert, printable
+from isac_gym._support.text import printable
 from isac_gym.benchmark.common.results import Outcome
-from isac_gym.benchmark.common.statistics import Interval
-
-if TYPE_CHECKING:
-    from rich.console import Console, ConsoleOptions
-
-Columns = dict[str, list[str]]  # heading -> cells; a line break in a heading comes before its unit
+from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 
 _LONG_NUMBER = 1e7
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    # After the \\ that ends a row, a bare [ or * would be read as its argument.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "µ": r"$\mu$",
-    "†": r"$\dagger$",
-}
+
+
+@dataclasses.dataclass(frozen=True)
+class Column:
+    """One cell for each row. A column of figures also has them as numbers, which a sweep draws."""
+
+    heading: str  # with its unit, and with a line break where a table should have one
+    cells: Sequence[str]
+    values: Sequence[float] = ()
+    intervals: Sequence[Interval] = ()
+    prefix: str = ""  # such as "≤ ", if the figures are bounds
+    notes: Sequence[str] = ()  # what a reader must know to interpret this column
+    shown: bool = True  # unless the user names the columns
+    is_text: bool = False  # names, which may be the user's and are set flush left
+    words: str = ""  # for an axis or a caption, if the heading says too little there
+
+    @property
+    def title(self) -> str:
+        return self.heading.replace("\n", " ")
+
+
+Columns = dict[str, Column]  # by the name that `columns=` takes, which is the summary's field where it has one
 
 
 @dataclasses.dataclass(frozen=True)
 class Sheet:
-    """What a report's table says, in no format yet."""
+    """A table. Its first column, "name", names the rows, and its second is what a sweep draws by default."""
 
     title: str
-    columns: Columns  # the first holds the names
-    notes: list[str]
+    columns: Columns
+    notes: list[str]  # on the whole table
     records: list[dict[str, Any]]  # each row's figures at full precision
+    subject: str = ""  # such as "1,000 simulated problems"
+    facts: Sequence[str] = ()  # such as "k = 4"; a sweep's caption keeps those that hold at every point
+    caption: str | None = None  # the user's own
+
+    def __post_init__(self) -> None:
+        if "name" not in self.columns:  # headings and cells alone
+            keys = ["name", *list(self.columns)[1:]]
+            columns = {
+                key: Column(*each, is_text=key == "name") for key, each in zip(keys, self.columns.items(), strict=True)
+            }  # type: ignore[arg-type]
+            object.__setattr__(self, "columns", columns)
+
+    @property
+    def shown(self) -> list[Column]:
+        return [each for each in self.columns.values() if each.shown]
+
+    @property
+    def all_notes(self) -> list[str]:
+        lines = [*(line for each in self.shown for line in each.notes), *self.notes]
+        return [printable(line) for line in dict.fromkeys(lines)]
+
+    @property
+    def sentence(self) -> str:
+        """What was run, for a caption."""
+        facts = f", with {listing(self.facts)}" if self.facts else ""
+        return printable(f"Means over {self.subject}{facts}." if self.caption is None else self.caption)
+
+    def column(self, key: str) -> Column:
+        if not isinstance(key, str) or key not in self.columns:
+            raise ValueError(f"there is no column {key!r}; choose from {', '.join(list(self.columns)[1:])}")
+        return self.columns[key]
+
+    def only(self, keys: Sequence[str]) -> "Sheet":
+        """With the names and these columns, in this order."""
+        keys = ["name", *column_keys(keys)]
+        columns = {key: dataclasses.replace(self.column(key), shown=True) for key in keys}
+        fields = [key + ending for key in keys for ending in ("", "_low", "_high")]
+        if "tally" in keys:
+            fields += ["wins", "ties", "losses"]
+        records = [{name: record[name] for name in fields if name in record} for record in self.records]
+        for key, chosen in columns.items():
+            if chosen.values and key not in self.records[0]:  # the whole record has it under another name
+                for record, value, (low, high) in zip(records, chosen.values, chosen.intervals, strict=True):
+                    record |= {key: value, f"{key}_low": low, f"{key}_high": high}
+        return dataclasses.replace(self, columns=columns, records=records)
 
 
-class Tabular(Protocol):
-    def _sheet(self) -> Sheet: ...
+def column_keys(keys: Sequence[str]) -> list[str]:
+    """Of `columns=`."""
+    listed = [keys] if isinstance(keys, str) else list(keys)
+    if not listed:
+        raise ValueError("columns is empty; name at least one, or leave it out for all")
+    return listed
 
 
-def title(report: Tabular) -> str:
-    """What was run."""
-    return printable(report._sheet().title)
+def column(
+    rows: Sequence[Any],
+    field: str,
+    heading: str,
+    unit: str,
+    style: str,
+    *,
+    prefix: str = "",
+    scale: float = 1.0,
+    brackets: bool = True,
+    notes: Sequence[str] = (),
+    shown: bool = True,
+) -> Column:
+    """The rows' `field` times `scale`, with its `_interval` if they have one. Without `brackets`, cells omit that."""
+    values = [scale * getattr(row, field) for row in rows]
+    ends = (getattr(row, f"{field}_interval", NO_INTERVAL) for row in rows)
+    intervals = [(scale * low, scale * high) for low, high in ends]
+    cells = [
+        number(value, style, prefix, interval if brackets else None)
+        for value, interval in zip(values, intervals, strict=True)
+    ]
+    heading = with_unit(heading, unit, " " if "\n" in heading else "\n")
+    return Column(heading, cells, values, intervals, prefix, notes, shown)
 
 
-def notes(report: Tabular) -> list[str]:
-    """What a reader must know to interpret the table."""
-    return [printable(line) for line in report._sheet().notes]
+def names(rows: Sequence[Any], heading: str) -> Column:
+    """The first column. A dagger marks a row that is not `achievable`."""
+    return Column(
+        heading,
+        [label(r.name, r.n_seeds) + ("" if getattr(r, "achievable", True) else " †") for r in rows],
+        is_text=True,
+    )
+
+
+def tallies(rows: Sequence[Any], rival: str) -> Column:
+    return Column(f"Win/tie/loss\nagainst {rival}", [f"{r.wins}/{r.ties}/{r.losses}" for r in rows])
+
+
+def closing_columns(rows: Sequence[Any], noun: str) -> Columns:
+    """The time for each problem or slot, and the failures if there are any."""
+    seconds = column(rows, "seconds", f"Time per\n{noun}", "", "g")
+    return {
+        "seconds": dataclasses.replace(seconds, cells=[duration(value) for value in seconds.values]),
+        "failures": column(rows, "failures", "Failed", "", ".0f", shown=any(row.failures for row in rows)),
+    }
 
 
 def shared_notes(results: Mapping[str, Outcome], noun: str) -> list[str]:
@@ -78,6 +157,11 @@ def shared_notes(results: Mapping[str, Outcome], noun: str) -> list[str]:
                 f"First on {noun} {first.problem}: {first.message}"
             )
     return lines
+
+
+def listing(parts: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def plural(noun: str) -> str:
@@ -129,147 +213,6 @@ def flat(summary: object) -> dict[str, Any]:
     return record
 
 
-def _rows(columns: Columns) -> list[list[str]]:
-    """The headings on one line each, then the rows."""
-    return [[heading.replace("\n", " ") for heading in columns], *map(list, zip(*columns.values(), strict=True))]
-
-
-@dataclasses.dataclass(frozen=True)
-class TerminalTable:
-    """A Rich renderable. Columns that do not fit go into a further table, because a cut number is a wrong one."""
-
-    report: Tabular
-
-    def __rich_console__(self, console: "Console", options: "ConsoleOptions") -> Iterator[Any]:
-        from rich import box
-        from rich.table import Table
-        from rich.text import Text
-
-        def text(content: str, style: str = "") -> Text:
-            return Text(encodable(content, options.encoding), style=style)
-
-        columns = self.report._sheet().columns
-        widths = {
-            heading: max(text(line).cell_len for line in (*heading.splitlines(), *cells))
-            for heading, cells in columns.items()
-        }
-        names, *others = columns
-        widths[names] = min(widths[names], options.max_width // 2)
-        parts = [[names]]
-        for heading in others:
-            if len(parts[-1]) > 1 and sum(widths[h] + 2 for h in parts[-1]) + widths[heading] > options.max_width:
-                parts.append([names])
-            parts[-1].append(heading)
-
-        yield text(title(self.report), "bold")
-        for part in parts:
-            table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-            for heading in part:
-                table.add_column(text(heading), justify="left" if heading == names else "right", overflow="fold")
-            for row in zip(*(columns[heading] for heading in part), strict=True):
-                table.add_row(*map(text, row))
-            yield from (text(""), table)
-        yield text("\n" + "\n".join(notes(self.report)))
-
-
-def plain_text(report: Tabular) -> str:
-    """The terminal table without colours, in characters that standard output can carry."""
-    from rich.console import Console
-
-    # A stream, so that Rich knows the encoding when it measures the columns.
-    stream = io.TextIOWrapper(io.BytesIO(), getattr(sys.stdout, "encoding", None) or "utf-8", SPELL_OUT)
-    width = shutil.get_terminal_size((160, 0)).columns
-    console = Console(file=stream, width=width, color_system=None, force_jupyter=False)
-    with console.capture() as captured:
-        console.print(TerminalTable(report))
-    # A rule of hyphens also goes into a text file, whatever its encoding.
-    return "\n".join(line.rstrip() for line in captured.get().replace("─", "-").splitlines())
-
-
-def csv_text(report: Tabular) -> str:
-    """One row for each entrant, with every figure of its summary at full precision."""
-    records = report._sheet().records
-    buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, list(records[0]), lineterminator="\n")
-    writer.writeheader()
-    for record in records:
-        cells = {
-            name: "" if isinstance(value, float) and math.isnan(value) else value for name, value in record.items()
-        }
-        texts = {name: inert(value) for name, value in record.items() if isinstance(value, str)}
-        writer.writerow(cells | texts)
-    return buffer.getvalue()
-
-
-def html(report: Tabular) -> str:
-    """The title, a table and the notes, for a notebook."""
-
-    def line(tag: str, cells: list[str]) -> str:
-        sides = ["left", *["right"] * (len(cells) - 1)]
-        parts = (f'<{tag} style="text-align: {s}">{escape(cell)}</{tag}>' for s, cell in zip(sides, cells, strict=True))
-        return f"<tr>{''.join(parts)}</tr>"
-
-    def escape(text: str) -> str:
-        # MathJax would typeset what stands between two dollar signs, but it does not look across elements.
-        return re.sub(r"[$\\]", r"<span>\g<0></span>", escape_html(text))
-
-    headings, *rows = _rows(report._sheet().columns)
-    return "\n".join(
-        [
-            f"<div><p><strong>{escape(title(report))}</strong></p>",
-            f"<table><thead>{line('th', headings)}</thead><tbody>",
-            *(line("td", row) for row in rows),
-            "</tbody></table>",
-            f"<p>{'<br/>'.join(map(escape, notes(report)))}</p></div>",
-        ]
-    )
-
-
-def markdown(report: Tabular) -> str:
-    """The title, a pipe table and the notes."""
-
-    def escape(text: str) -> str:
-        return re.sub(r"([\\`*_\[\]<>|$~&#!]|^[-+=])", r"\\\1", text)
-
-    headings, *rows = _rows(report._sheet().columns)
-    lines = [
-        list(map(escape, headings)),
-        [":--", *["--:"] * (len(headings) - 1)],
-        *([escape(name), *cells] for name, *cells in rows),
-    ]
-    table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
-    return "\n\n".join([escape(title(report)), table, "\n".join(map(escape, notes(report)))]) + "\n"
-
-
-def latex(report: Tabular) -> str:
-    """A float as wide as the page, with the notes in its caption."""
-
-    def escape(text: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in text).replace("--", "-{}-")
-
-    def line(cells: list[str]) -> str:
-        return "    " + " & ".join(cells) + r" \\"
-
-    columns = report._sheet().columns
-    headings = [r"\shortstack[r]{" + r"\\".join(map(escape, heading.splitlines())) + "}" for heading in columns]
-    rows = [
-        line([escape(name), *(escape(cell).replace("-", "$-$") for cell in cells)])
-        for name, *cells in _rows(columns)[1:]
-    ]
-    return "\n".join(
-        [
-            r"% Needs \usepackage{booktabs,graphicx}",
-            r"\begin{table*}",
-            r"  \centering",
-            r"  \caption{" + escape(" ".join([title(report) + ".", *notes(report)])) + "}",
-            r"  \resizebox{\textwidth}{!}{\begin{tabular}{l" + "r" * (len(columns) - 1) + "}",
-            r"    \toprule",
-            line(headings),
-            r"    \midrule",
-            *rows,
-            r"    \bottomrule",
-            r"  \end{tabular}}",
-            r"\end{table*}",
-            "",
-        ]
-    )
+def title(report: Any) -> str:
+    """What was run."""
+    return printable(report._sheet().title)

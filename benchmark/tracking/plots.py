@@ -9,7 +9,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, StrMethodFormatter
 
-from isac_gym.benchmark.common.plots import NO_TEX, finish, style
+from isac_gym.benchmark.common.plots import NO_TEX, finish, scale_note, style, wrapped
 from isac_gym.benchmark.common.tables import printable
 from isac_gym.benchmark.tracking.results import TrackingSummary
 from isac_gym.envs.track.rendering import RANGE_DB, draw_panel
@@ -39,7 +39,8 @@ def draw(heading: str, rows: Sequence[tuple[TrackingSummary, np.ndarray]]) -> Fi
     course.set_yscale("symlog", linthresh=linear, linscale=0.3)
     course.yaxis.set_major_locator(FixedLocator([0, *(tick for tick in _TICKS if tick >= linear)]))
     course.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    course.set(xlabel=f"Slot (means of {width})" if width > 1 else "Slot", ylabel="Mean regret (bits a slot)")
+    course.set(xlabel=f"Slot (means of {width})" if width > 1 else "Slot")
+    course.set_ylabel(f"Mean regret (bits a slot)\n{scale_note(linear)}")
     course.set_ylim(bottom=-0.1 * linear)
     cost.set(xlabel="Switches a slot", xlim=(-0.03, 1.03))
     names = [row.name if row.achievable else f"{row.name} (not achievable)" for row, _ in rows]
@@ -77,5 +78,5 @@ def draw_powers(heading: str, stretches: Sequence[np.ndarray], sets: Mapping[str
     figure.colorbar(image, ax=figure.axes, label="True power at the user, over the noise (dB)", pad=0.02, aspect=40)
     figure.supxlabel("Slot" if len(stretches) == 1 else "Valid slots (a black line marks a cut)", fontsize=10)
     figure.supylabel("Chain (orange: active)", fontsize=10)
-    figure.suptitle(textwrap.fill(heading, 110), parse_math=False)
+    figure.suptitle(wrapped(heading, 110), parse_math=False)
     return figure

@@ -27,8 +27,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = "isac-gym tracking report"
-FORMAT_VERSION = 2  # adds the measures by power, and trajectories of unequal length
-RESULT_ARRAYS = {"indices": np.int16, "rewards": float, "seconds": float, "measures": float}
+# 2 adds the measures by power and trajectories of unequal length. 3 adds `measures=`, and is written only with them.
+FORMAT_VERSION = 3
+RESULT_ARRAYS = {"indices": np.int16, "rewards": float, "seconds": float, "measures": float, "measured": float}
 REFERENCE_ARRAYS = {
     **dict.fromkeys(("numbers", "n_unproven", "n_silent"), int),
     **dict.fromkeys(("optimum", "optimum_switches", "optimum_measures", "ucb"), float),
@@ -121,7 +122,15 @@ class TrackingReport(BaseReport[TrackingSummary, TrackingReference, TrackingResu
         return summarize(name, self._result(name), self.reference)
 
     def _header(self) -> dict[str, Any]:
-        return {"format": FORMAT, "version": FORMAT_VERSION, "limits": self.limits}
+        version = FORMAT_VERSION if "measures" in self.settings else 2
+        return {"format": FORMAT, "version": version, "limits": self.limits}
+
+    def _identity(self) -> dict[str, np.ndarray]:
+        return {"the trajectories' numbers": self.reference.numbers, "the channels": self.reference.late}
+
+    def _authority(self) -> tuple[float, ...]:
+        """Margins are over the row "ucb", so the report that has it comes first."""
+        return "ucb" in self.results, -self.reference.n_unproven.sum(), self.reference.late_measures is not None
 
     def _sheet(self) -> Sheet:
         return sheet(self.settings, self.reference, self.results, [*self.values(), *self.limits.values()])

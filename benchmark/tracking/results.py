@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isac_gym.benchmark.common import statistics
-from isac_gym.benchmark.common.results import Failure, Outcome
+from isac_gym.benchmark.common.results import Failure, Measured, Outcome
 from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 from isac_gym.benchmark.tracking.measures import MEASURES
 
@@ -49,6 +49,7 @@ class TrackingResult(Outcome):
     runs: tuple[dict[str, Any], ...]
     failures: tuple[Failure, ...]
     measures: np.ndarray | None = None  # then the means of strongest_share, within_1db_share and loss_db
+    measured: np.ndarray | None = None  # then the means of `measures=`
 
     @property
     def scores(self) -> np.ndarray:
@@ -61,7 +62,7 @@ class TrackingResult(Outcome):
 
 
 @dataclass(frozen=True)
-class TrackingSummary:
+class TrackingSummary(Measured):
     """One row of the table, in bits a slot. Intervals are 95 % (low, high); a figure that does not exist is NaN.
 
     Means are over all slots after initial access, so a longer trajectory counts more, and intervals resample whole
@@ -84,6 +85,7 @@ class TrackingSummary:
         strongest_share: of slots, from 0 to 1, in which the strongest chain is active. Ties count.
         within_1db_share: of slots in which the loss is at most 1 dB.
         loss_db: the mean loss.
+        measures, measure_intervals: the mean of each of `measures=` and its interval, by name.
     """
 
     name: str
@@ -111,6 +113,7 @@ class TrackingSummary:
     within_1db_share_interval: Interval = NO_INTERVAL
     loss_db: float = math.nan
     loss_db_interval: Interval = NO_INTERVAL
+    reward_interval: Interval = NO_INTERVAL
 
     @property
     def beats_ucb(self) -> bool:
@@ -168,6 +171,7 @@ def _figures(
 
     optimum = step_means(reference.optimum)
     series = {"regret": statistics.difference(optimum, rewards), "switches": switches, "margin": margins}
+    series["reward"] = rewards
     if measures is not None:
         series |= dict(zip(MEASURES, np.moveaxis(measures, -1, 0), strict=True))
     series = {name: values[:, answered] for name, values in series.items()}
@@ -176,7 +180,6 @@ def _figures(
     weights = reference.n_steps[answered]
     fields |= {name: statistics.mean(values, weights) for name, values in series.items()}
     fields |= {
-        "reward": statistics.mean(rewards[:, answered], weights),
         "regret_by_seed": tuple(statistics.mean(of_seed, weights) for of_seed in regrets),
         "regret_ratio": statistics.ratio(fields["regret"], statistics.mean(rivals, weights)),
     }
