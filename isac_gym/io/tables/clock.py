@@ -114,7 +114,7 @@ def _settled(readings: np.ndarray) -> np.ndarray:
     return seconds
 
 
-class Clock:
+class Timestamps:
     """Gathers a column of timestamps."""
 
     def __init__(self) -> None:

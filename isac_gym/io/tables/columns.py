@@ -1,8 +1,10 @@
 """What `--columns` says: which column of a long table is which axis, and which holds the values."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from isac_gym.io._variables import FileError
 from isac_gym.io.tables.table import Table
@@ -14,6 +16,23 @@ _EXAMPLE = "as in --columns time=slot,tx=beam,value=rsrp"
 _RANGE = re.compile(r"(\d+):(\d+|end)")
 
 
+def pairs_of(columns: str | Mapping[str, str | int | Sequence[str | int]], example: str) -> list[tuple[str, str]]:
+    """Each key and a column for it, from "key=column,key=column" or a mapping, whose entries may be lists."""
+    if isinstance(columns, Mapping):
+        pairs = [(str(key), str(name)) for key, names in columns.items() for name in np.array(names, object).flat]
+    elif isinstance(columns, str) and "=" in columns:
+        # A heading may hold a comma, so only one before the next key ends it.
+        items = re.split(r",(?=\s*\w+\s*=)", columns.strip().rstrip(","))
+        pairs = [(item.partition("=")[0], item.partition("=")[2]) for item in items]
+    else:
+        raise ValueError(f"--columns {columns!r} must pair each key with a column, {example}")
+    pairs = [(key.strip().lower(), name.strip().strip("'\"")) for key, name in pairs]
+    for key, name in pairs:
+        if not name:
+            raise ValueError(f"--columns gives {key} no column; give its heading, or its number from 1")
+    return pairs
+
+
 @dataclass(frozen=True)
 class Columns:
     """`keys` pairs an axis with a column, in the order given. `values` names one column, or the two parts."""
@@ -23,23 +42,13 @@ class Columns:
 
     @classmethod
     def parse(cls, columns: str | Mapping[str, str | int]) -> "Columns":
-        if isinstance(columns, Mapping):
-            pairs = [(str(key), str(name)) for key, name in columns.items()]
-        elif isinstance(columns, str) and "=" in columns:
-            # A heading may hold a comma, so only one before the next key ends it.
-            items = re.split(r",(?=\s*\w+\s*=)", columns.strip().rstrip(","))
-            pairs = [(item.partition("=")[0], item.partition("=")[2]) for item in items]
-        else:
-            raise ValueError(f"--columns {columns!r} must pair each axis, and value, with a column, {_EXAMPLE}")
-        pairs = [(key.strip().lower(), name.strip().strip("'\"")) for key, name in pairs]
+        pairs = pairs_of(columns, _EXAMPLE)
         for key, name in pairs:
             if key not in AXES + _VALUES:
                 raise ValueError(
                     f"--columns has the key {key!r}; the keys are {', '.join(AXES)} and value (or real and imag), "
                     + _EXAMPLE
                 )
-            if not name:
-                raise ValueError(f"--columns gives {key} no column; give its heading, or its number from 1")
         values = sorted((_VALUES.index(key), name) for key, name in pairs if key in _VALUES)
         if [kind for kind, _ in values] not in ([0], [1, 2]):
             raise ValueError(f"--columns needs one value, {_EXAMPLE}, or real and imag for the parts of one")

@@ -8,7 +8,7 @@ import numpy as np
 
 from isac_gym.io._variables import Captions, FileError, check_size, join_parts
 from isac_gym.io._wording import quote
-from isac_gym.io.tables.clock import Clock
+from isac_gym.io.tables.clock import Timestamps
 from isac_gym.io.tables.columns import Columns
 from isac_gym.io.tables.keys import Key, Labelling, labels_of
 from isac_gym.io.tables.numbers import Numbers
@@ -35,7 +35,7 @@ class Gatherer:
     def __init__(self, columns: Columns, has_timestamps: bool, max_gib: float) -> None:
         self._columns = columns
         self._max_gib = max_gib
-        self._clock = Clock() if has_timestamps else None
+        self._clock = Timestamps() if has_timestamps else None
         self._stamped = [i for i, (axis, _) in enumerate(columns.keys) if axis == "time" and has_timestamps]
         self._labellings = {i: Labelling() for i in range(len(columns.keys)) if i not in self._stamped}
         self._ids = Labelling()
