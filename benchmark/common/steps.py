@@ -41,6 +41,7 @@ class Filter(Step):
 class Normalize(Step):
     moments: dict[str, tuple[np.ndarray, np.ndarray]]  # key -> mean and standard deviation
     clip: float
+    is_fresh: bool  # whether the statistics have seen next to nothing
 
     def apply(self, observation: Batch, memory: None) -> tuple[Batch, None]:
         arrays = dict(by_key(observation))

@@ -23,7 +23,7 @@ def matching_mode(space: spaces.Space, offered: Mapping[str, spaces.Dict]) -> st
     """The first mode that feeds a model, also behind Gymnasium's FilterObservation or FlattenObservation."""
     for mode, whole in offered.items():
         if isinstance(space, spaces.Dict):
-            if all(key in whole.spaces and part.shape == whole[key].shape for key, part in space.items()):
+            if all(key in whole.spaces and part.shape in (None, whole[key].shape) for key, part in space.items()):
                 return mode
         elif space.shape == (spaces.flatdim(whole),):
             return mode
