@@ -18,6 +18,8 @@ from isac_gym._support.checks import MAX_CHAINS, check_choice, check_float, chec
 __all__ = ["Panel", "dft_codebook", "steering"]
 
 ORDERS = "deepmimo", "sionna", "matlab"
+_ENDFIRE = 1e-9  # radians from the array's own line, within which a response's slope is rounding
+_NULL = 1e-11  # a beam's response to a unit steering entry is rounding below this
 _MAX_SPACING = 1e6  # wavelengths; past it, rounding shows in the phases
 
 
@@ -146,17 +148,24 @@ class Aperture(NamedTuple):
         """
         panel = self.panel
         azimuths, elevations = directions.swapaxes(0, 1)
-        turns = panel.spacings[1] * np.cos(elevations) * np.cos(azimuths)  # for each radian and column
+        facing = np.cos(elevations) * np.cos(azimuths)
+        turns = panel.spacings[1] * np.where(np.abs(facing) > _ENDFIRE, facing, 0)  # for each radian and column
         steering = panel.steering(azimuths, elevations)[..., : panel.rows * panel.columns]
         slopes = -2j * np.pi * turns[..., None] * panel._places()[1] * steering
         vectors = np.concatenate([steering, slopes], axis=1)
         if self.beams is not None:
             vectors = vectors @ _conjugate_codebook(panel, self.beams)
+            vectors[np.abs(vectors).max(axis=2) < _NULL] = 0  # no beam sees this target
         count, rows, n = vectors.shape
         out = np.zeros((count, panel.polarizations, rows, panel.polarizations * n), complex)
         for p in range(panel.polarizations):
             out[:, p, :, p * n : (p + 1) * n] = vectors
         return out
+
+
+@functools.lru_cache(maxsize=32)
+def usual_line(n_antennas: int) -> Aperture:
+    return Aperture(Panel(1, n_antennas), None)
 
 
 @functools.lru_cache(maxsize=4)

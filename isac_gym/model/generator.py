@@ -66,8 +66,8 @@ def model_of(s: ScenarioFields) -> Model:
     )
 
 
-def check_size(s: ScenarioFields, count: int, what: str = "problems") -> None:
-    """Refuse `count` problems that would not fit, before anything is allocated for them."""
+def bytes_of(s: ScenarioFields) -> int:
+    """Of one problem, and of the scene that it is drawn from."""
     n = s.chain_count
     n_targets = _n_targets(s)
     rank = s.polarizations * n_targets
@@ -75,8 +75,13 @@ def check_size(s: ScenarioFields, count: int, what: str = "problems") -> None:
     links = _COMPLEX_BYTES * n * (n_channels * s.n_subcarriers * s.n_comm + rank)
     distances_and_powers = 2 * _REAL_BYTES * s.n_sense * rank
     scene = distances_and_powers + _PATH_BYTES * s.n_paths + _TARGET_BYTES * n_targets + _SETTINGS_BYTES
+    return links + scene
+
+
+def check_size(s: ScenarioFields, count: int, what: str = "problems", working: int = 0) -> None:
+    """Refuse `count` problems that would not fit beside some `working` bytes, before any is allocated."""
     band = f" and {s.n_subcarriers:,} subcarriers" if s.n_subcarriers > 1 else ""
-    check_bytes(f"{count:,} {what} of {n} RF chains{band}", count * (links + scene))
+    check_bytes(f"{count:,} {what} of {s.chain_count} RF chains{band}", count * bytes_of(s) + working)
 
 
 def cost_of(s: ScenarioFields) -> int:

@@ -19,15 +19,19 @@ from isac_gym.model.scenario_fields import ScenarioFields
 _QUICKER = 2  # a slot than a problem, since its beams are in closed form and its noise is in SIMD
 
 
+def check_moves(scenario: ScenarioFields) -> None:
+    if scenario.channel_model != "paths":
+        raise ValueError(
+            f"channel_model={scenario.channel_model!r} has no model of motion; trajectories need the default, "
+            "'paths', or channels of your own"
+        )
+
+
 class Motion:
     """The trajectories that keys (3, B) name, standing at slot 0. Only their present paths and targets are held."""
 
     def __init__(self, scenario: ScenarioFields, mobility: Mobility, keys: Array) -> None:
-        if scenario.channel_model != "paths":
-            raise ValueError(
-                f"channel_model={scenario.channel_model!r} has no model of motion; trajectories need the default, "
-                "'paths', or channels of your own"
-            )
+        check_moves(scenario)
         count = keys.shape[1]
         check_size(scenario, count, "trajectories")
         self.scenario = scenario

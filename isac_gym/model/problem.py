@@ -17,6 +17,7 @@ from isac_gym.model.covariance import dense_covariance
 from isac_gym.model.problem_input import read_indices, read_record, replaced_record
 from isac_gym.model.record import Record, as_batch, stack, take, thawed
 from isac_gym.model.scoring import informations, objective_of
+from isac_gym.model.targets import own_targets
 
 __all__ = ["Problem"]
 
@@ -140,6 +141,23 @@ class Problem:
         if record.factors is None or record.powers is None or record.covariance is not None:
             return None
         return self._shown(record.factors * np.sqrt(record.powers)[:, :, None])
+
+    @property
+    def target_angles(self) -> Array | None:
+        """The azimuths (..., L) of the targets that `AngleCRB()` uses, in radians from broadside; None if unknown."""
+        directions = self._record.directions
+        return None if directions is None else self._shown(directions[:, 0].copy())
+
+    @property
+    def target_elevations(self) -> Array | None:
+        """Their elevations (..., L), in radians."""
+        directions = self._record.directions
+        return None if directions is None else self._shown(directions[:, 1].copy())
+
+    @property
+    def target_powers(self) -> Array | None:
+        """Their linear powers p_l, (..., L), summed over the sensing antennas."""
+        return None if self._record.directions is None else self._shown(own_targets(self._record)[1])
 
     @property
     def snr_db(self) -> Any:

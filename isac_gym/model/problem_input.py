@@ -16,7 +16,7 @@ from isac_gym.model.covariance import pack_covariance
 from isac_gym.model.record import Record, make_record
 
 _SETTINGS = "snr_db", "n_slots", "comm_weight", "channel_estimate", "csi_error_db"
-_SENSING = "n_sense", "covariance", "factors", "powers", "traces", "directions", "aperture"
+_SENSING = "n_sense", "covariance", "factors", "powers", "traces", "directions"
 _COPY_COST = 8  # of one entry, in multiply-adds
 _SMALL_SIZE = 4096  # entries; a second pass over so few costs less than preparing to save it
 
@@ -64,11 +64,12 @@ def replaced_record(old: Record, fields: dict[str, Any]) -> Record:
     estimate = None if old.estimate is None else as_given(old.estimate)
     kept = snr_db, old.n_slots, old.asked_weight, estimate, old.csi_error_db
     settings = {name: fields.get(name, value) for name, value in zip(_SETTINGS, kept, strict=True)}
-    if settings["channel_estimate"] is not None or "csi_error_db" in fields:
-        return _with_settings(flat, batch_shape, wideband, rest, **settings)
-    # An observed problem has a level of error but no estimate, which only it may have.
-    record = _with_settings(flat, batch_shape, wideband, rest, **settings | {"csi_error_db": None})
-    return record._replace(csi_error_db=old.csi_error_db) if old.estimate is None else record
+    stays: dict[str, Any] = {"aperture": old.aperture} if flat.shape[3] == old.channel.shape[3] else {}
+    if settings["channel_estimate"] is None and "csi_error_db" not in fields:
+        settings["csi_error_db"] = None
+        if old.estimate is None:  # an observed problem has a level of error but no estimate, which only it may have
+            stays["csi_error_db"] = old.csi_error_db
+    return _with_settings(flat, batch_shape, wideband, rest, **settings)._replace(**stays)
 
 
 def _with_settings(

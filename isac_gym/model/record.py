@@ -9,7 +9,7 @@ from isac_gym._kernels.base.energies import highest_snr, largest_traces
 from isac_gym._kernels.base.layout import Batch, make_stack
 from isac_gym._support.checks import MAX_EFFECTIVE_SNR_DB, check_bytes
 from isac_gym._support.types import Array
-from isac_gym.model.arrays import Aperture
+from isac_gym.model.arrays import Aperture, usual_line
 from isac_gym.model.covariance import packed_covariance
 
 _OWN = "channel", "estimate", "snr_db", "snr", "angles"
@@ -44,7 +44,7 @@ class Record(NamedTuple):
     asked_weight: float  # it comes into force if sensing is added
     csi_error_db: float | None
     directions: Array | None = None  # (B, 2, L): the azimuths and elevations of targets whose responses are the factors
-    aperture: Aperture | None = None  # what responds to those
+    aperture: Aperture | None = None  # what the chains drive; None for a part of an array, or a stack of several
 
 
 def make_record(
@@ -69,10 +69,11 @@ def make_record(
 ) -> Record:
     """From finite, contiguous arrays, which are not copied. Only the effective SNR is checked.
 
-    Packed covariances need their `traces`; those of factors are computed if they are left out.
+    Packed covariances need their `traces`; those of factors are computed if they are left out. Without an `aperture`,
+    the chains are the antennas of a half-wavelength line.
     """
     if not n_sense:
-        covariance = factors = powers = directions = aperture = None
+        covariance = factors = powers = directions = None
         traces = np.zeros(1)
     elif traces is None:
         assert factors is not None
@@ -86,7 +87,7 @@ def make_record(
     arrays = channel, estimate, covariance, factors, powers, traces, snr_db, snr, angles
     weight = comm_weight if n_sense else 1.0
     settings = batch_shape, wideband, n_sense, n_slots, weight, comm_weight, csi_error_db
-    return Record(*arrays, geometry, *settings, directions, aperture)
+    return Record(*arrays, geometry, *settings, directions, aperture or usual_line(channel.shape[3]))
 
 
 def _linear(snr_db: Array) -> Array:
@@ -169,7 +170,7 @@ def restricted(record: Record, chains: Array) -> Record:
         for name, pick in picks.items()
         if getattr(record, name) is not None
     }
-    return record._replace(**parts, angles=None, directions=None)
+    return record._replace(**parts, angles=None, directions=None, aperture=None)
 
 
 def stack(records: list[Record]) -> Record:
@@ -198,9 +199,10 @@ def concatenate(records: list[Record]) -> Record:
     columns = {name: [getattr(record, name) for record in records] for name in names}
     if any(record.geometry != first.geometry for record in records):
         columns["angles"] = [None]
-    targets = {(record.aperture, record.directions.shape[2]) for record in records if record.directions is not None}
-    if len(targets) > 1:
+    if len({record.directions.shape[2] for record in records if record.directions is not None}) > 1:
         columns["directions"] = [None]
+    if any(record.aperture != first.aperture for record in records):
+        columns["directions"] = columns["aperture"] = [None]
     present = {name: parts for name, parts in columns.items() if all(part is not None for part in parts)}
     shapes = {
         name: tuple(np.max([part.shape[1:] for part in parts], axis=0).astype(int)) for name, parts in present.items()

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
 from isac_gym.model.mobility import Mobility
-from isac_gym.model.motion import draw_trajectories
+from isac_gym.model.motion import check_moves, draw_trajectories
 from isac_gym.model.problem import Problem
 from isac_gym.model.roaming.channels import Beams, Field
 from isac_gym.model.roaming.codebook import Codebook
 from isac_gym.model.roaming.directions import Passing, Wandering
-from isac_gym.model.roaming.drawing import draw_routes
+from isac_gym.model.roaming.drawing import check_routes, draw_routes
 from isac_gym.model.roaming.fading import Fading
 from isac_gym.model.roaming.mixture import Roaming
 from isac_gym.model.roaming.receiver import Receiver
@@ -47,6 +47,14 @@ def read_mobility(value: object, default: AnyMobility | None = None) -> AnyMobil
 def mobility_to_json(mobility: AnyMobility) -> dict[str, object]:
     """The fields in JSON's types. Every model but a `Mobility` also has its class's name as "model"."""
     return dataclasses.asdict(mobility) if isinstance(mobility, Mobility) else _to_json(mobility)
+
+
+def check_mobility(scenario: ScenarioFields, mobility: AnyMobility) -> None:
+    """Refuse at once what not even one trajectory can be drawn of."""
+    if isinstance(mobility, Mobility):
+        check_moves(scenario)
+    else:
+        check_routes(scenario, mobility, 1)
 
 
 def draw_moving(scenario: ScenarioFields, mobility: AnyMobility, keys: Array) -> Problem:

@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -165,3 +166,32 @@ def test_the_mixture_has_every_kind_and_each_survives_json():
 def test_bad_parameters_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("mobility", [Route(), Route(channel=Field(), targets=False), Roaming()])
+@pytest.mark.parametrize("model", ["users", "rayleigh"])
+def test_separate_users_are_refused_under_any_motion(model, mobility):
+    with pytest.raises(ValueError, match="has no model of motion"):
+        Scenario(channel_model=model, n_sense=0).sample_trajectories(1, seed=0, mobility=mobility)
+
+
+@pytest.mark.parametrize(
+    "mobility",
+    [
+        Route(slots=500, receiver=Receiver(floor_db=5, step_db=1, missed=0.1)),
+        Route(slots=100, channel=Beams(n_reflections=200, resolved=True)),
+        Route(slots=100, channel=Beams(codebook=Codebook(overlap=0.25, span=0.1, phase_error=1))),
+        Route(slots=500, channel=Field()),
+        Roaming(slots=500),
+    ],
+)
+@pytest.mark.parametrize("fields", [{"n_comm": 1, "n_targets": 30}, {"n_subcarriers": 3, "csi_error_db": -10}])
+def test_the_guard_of_memory_counts_what_drawing_a_route_takes(fields, mobility, monkeypatch):
+    scenario, counted = Scenario(n_tx=32, **fields), []
+    scenario.sample_trajectories(1, seed=0, mobility=Route(slots=2))
+    monkeypatch.setattr("isac_gym.model.generator.check_bytes", lambda what, n_bytes: counted.append(n_bytes))
+    tracemalloc.start()
+    scenario.sample_trajectories(2, seed=0, mobility=mobility)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= max(counted) <= 3 * peak

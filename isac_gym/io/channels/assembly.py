@@ -28,7 +28,8 @@ from isac_gym.io.channels.sensing import Sensing, SensingOptions
 from isac_gym.io.channels.validity import check_slots, check_valid, finite_slots
 from isac_gym.io.opening.source import Source
 from isac_gym.model.arrays import Aperture, Panel
-from isac_gym.model.problem import Problem
+from isac_gym.model.problem import Problem, from_record, record_of
+from isac_gym.model.targets import with_aperture
 
 Link = dict[str, Any]  # keywords of Problem
 _UNIT_NOTES = {"power": "from powers", "db": "from dB"}
@@ -182,7 +183,8 @@ def _problems(
         if not valid.all():
             raise FileError(f"{error} (any index here leaves out the skipped realizations)") from None
         raise FileError(str(error)) from None
-    return sensing.aimed(problems, numbers, slots, Aperture(panel, beams)) if sensing else problems
+    record = with_aperture(record_of(problems), Aperture(panel, beams))
+    return from_record(sensing.aimed(record, numbers, slots) if sensing else record)
 
 
 def _link_of(link: Link, valid: np.ndarray, has_time: bool) -> Link:

@@ -20,8 +20,8 @@ from isac_gym.io.channels.stacked_traces import like
 from isac_gym.io.channels.targets import read_targets
 from isac_gym.io.channels.validity import finite_slots
 from isac_gym.io.opening.source import Source
-from isac_gym.model.arrays import Aperture, Panel
-from isac_gym.model.problem import Problem
+from isac_gym.model.arrays import Panel
+from isac_gym.model.record import Record
 from isac_gym.model.targets import with_targets
 
 
@@ -72,12 +72,12 @@ class Sensing:
             values = values[rows]
         return {"trm_covariance" if is_dense else "trm_factors": values}
 
-    def aimed(self, problems: Problem, numbers: np.ndarray, slots: np.ndarray, aperture: Aperture) -> Problem:
+    def aimed(self, record: Record, numbers: np.ndarray, slots: np.ndarray) -> Record:
         """The problems made from `arguments`, with the directions of their targets if those are known."""
         if self.directions is None:
-            return problems
+            return record
         directions = self.directions.reshape(-1, *self.directions.shape[2:])
-        return with_targets(problems, directions[self._rows(numbers, slots)], aperture)
+        return with_targets(record, directions[self._rows(numbers, slots)])
 
     def _rows(self, numbers: np.ndarray, slots: np.ndarray) -> np.ndarray:
         """Where these realizations and slots are on the first two axes, flattened; one row if all share it."""

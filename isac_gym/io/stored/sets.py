@@ -23,15 +23,15 @@ from isac_gym.io.opening.files import open_source
 from isac_gym.io.opening.formats import NPZ
 from isac_gym.io.opening.source import Source
 from isac_gym.io.text.cells import TextOptions
-from isac_gym.model.arrays import ORDERS, Aperture, Panel, check_grid
+from isac_gym.model.arrays import ORDERS, Aperture, Panel, check_grid, usual_line
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import make_record
-from isac_gym.model.targets import with_targets
+from isac_gym.model.targets import aperture_of, with_aperture, with_targets
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4  # names the array of problems without targets too
 _VERSION_KEY = "isac_gym_problems_version"
 _REQUIRED = ("channel", "snr_db", "n_slots", "comm_weight")
-_TARGETS = ("target_directions", "panel", "spacing", "beams")
+_GEOMETRY = ("target_directions", "panel", "spacing", "beams")
 _OPTIONAL = ("channel_estimate", "csi_error_db")
 
 
@@ -63,6 +63,9 @@ def save_problems(path: str | os.PathLike[str], problems: Problem, *, numbers: A
     if record.directions is not None and record.aperture is not None:
         arrays |= {"target_directions": record.directions} | _aperture_arrays(record.aperture)
         version = 3
+    elif record.aperture not in (None, usual_line(problems.n_chains)):
+        arrays |= _aperture_arrays(aperture_of(record))
+        version = 4
     arrays |= {_VERSION_KEY: version, "numbers": _numbers(numbers, problems)}
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
@@ -92,9 +95,9 @@ def read_set(source: Source) -> tuple[Problem, np.ndarray]:
     fields["wideband"] = "wideband" in source.variables and bool(source.read("wideband").all())
     numbers = source.read("numbers")
     factored = [source.read(name) for name in ("trm_factors", "trm_powers") if "trm_factors" in source.variables]
-    targets = {}
-    if "target_directions" in source.variables:
-        targets = {name: source.read(name) for name in _TARGETS if name != "beams" or name in source.variables}
+    geometry = {name: source.read(name) for name in _GEOMETRY if name in source.variables}
+    if geometry:
+        geometry |= {name: source.read(name) for name in ("panel", "spacing")}
     try:
         if "csi_error_db" in fields and "channel_estimate" not in fields:  # it was saved as a selector sees it
             problems = Problem(**fields, channel_estimate=fields["channel"]).observed
@@ -102,9 +105,10 @@ def read_set(source: Source) -> tuple[Problem, np.ndarray]:
             problems = Problem(**fields)
         if factored:
             problems = _with_factors(problems, *factored)
-        if targets:
-            problems = with_targets(problems, targets["target_directions"], _aperture_of(targets))
-        return problems, _numbers(numbers, problems)
+        record = with_aperture(record_of(problems), _read_aperture(geometry)) if geometry else record_of(problems)
+        if "target_directions" in geometry:
+            record = with_targets(record, geometry["target_directions"])
+        return from_record(record), _numbers(numbers, problems)
     except ValueError as error:
         raise FileError(f"the problem set is damaged: {error}") from None
 
@@ -118,7 +122,7 @@ def _aperture_arrays(aperture: Aperture) -> dict[str, ArrayLike]:
     return arrays if beams is None else arrays | {"beams": beams}
 
 
-def _aperture_of(arrays: dict[str, np.ndarray]) -> Aperture:
+def _read_aperture(arrays: dict[str, np.ndarray]) -> Aperture:
     if arrays["panel"].shape != (4,):
         raise ValueError(f"panel has shape {arrays['panel'].shape}, not (4,)")
     rows, columns, polarizations, order = arrays["panel"].tolist()

@@ -32,6 +32,7 @@ LAYOUTS = "grid", "ring", "random"
 _FOLLOWING = 0.0, 0.0, 0.5, 1.0, 1.0, -1.0
 _OWN_DRIFT = 0.2  # of the main path's speed: what a reflection moves by itself
 _CLIMB = 0.3  # of a path's motion along a row of beams: what it moves across the rows
+_PATH_ENTRIES = 8  # for a path's direction and gain in a slot, while they are drawn
 _TAPS = 3  # of a distributed antenna's wideband channel
 
 
@@ -74,6 +75,13 @@ class Beams:
             reflection_db=check_range("reflection_db", self.reflection_db, -MOST_DB, MOST_DB),
             resolved=bool(self.resolved),
         )
+
+    def working_entries(self, shape: Shape) -> int:
+        """The complex numbers that it takes beside copies of the channel: mostly each path's responses in each slot."""
+        slots, n_subcarriers, n_antennas, n_chains = shape
+        n_elements = self.codebook.n_elements(n_chains)
+        each = max(2 * n_elements + n_chains, 3 * n_chains) + (n_subcarriers + 2) * n_antennas + _PATH_ENTRIES
+        return slots * (1 + self.n_reflections) * each + 4 * n_elements * n_chains
 
     def draw(self, random: Random, shape: Shape) -> Array:
         slots, n_subcarriers, n_antennas, n_chains = shape
@@ -143,6 +151,10 @@ class Field:
         check_ranges(self, speed=(0, 10), memory_slots=(0.01, math.inf), height=(1e-3, 1e3))
         check_ranges(self, exponent=(0, 6), gain_error_db=(0, MOST_DB))
         check_part("fading", self.fading, [Fading])
+
+    def working_entries(self, shape: Shape) -> int:
+        slots, _, _, n_chains = shape
+        return 3 * slots * n_chains
 
     def draw(self, random: Random, shape: Shape) -> Array:
         slots, n_subcarriers, n_antennas, n_chains = shape

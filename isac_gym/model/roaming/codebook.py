@@ -48,6 +48,10 @@ class Codebook:
         """Between the sines of two neighbouring beams in a row."""
         return 2 * self.span / self.grid(n_chains)[1]
 
+    def n_elements(self, n_beams: int) -> int:
+        """Of the line of antennas that forms a row of so many beams."""
+        return max(2, round(n_beams / (self.span * self.overlap)))
+
     def responses(self, random: Random, directions: Array, elevations: Array, n_chains: int) -> Array:
         """What each chain receives of paths with these sines, (..., N)."""
         rows, columns = self.grid(n_chains)
@@ -60,7 +64,7 @@ class Codebook:
         return beams[..., self._numbering(random, n_chains)] * gains
 
     def _line(self, random: Random, directions: Array, n_beams: int) -> Array:
-        n_elements = max(2, round(n_beams / (self.span * self.overlap)))
+        n_elements = self.n_elements(n_beams)
         centres = self.span * np.linspace(-1, 1, n_beams, endpoint=False)
         weights = line_responses(-np.pi * centres, n_elements).T
         if self.phase_error:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.model.generator import check_size
+from isac_gym.model.arrays import Aperture
+from isac_gym.model.generator import bytes_of, check_size, geometry_of
 from isac_gym.model.mobility import Mobility
-from isac_gym.model.motion import draw_trajectories
+from isac_gym.model.motion import check_moves, draw_trajectories
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import make_record
-from isac_gym.model.roaming.mixture import Roaming
+from isac_gym.model.roaming.mixture import LARGEST_ROUTE, Roaming
 from isac_gym.model.roaming.parts import amplitude, complex_normal, random_for
 from isac_gym.model.roaming.route import Route
 from isac_gym.model.scenario_fields import ScenarioFields
@@ -21,10 +22,21 @@ def model_of(mobility: Route | Roaming, key: Array, n_chains: int) -> Route | Mo
     return mobility if isinstance(mobility, Route) else mobility.pick(random_for(key, _MODEL), n_chains)
 
 
+def check_routes(scenario: ScenarioFields, mobility: Route | Roaming, count: int) -> None:
+    """Refuse what cannot be drawn: `count` trajectories, beside the arrays from which one of them is made."""
+    check_moves(scenario)
+    shape = mobility.slots, scenario.n_subcarriers, scenario.n_comm, scenario.chain_count
+    largest = mobility if isinstance(mobility, Route) else LARGEST_ROUTE
+    working = largest.working_bytes(shape)
+    if largest.targets and scenario.n_sense:  # they come with a whole trajectory of their own
+        working += mobility.slots * bytes_of(scenario)
+    check_size(scenario, count * mobility.slots, "slots", working)
+
+
 def draw_routes(scenario: ScenarioFields, mobility: Route | Roaming, keys: Array) -> Problem:
     """The trajectories that keys (3, B) name, as a batch (B, slots). Each depends on its own key alone."""
     count, slots, n_chains = keys.shape[1], mobility.slots, scenario.chain_count
-    check_size(scenario, count * slots, "slots")
+    check_routes(scenario, mobility, count)
     shape = slots, scenario.n_subcarriers, scenario.n_comm, n_chains
     rank = scenario.polarizations * scenario.n_targets if scenario.n_sense else 0
     channel = np.empty((count, *shape), complex)
@@ -42,6 +54,7 @@ def draw_routes(scenario: ScenarioFields, mobility: Route | Roaming, keys: Array
             if scenario.n_sense:
                 factors[i] = own.factors
                 powers[i] = own.powers
+            del own  # before the next is drawn
         if isinstance(model, Route):
             channel[i] = model.draw(random_for(key, _CHANNEL), shape)
         random = random_for(key, _LINK)
@@ -52,6 +65,7 @@ def draw_routes(scenario: ScenarioFields, mobility: Route | Roaming, keys: Array
     def flat(array: Array) -> Array:
         return array.reshape(count * slots, *array.shape[2:])
 
+    geometry = geometry_of(scenario)
     record = make_record(
         flat(channel),
         estimate=None if estimate is None else flat(estimate),
@@ -64,5 +78,6 @@ def draw_routes(scenario: ScenarioFields, mobility: Route | Roaming, keys: Array
         n_slots=scenario.n_slots,
         comm_weight=scenario.comm_weight,
         csi_error_db=scenario.csi_error_db,
+        aperture=Aperture(geometry.panel, geometry.beams),
     )
     return from_record(record)

@@ -19,6 +19,7 @@ T = TypeVar("T")
 
 SHARES = {"vehicle": 0.3, "walker": 0.2, "street": 0.12, "resting": 0.08, "field": 0.2, "paths": 0.1}
 _FASTEST = 3.5  # beams a slot
+LARGEST_ROUTE = Route(channel=Beams(n_reflections=9))  # of the mixture, in the memory that drawing takes
 
 
 @dataclass(frozen=True, kw_only=True)

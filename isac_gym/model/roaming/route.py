@@ -1,5 +1,6 @@
 """A channel and a receiver, put together as one kind of trajectory."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,9 @@ from isac_gym._support.types import Array
 from isac_gym.model.roaming.channels import Beams, Field, Shape
 from isac_gym.model.roaming.parts import MOST_DB, Random, amplitude, check_part, check_ranges, power_of
 from isac_gym.model.roaming.receiver import Receiver
+
+_ENTRY_BYTES = 16
+_COPIES = 6  # of the channel, while it fades, is recorded and gets its estimate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,10 @@ class Route:
         vars(self).update(slots=check_int("slots", self.slots, 2, MAX_REPEATS), targets=bool(self.targets))
         if self.antennas is not None:
             vars(self)["antennas"] = check_int("antennas", self.antennas, 1, MAX_CHAINS)
+
+    def working_bytes(self, shape: Shape) -> int:
+        """About the most that drawing a trajectory takes, beside the batch that it goes into."""
+        return _ENTRY_BYTES * (_COPIES * math.prod(shape) + self.channel.working_entries(shape))
 
     def draw(self, random: Random, shape: Shape) -> Array:
         """The channel (slots, subcarriers, user antennas, chains)."""
