@@ -4,12 +4,13 @@ Every room keeps what only old releases need in a file of this name.
 """
 
 import importlib
+import importlib.util
 import pkgutil
 import sys
 from collections.abc import Sequence
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import CodeType, ModuleType
 
 # Where a module has had several paths, the oldest comes first.
 MOVED = {
@@ -68,6 +69,27 @@ MOVED = {
     "isac_gym.envs.track.rules": "isac_gym.envs.track.engine",
     "isac_gym.io._file": "isac_gym.io.channels.problem_file",
     "isac_gym.io._sets": "isac_gym.io.stored.sets",
+    "isac_gym.scripts.benchmark_command": "isac_gym.scripts.benchmark.command",
+    "isac_gym.scripts.benchmark_rows": "isac_gym.scripts.benchmark.rows",
+    "isac_gym.scripts.benchmark_sources": "isac_gym.scripts.benchmark.sources",
+    "isac_gym.scripts.benchmark_tracking": "isac_gym.scripts.benchmark.tracking",
+    "isac_gym.scripts.grid_command": "isac_gym.scripts.benchmark.grid",
+    "isac_gym.scripts.demo_command": "isac_gym.scripts.train.demo",
+    "isac_gym.scripts.train_command": "isac_gym.scripts.train.command",
+    "isac_gym.scripts.file_flags": "isac_gym.scripts.common.file_flags",
+    "isac_gym.scripts.flags": "isac_gym.scripts.common.flags",
+    "isac_gym.scripts.run_flags": "isac_gym.scripts.common.run_flags",
+    "isac_gym.scripts.terminal": "isac_gym.scripts.common.terminal",
+    "isac_gym.scripts.select_command": "isac_gym.scripts.select.command",
+    "isac_gym.scripts.select_method": "isac_gym.scripts.select.method",
+    "isac_gym.scripts.select_results": "isac_gym.scripts.select.results",
+    "isac_gym.scripts.select_search": "isac_gym.scripts.select.search",
+    "isac_gym.scripts.select_summary": "isac_gym.scripts.select.summary",
+    "isac_gym.scripts.select_traces": "isac_gym.scripts.select.traces",
+    "isac_gym.scripts.trace_statistics": "isac_gym.scripts.figures.trace_statistics",
+    "isac_gym.scripts.tracking_animation": "isac_gym.scripts.figures.tracking_animation",
+    "isac_gym.scripts.tradeoff_command": "isac_gym.scripts.tradeoff",
+    "isac_gym.scripts.warm_up_command": "isac_gym.scripts.warm_up",
 }
 # Names that such a module held, and no longer does.
 _LEFT = {
@@ -107,3 +129,7 @@ class AliasImporter(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         _register(module.__name__)
+
+    def get_code(self, name: str) -> CodeType:
+        """What `python -m` runs for an old path."""
+        return importlib.util.find_spec(MOVED[name]).loader.get_code(MOVED[name])  # type: ignore[union-attr]

@@ -9,19 +9,17 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from isac_gym import __version__
-from isac_gym.scripts import (
-    benchmark_command,
-    demo_command,
-    grid_command,
-    select_command,
-    tradeoff_command,
-    train_command,
-)
-from isac_gym.scripts.flags import expand
+from isac_gym.scripts.benchmark.command import benchmark, build_suites
+from isac_gym.scripts.benchmark.grid import grid
+from isac_gym.scripts.common.flags import expand
+from isac_gym.scripts.common.terminal import errors, spell_out_what_streams_lack
 from isac_gym.scripts.paper.command import reproduce
+from isac_gym.scripts.select.command import select
 from isac_gym.scripts.speed.command import speed
-from isac_gym.scripts.terminal import errors, spell_out_what_streams_lack
-from isac_gym.scripts.warm_up_command import warm_up
+from isac_gym.scripts.tradeoff import tradeoff
+from isac_gym.scripts.train.command import train
+from isac_gym.scripts.train.demo import demo
+from isac_gym.scripts.warm_up import warm_up
 
 
 class _BareSwitches:
@@ -46,18 +44,7 @@ class _Group(_BareSwitches, TyperGroup):
 app = typer.Typer(
     cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="rich"
 )
-for command in (
-    demo_command.demo,
-    train_command.train,
-    benchmark_command.benchmark,
-    grid_command.grid,
-    select_command.select,
-    tradeoff_command.tradeoff,
-    reproduce,
-    speed,
-    warm_up,
-    benchmark_command.build_suites,
-):
+for command in demo, train, benchmark, grid, select, tradeoff, reproduce, speed, warm_up, build_suites:
     app.command(cls=_Command)(expand(command))
 
 

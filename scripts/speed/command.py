@@ -11,7 +11,7 @@ from rich.table import Column, Table
 
 from isac_gym._support.checks import check_float, check_int
 from isac_gym._support.threads import using_threads
-from isac_gym.scripts.terminal import output, progress_bar
+from isac_gym.scripts.common.terminal import output, progress_bar
 
 _N_COMPARISONS = 21
 _SIZES = (  # chains, subcarriers and problems

@@ -269,13 +269,13 @@ def test_the_train_command_fine_tunes_on_a_trace(cli, tmp_path, shipped):
 
 
 def test_the_demo_trains_a_tracker_and_compares_it(cli, tmp_path, monkeypatch):
-    from isac_gym.scripts import demo_command
+    from isac_gym.scripts.train import demo
 
     evaluate = benchmark.evaluate
     monkeypatch.setattr(benchmark, "evaluate", lambda *given, **options: evaluate(*given, **options, n_problems=2))
     monkeypatch.setattr("isac_gym.agents.tracking.lessons._EXCHANGES_AT_ONCE", 1)
     recipe = {"imitation_steps": 1, "steps": 0, "width": 8, "n_layers": 1, "n_validation": 1}
-    monkeypatch.setattr(demo_command, "_TRACKING_RECIPE", recipe)
+    monkeypatch.setattr(demo, "_TRACKING_RECIPE", recipe)
     result = cli("demo", "--suite", "mobile", "--out", tmp_path)
     assert "ahead of tuned ucb" in result.stdout, result
     assert {"agent", "hold", "sweep", "ucb"} <= set(benchmark.load_report(tmp_path / "report.json"))

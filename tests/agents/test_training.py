@@ -193,11 +193,9 @@ def test_the_train_command_holds_out_part_of_a_file(cli, tmp_path):
 
 
 def test_the_demo_trains_compares_and_keeps_earlier_runs(cli, tmp_path, monkeypatch):
-    from isac_gym.scripts import demo_command
+    from isac_gym.scripts.train import demo
 
-    monkeypatch.setattr(
-        demo_command, "_RECIPE", {"imitation_steps": 12_000, "steps": 1, "n_checkpoints": 1, "width": 32}
-    )
+    monkeypatch.setattr(demo, "_RECIPE", {"imitation_steps": 12_000, "steps": 1, "n_checkpoints": 1, "width": 32})
     monkeypatch.chdir(tmp_path)
     (tmp_path / "runs" / "demo").mkdir(parents=True)
     result = cli("demo")

@@ -8,7 +8,7 @@ import pytest
 
 from isac_gym import Mobility, Problem, Scenario, baselines
 from isac_gym.benchmark import load_report
-from isac_gym.scripts.run_flags import output_diverted
+from isac_gym.scripts.common.run_flags import output_diverted
 
 MINE = """
 import ctypes

@@ -4,8 +4,8 @@ import pytest
 
 from isac_gym import Scenario
 from isac_gym.model.mobility import Mobility
-from isac_gym.scripts.file_flags import FileFlags
-from isac_gym.scripts.flags import LinkFlags, MobilityFlags, ScenarioFlags, expand, given_fields
+from isac_gym.scripts.common.file_flags import FileFlags
+from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, expand, given_fields
 
 
 @pytest.mark.parametrize(

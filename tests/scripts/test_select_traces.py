@@ -10,7 +10,7 @@ import scipy.io
 from writers import normal
 
 from isac_gym import Mobility, Problem, Scenario, baselines, save_problems
-from isac_gym.scripts import select_search
+from isac_gym.scripts.select import search
 
 H = normal(2, 9, 2, 6)
 FLAGS = "--axes", "batch,time,rx,tx", "--k", 2
@@ -120,15 +120,15 @@ def test_a_mistake_about_tracking_gets_one_line(cli, path, flags, message):
 def test_exact_shows_its_best_set_and_bound_and_ctrl_c_prints_them(cli, tmp_path, monkeypatch, as_json):
     problems = Scenario(n_tx=64, domain="antenna").sample(1, seed=0)
     save_problems(tmp_path / "set.npz", problems, numbers=[7])
-    report, seen = select_search.Findings.report, []
+    report, seen = search.Findings.report, []
 
     def interrupt(findings, start, number, best):
         report(findings, start, number, best)
         seen.append(best)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(select_search, "_SECONDS_BETWEEN_LINES", 0)
-    monkeypatch.setattr(select_search.Findings, "report", interrupt)
+    monkeypatch.setattr(search, "_SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(search.Findings, "report", interrupt)
     flags = "--k", 12, "--method", "exact", "--out", tmp_path / "out.csv", *["--json"] * as_json
     run = cli("select", tmp_path / "set.npz", *flags)
     chains, best = " ".join(map(str, seen[-1].indices)), seen[-1]

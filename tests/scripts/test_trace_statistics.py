@@ -1,6 +1,6 @@
 import numpy as np
 
-from isac_gym.scripts.trace_statistics import statistics
+from isac_gym.scripts.figures.trace_statistics import statistics
 
 
 def test_statistics_count_changes_jumps_and_the_peak():

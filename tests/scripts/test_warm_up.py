@@ -1,12 +1,12 @@
 import subprocess
 import sys
 
-from isac_gym.scripts import warm_up_command
+from isac_gym.scripts import warm_up
 
 PROGRAM = """
 import importlib, pkgutil
 import isac_gym._kernels as package
-from isac_gym.scripts.warm_up_command import warm_up
+from isac_gym.scripts.warm_up import warm_up
 
 warm_up()
 for found in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
@@ -26,7 +26,7 @@ def test_warming_up_leaves_no_kernel_to_compile():
 
 
 def test_warming_up_is_refused_where_nothing_would_be_kept(cli, monkeypatch):
-    monkeypatch.setattr(warm_up_command, "cache_folder", lambda: None)
+    monkeypatch.setattr(warm_up, "cache_folder", lambda: None)
     done = cli("warm-up")
     assert done.returncode == 1
     assert "set NUMBA_CACHE_DIR" in done.stderr

@@ -16,8 +16,8 @@ from isac_gym.io import ProblemFile, read_problems
 from isac_gym.io._variables import MisreadError
 from isac_gym.io.channels.problem_file import as_whole_traces
 from isac_gym.io.opening.files import files_of
-from isac_gym.scripts.flags import LinkFlags, given_fields, parse_numbers
-from isac_gym.scripts.terminal import errors
+from isac_gym.scripts.common.flags import LinkFlags, given_fields, parse_numbers
+from isac_gym.scripts.common.terminal import errors
 
 
 def _file(text: str, *names: str) -> Any:

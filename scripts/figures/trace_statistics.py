@@ -1,4 +1,4 @@
-"""`python -m isac_gym.scripts.trace_statistics OUT.png SET.npy...`: measured traces among the simulated ones.
+"""`python -m isac_gym.scripts.figures.trace_statistics OUT.png SET.npy...`: measured traces among the simulated ones.
 
 Each set is an array (trace, slot, subcarrier, chain) of channels or amplitudes.
 """

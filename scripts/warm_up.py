@@ -14,7 +14,7 @@ from isac_gym._kernels.base.compiler import cache_folder, quietly
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.motion import Motion
-from isac_gym.scripts.terminal import output, progress_bar
+from isac_gym.scripts.common.terminal import output, progress_bar
 
 # Methods take the dense form of the first, and the low-rank form of the second.
 _DENSE = Scenario(n_tx=8, n_targets=8, csi_error_db=-10)

@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from isac_gym._support.text import printable
-from isac_gym.scripts.terminal import output
+from isac_gym.scripts.common.terminal import output
 
 _ROWS_SHOWN = 10
 

@@ -12,7 +12,7 @@ from isac_gym._support.atomic import check_writable
 from isac_gym._support.checks import check_choice
 from isac_gym.objectives import as_objective
 from isac_gym.objectives.base import refuse
-from isac_gym.scripts.terminal import output, progress_bar
+from isac_gym.scripts.common.terminal import output, progress_bar
 
 _PARTS = {"in all": None, "inside the mixture": False, "outside it": True}
 

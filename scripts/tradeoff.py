@@ -14,8 +14,8 @@ from isac_gym._support.atomic import check_writable
 from isac_gym._support.checks import check_choice, check_int
 from isac_gym._support.types import Array
 from isac_gym.model.presets import preset
-from isac_gym.scripts.flags import LinkFlags, ScenarioFlags
-from isac_gym.scripts.terminal import output, progress_bar
+from isac_gym.scripts.common.flags import LinkFlags, ScenarioFlags
+from isac_gym.scripts.common.terminal import output, progress_bar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,8 @@ import numpy as np
 import typer
 
 from isac_gym.envs.track.traces import Traces
-from isac_gym.scripts.benchmark_sources import Source
-from isac_gym.scripts.terminal import errors
+from isac_gym.scripts.benchmark.sources import Source
+from isac_gym.scripts.common.terminal import errors
 
 if TYPE_CHECKING:
     from isac_gym.baselines import Tracker

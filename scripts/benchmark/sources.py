@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from isac_gym.model.presets import PRESETS, TRACKING_PRESETS
-from isac_gym.scripts.file_flags import FileFlags
-from isac_gym.scripts.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
+from isac_gym.scripts.common.file_flags import FileFlags
+from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
 
 
 class Source(NamedTuple):

@@ -17,14 +17,14 @@ from isac_gym.model.presets import TRACKING_PRESETS
 from isac_gym.objectives import Objective, as_objective
 from isac_gym.objectives.reading import SPELLINGS
 from isac_gym.objectives.stored import objective_from_json, objective_to_json
-from isac_gym.scripts.file_flags import FileFlags
-from isac_gym.scripts.flags import LinkFlags
-from isac_gym.scripts.run_flags import RunFlags, output_diverted
-from isac_gym.scripts.select_method import entrant_of, find_method
-from isac_gym.scripts.select_results import Columns, Settings, results_of
-from isac_gym.scripts.select_search import Findings
-from isac_gym.scripts.select_summary import print_summary
-from isac_gym.scripts.terminal import errors, progress_bar
+from isac_gym.scripts.common.file_flags import FileFlags
+from isac_gym.scripts.common.flags import LinkFlags
+from isac_gym.scripts.common.run_flags import RunFlags, output_diverted
+from isac_gym.scripts.common.terminal import errors, progress_bar
+from isac_gym.scripts.select.method import entrant_of, find_method
+from isac_gym.scripts.select.results import Columns, Settings, results_of
+from isac_gym.scripts.select.search import Findings
+from isac_gym.scripts.select.summary import print_summary
 
 if TYPE_CHECKING:
     from isac_gym.benchmark.common.entrants import Entrant
@@ -153,7 +153,7 @@ def _run(
     objective: Objective | None,
 ) -> Columns:
     from isac_gym.benchmark.chunks import chunk_size, digest, map_chunks
-    from isac_gym.scripts.select_traces import track
+    from isac_gym.scripts.select.traces import track
 
     settings = settings | {"selector": run.checkpoint and digest(entrant.selector)}
     if run.checkpoint and objective_from_json(objective_to_json(objective)) != objective:

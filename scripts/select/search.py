@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isac_gym.io import ProblemFile
-from isac_gym.scripts.terminal import errors
+from isac_gym.scripts.common.terminal import errors
 
 if TYPE_CHECKING:
     from isac_gym.baselines import ExactSelection

@@ -1,4 +1,4 @@
-"""`python -m isac_gym.scripts.tracking_animation OUT.gif`: the shipped agent beside `hold`, on one trajectory."""
+"""`python -m isac_gym.scripts.figures.tracking_animation OUT.gif`: the shipped agent beside `hold`."""
 
 import sys
 from pathlib import Path

@@ -11,8 +11,8 @@ from isac_gym.benchmark.chunks import chunk_size, map_chunks
 from isac_gym.envs.track.play import play
 from isac_gym.io import ProblemFile
 from isac_gym.io.channels.validity import stretches_of
-from isac_gym.scripts.run_flags import RunFlags
-from isac_gym.scripts.select_results import Columns, Settings
+from isac_gym.scripts.common.run_flags import RunFlags
+from isac_gym.scripts.select.results import Columns, Settings
 
 _MOST_AT_ONCE = 64
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from isac_gym._support.checks import check_choice
-from isac_gym.scripts.terminal import errors, output, progress_bar
-from isac_gym.scripts.train_command import print_row
+from isac_gym.scripts.common.terminal import errors, output, progress_bar
+from isac_gym.scripts.train.command import print_row
 
 _RECIPE = {"imitation_steps": 120_000, "steps": 40_000, "n_checkpoints": 8}
 _RIVALS = "ges", "gcs", "dbs", "forward", "swap", "random", "exhaustive"

@@ -10,13 +10,13 @@ from isac_gym.model.presets import PRESETS, TRACKING_PRESETS
 from isac_gym.objectives import Objective, as_objective
 from isac_gym.objectives.base import refuse
 from isac_gym.objectives.reading import SPELLINGS
-from isac_gym.scripts.benchmark_rows import RowFlags
-from isac_gym.scripts.benchmark_sources import Source, drawn_source, file_source
-from isac_gym.scripts.benchmark_tracking import TrackingFlags, Tuning
-from isac_gym.scripts.file_flags import FileFlags
-from isac_gym.scripts.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
-from isac_gym.scripts.run_flags import RunFlags, output_diverted
-from isac_gym.scripts.terminal import errors, output, progress_bar
+from isac_gym.scripts.benchmark.rows import RowFlags
+from isac_gym.scripts.benchmark.sources import Source, drawn_source, file_source
+from isac_gym.scripts.benchmark.tracking import TrackingFlags, Tuning
+from isac_gym.scripts.common.file_flags import FileFlags
+from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
+from isac_gym.scripts.common.run_flags import RunFlags, output_diverted
+from isac_gym.scripts.common.terminal import errors, output, progress_bar
 
 if TYPE_CHECKING:
     from isac_gym.benchmark import Report, TrackingReport

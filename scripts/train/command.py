@@ -11,9 +11,9 @@ import typer
 
 from isac_gym.model.presets import PRESETS, TRACKING_PRESETS, preset, tracking_preset
 from isac_gym.objectives.reading import SPELLINGS
-from isac_gym.scripts.file_flags import FileFlags
-from isac_gym.scripts.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
-from isac_gym.scripts.terminal import errors, output, progress_bar
+from isac_gym.scripts.common.file_flags import FileFlags
+from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
+from isac_gym.scripts.common.terminal import errors, output, progress_bar
 
 
 def _recipe(text: str, *names: str) -> Any:

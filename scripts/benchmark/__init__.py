@@ -1,0 +1,1 @@
+"""`isac-gym benchmark`, `grid` and `build-suites`."""

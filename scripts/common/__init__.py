@@ -1,0 +1,1 @@
+"""The flags and the terminal output that several commands share."""

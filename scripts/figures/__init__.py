@@ -1,0 +1,1 @@
+"""Programs that draw the manual's figures. Each runs with `python -m`."""

@@ -1,0 +1,1 @@
+"""`isac-gym select`."""

@@ -1,0 +1,1 @@
+"""`isac-gym train` and `demo`."""
