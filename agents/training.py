@@ -14,11 +14,11 @@ from isac_gym.agents.common.storage import StoredAgent
 from isac_gym.agents.common.training_loop import Progress, Row
 from isac_gym.agents.kinds import KINDS
 from isac_gym.agents.loading import load
-from isac_gym.envs.track.traces import Trajectories
-from isac_gym.model.presets import PRESETS
-from isac_gym.objectives import Objective, as_objective
-from isac_gym.objectives.base import refuse
+from isac_gym.agents.tracking.settings import TrackingSettings
 from isac_gym.objectives.reading import ObjectiveLike
+from isac_gym.tasks.reading import read_task
+from isac_gym.tasks.task import TRACKING
+from isac_gym.tasks.traces import Trajectories
 
 
 def train(
@@ -83,23 +83,24 @@ def train(
         progress: called with (steps done, steps in all).
         log: called with each new row of log.csv.
     """
-    task: dict[str, object] = {
+    keywords: dict[str, Any] = {
         "suite": suite,
         "scenario": scenario,
         "problems": problems,
         "k": k,
+        "objective": objective,
         "trajectories": trajectories,
         "mobility": mobility,
         "switch_cost": switch_cost,
-        "mixture": mixture or None,
     }
     parent = start if start is None or isinstance(start, StoredAgent) else load(start)
-    task["objective"] = _objective_of(objective, suite, parent)
-    options: dict[str, Any] = {name: value for name, value in task.items() if value is not None}
-    request = Request(settings, options, parent, choose_device(device))
+    if mixture:
+        _check_alone(keywords)
+    if suite is None:  # a suite has its own
+        keywords["objective"] = objective or getattr(parent, "objective", None)
+    task = read_task(keywords, TRACKING if isinstance(settings, TrackingSettings) else None)
+    request = Request(task, settings, mixture, parent, choose_device(device))
     kind = next(kind for kind in KINDS if kind.trains(request))
-    if not kind.takes_objectives:
-        refuse(options.get("objective"), "tracking")
     with repeatable():
         return kind.run(request).complete(
             Path(out).expanduser(),
@@ -112,9 +113,7 @@ def train(
         )
 
 
-def _objective_of(given: ObjectiveLike, suite: str | None, parent: StoredAgent | None) -> Objective | None:
-    if given is not None:
-        return as_objective(given)
-    if suite is not None:
-        return as_objective(PRESETS[suite].objective) if suite in tuple(PRESETS) else None
-    return getattr(parent, "objective", None)
+def _check_alone(keywords: dict[str, Any]) -> None:
+    for name, value in keywords.items():
+        if value is not None and name != "objective":
+            raise ValueError(f"the mixture is for selectors, and draws its own problems and k; leave out {name}")

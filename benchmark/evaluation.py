@@ -10,17 +10,16 @@ import numpy as np
 from isac_gym import Problem, Scenario
 from isac_gym._support.checks import MAX_SEED, check_float, check_int
 from isac_gym.benchmark.common.running import Request
-from isac_gym.benchmark.selection import evaluation as selection
-from isac_gym.benchmark.suites import check_suite
-from isac_gym.benchmark.tracking import evaluation as tracking
-from isac_gym.benchmark.tracking.suites import TRACKING_SUITES
-from isac_gym.envs.track.traces import Trajectories
+from isac_gym.benchmark.selection.evaluation import evaluate_selectors
+from isac_gym.benchmark.tracking.evaluation import evaluate_trackers
 from isac_gym.model.trajectories import AnyMobility
-from isac_gym.objectives import as_objective
-from isac_gym.objectives.base import refuse
-from isac_gym.objectives.reading import ObjectiveLike
+from isac_gym.objectives.reading import ObjectiveLike, read_objective
+from isac_gym.tasks.reading import read_task
+from isac_gym.tasks.task import SELECTION, TRACKING, TaskKind
+from isac_gym.tasks.traces import Trajectories
 
 TIME_LIMIT = 1.0
+_EVALUATORS: dict[TaskKind, Callable[..., Any]] = {SELECTION: evaluate_selectors, TRACKING: evaluate_trackers}
 
 
 def evaluate(
@@ -89,24 +88,13 @@ def evaluate(
     seed = check_int("seed", seed, 0, MAX_SEED)
     time_limit = None if time_limit in (None, math.inf) else check_float("time_limit", time_limit, 0)
     options = {"jobs": jobs, "scheduler": scheduler, "checkpoint": checkpoint, "progress": progress}
-    request = Request(k, n_problems, seed, time_limit, numbers, description, options)
-    if sum(source is not None for source in (suite, scenario, problems, trajectories)) != 1:
+    request = Request(n_problems, seed, time_limit, numbers, description, options)
+    sources = {"suite": suite, "scenario": scenario, "problems": problems, "trajectories": trajectories}
+    if sum(source is not None for source in sources.values()) != 1:
         raise ValueError('give exactly one of suite=, scenario=, problems= and trajectories=, as in suite="antenna"')
-    if not _is_over_time(suite, problems, trajectories, moves=mobility is not None or switch_cost is not None):
-        source = selection.read_source(suite, scenario, problems, request)
-        return selection.evaluate_selectors(selectors, source, objective, request)
-    refuse(as_objective(objective), "tracking")
-    moving = tracking.read_source(suite, scenario, mobility, trajectories, switch_cost, request)
-    return tracking.evaluate_trackers(selectors, moving, request)
-
-
-def _is_over_time(suite: str | None, problems: Problem | None, trajectories: Trajectories | None, moves: bool) -> bool:
-    if trajectories is not None or (suite is not None and check_suite(suite) in TRACKING_SUITES):
-        return True
-    if moves and (suite is not None or problems is not None):
-        given = "problems= holds" if suite is None else f"suite {suite!r} holds"
-        raise ValueError(
-            f"mobility and switch_cost are for trajectories, but {given} single problems; "
-            'use the suite "mobile", a scenario, or trajectories='
-        )
-    return moves
+    if suite is None and k is None:
+        raise ValueError("give k, the number of RF chains to keep; only a suite has its own")
+    if scheduler is not None and isinstance(objective, str):
+        objective = read_objective(objective, by_value=True)
+    task = read_task(sources | {"mobility": mobility, "switch_cost": switch_cost, "k": k, "objective": objective})
+    return _EVALUATORS[task.kind](selectors, task, request)

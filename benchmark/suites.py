@@ -1,25 +1,36 @@
-"""The fixed test sets of both kinds: loading one by its name, and solving it again."""
+"""The fixed test sets of every kind: loading one by its name, and solving it again."""
 
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from isac_gym._support.checks import check_choice
 from isac_gym.benchmark.common.suite_files import DATA
 from isac_gym.benchmark.selection import suites as selection
 from isac_gym.benchmark.selection.suites import SUITES, Suite
 from isac_gym.benchmark.tracking import suites as tracking
-from isac_gym.benchmark.tracking.suites import TRACKING_SUITES
+from isac_gym.benchmark.tracking.suites import TRACKING_SUITES, TrackingSuite
+from isac_gym.model.presets import TrackingSuiteName
+from isac_gym.tasks.reading import SUITE_NAMES, suite_task
+from isac_gym.tasks.task import SELECTION, TRACKING, TaskKind
 
 __all__ = ["SUITES", "TRACKING_SUITES", "Suite", "build_suite", "check_suite", "load_suite"]
 
 
+_BUILDERS = {SELECTION: selection.build_suite, TRACKING: tracking.build_suite}
+_READERS: dict[TaskKind, Callable[[str], Any]] = {SELECTION: selection.read_suite, TRACKING: tracking.read_suite}
+
+
 def check_suite(name: str) -> str:
-    """The name of a suite of either kind."""
-    return check_choice("suite", name, SUITES + TRACKING_SUITES)
+    """The name of a suite of any kind."""
+    return check_choice("suite", name, SUITE_NAMES)
 
 
+@overload
+def load_suite(name: TrackingSuiteName) -> TrackingSuite: ...  # type: ignore[overload-overlap]
+@overload
+def load_suite(name: str) -> Suite: ...
 def load_suite(name: str) -> Any:
     """Draw a suite's problems, and verify every one against its stored checksums and best set.
 
@@ -29,7 +40,7 @@ def load_suite(name: str) -> Any:
     each one's channel, sensing and estimate, and its best set's objective, must match to 1e-9, which admits the
     last-bit differences between CPUs.
     """
-    return tracking.read_suite(name) if check_suite(name) in TRACKING_SUITES else selection.read_suite(name)
+    return _READERS[suite_task(check_suite(name)).kind](name)
 
 
 def build_suite(
@@ -43,5 +54,4 @@ def build_suite(
 ) -> Path:
     """Solve a suite again, and write its data file into `folder` (by default the package's own)."""
     options = {"jobs": jobs, "scheduler": scheduler, "checkpoint": checkpoint, "progress": progress}
-    build = tracking.build_suite if check_suite(name) in TRACKING_SUITES else selection.build_suite
-    return build(name, Path(folder or DATA), options)
+    return _BUILDERS[suite_task(check_suite(name)).kind](name, Path(folder or DATA), options)

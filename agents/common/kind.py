@@ -9,6 +9,7 @@ import torch
 
 from isac_gym.agents.common.storage import Description, StoredAgent
 from isac_gym.agents.common.training_loop import Run
+from isac_gym.tasks.task import Task
 
 Settings = TypeVar("Settings")  # a dataclass whose fields all have defaults
 
@@ -19,12 +20,13 @@ class Request:
 
     Attributes:
         settings: as they were given: some kind's dataclass, a mapping of such fields, or None.
-        options: those of `train`'s keywords that describe the task and were given, such as `suite` and `k`.
+        mixture: whether problems of every size and kind stand in for the task's own.
         parent: the agent to start from.
     """
 
+    task: Task[Any]
     settings: object
-    options: dict[str, Any]
+    mixture: bool
     parent: StoredAgent | None
     device: torch.device
 
@@ -36,18 +38,12 @@ class Request:
             return {}
         if isinstance(settings, Mapping):
             return dict(settings)
-        if not dataclasses.is_dataclass(settings) or not hasattr(settings, "n_checkpoints"):
+        if not dataclasses.is_dataclass(settings) or isinstance(settings, type):
             raise ValueError(
                 f"settings must be a TrainSettings, a TrackingSettings or a dict, not {type(settings).__name__}"
             )
         defaults = {field.name: field.default for field in dataclasses.fields(settings)}
         return {name: getattr(settings, name) for name in defaults if getattr(settings, name) != defaults[name]}
-
-    def refuse(self, names: Collection[str], reason: str) -> None:
-        """Raise if one of these options was given. The reason follows its name."""
-        for name in names:
-            if name in self.options:
-                raise ValueError(f"{name} {reason}")
 
 
 @dataclass(frozen=True)
@@ -59,14 +55,12 @@ class Kind:
         read: the agent that a description stands for.
         trains: whether a request is for this kind. The first kind that says so gets it.
         run: the run for such a request. It checks all that it can, and writes nothing.
-        takes_objectives: whether it can be trained for an objective other than mutual information.
     """
 
     networks: Collection[str]
     read: Callable[[Description], StoredAgent]
     trains: Callable[[Request], bool]
     run: Callable[[Request], Run]
-    takes_objectives: bool = False
 
 
 def make_settings(cls: type[Settings], fields: Mapping[str, Any], refusal: str) -> Settings:

@@ -5,17 +5,16 @@ from isac_gym.agents.general_tracker.agent import NETWORK, GeneralTracker, read_
 from isac_gym.agents.general_tracker.training_run import GeneralTrackerRun
 from isac_gym.agents.tracking.kind import read_request
 from isac_gym.model.mobility import Mobility
-from isac_gym.model.presets import TRACKING_PRESETS
-from isac_gym.model.trajectories import read_mobility
+from isac_gym.tasks.sources import Moving
+from isac_gym.tasks.task import TRACKING
 
 
 def _trains(request: Request) -> bool:
     """It goes on from itself, and is the one to learn from routes."""
     if request.parent is not None:
-        return isinstance(request.parent, GeneralTracker)
-    suite = request.options.get("suite")
-    default = TRACKING_PRESETS[suite].mobility if suite in tuple(TRACKING_PRESETS) else None
-    return not isinstance(read_mobility(request.options.get("mobility"), default), Mobility)
+        return request.task.kind == TRACKING and isinstance(request.parent, GeneralTracker)
+    source = request.task.source
+    return isinstance(source, Moving) and not isinstance(source.mobility, Mobility)
 
 
 def _run(request: Request) -> GeneralTrackerRun:

@@ -22,12 +22,13 @@ from isac_gym.agents.selection.coverage import coverage_of, observation_coverage
 from isac_gym.agents.selection.networks import NETWORKS, Network, PlainNetwork, kind_of
 from isac_gym.agents.selection.rollouts import Rollouts, best_of
 from isac_gym.baselines.selection.interface import Selection, check_task, scored
-from isac_gym.envs.select.objective_removals import begin_episodes
+from isac_gym.envs.select.objective_removals import ObjectiveRemovals
 from isac_gym.envs.select.observation import MODES, PAIR_KEYS, Observation, constants, observe
+from isac_gym.envs.select.removals import Removals
 from isac_gym.model.problem import Problem
 from isac_gym.objectives import MutualInformation, Objective, as_objective
-from isac_gym.objectives.reading import ObjectiveLike
-from isac_gym.objectives.stored import objective_from_json, objective_to_json
+from isac_gym.objectives.reading import ObjectiveLike, read_objective
+from isac_gym.objectives.stored import objective_entry, objective_from_json
 
 ENVIRONMENT = "ISACRFSelect-v0"
 _MOST_SAMPLES = 2**16
@@ -80,12 +81,16 @@ class Agent:
     batched = True
 
     def __post_init__(self) -> None:
-        objective = as_objective(self.objective)
-        vars(self)["objective"] = objective
-        if objective is None and isinstance(self.network, ObjectiveNetwork):
+        vars(self)["objective"] = as_objective(self.objective)
+        if self._goal.is_information and isinstance(self.network, ObjectiveNetwork):
             raise ValueError("this network was made for an objective; give it too, as Agent(network, objective=...)")
-        if objective is not None and not isinstance(self.network, ObjectiveNetwork | PlainNetwork):
+        if not self._goal.is_information and not isinstance(self.network, ObjectiveNetwork | PlainNetwork):
             raise ValueError(f"the {kind_of(self.network)} network is for mutual information; leave out the objective")
+
+    @property
+    def _goal(self) -> Objective:
+        """`objective`, in which mutual information is an `Objective` too."""
+        return read_objective(self.objective)
 
     @property
     def seed(self) -> int | None:
@@ -112,13 +117,12 @@ class Agent:
         k = check_task(problem, k)
         samples = check_int("samples", samples, 1, _MOST_SAMPLES)
         check_seed(seed)
-        judge = self.objective if objective is None else as_objective(objective)
-        if judge is not None:
-            judge.check(problem)
+        judge = read_objective(objective or self.objective)
+        judge.check(problem)
         if needs_check(self):
-            self._warn_if_outside(coverage_of(problem, k) | {"objective": (judge or MutualInformation).name})
+            self._warn_if_outside(coverage_of(problem, k) | {"objective": judge.name})
         n_draws = 1 if isinstance(self.network, GeneralNetwork) else problem.n_chains - k
-        play = functools.partial(self._play, judge or MutualInformation())
+        play = functools.partial(self._play, judge)
         best = best_of(play, problem.observed.flatten(), k, samples, seed, n_draws)
         selection = scored(problem, best.kept, judge)
         return AgentSelection(selection.indices, selection.objective, best.invalid.reshape(problem.batch_shape)[()])
@@ -129,7 +133,10 @@ class Agent:
             kept = self.network.choose(problems, k, noise[0])
             return Rollouts(kept, judge.value_of(problems, kept), invalid)
         mode = self.observation
-        episodes = begin_episodes(problems, k, mode == "graph", None if self.objective is None else judge)
+        if self._goal.is_information:
+            episodes = Removals(problems, k, mode == "graph")
+        else:
+            episodes = ObjectiveRemovals(problems, k, mode == "graph", judge)
         fixed = constants(mode, problems, k)
         for gumbel in noise:
             actions = (self.logits(observe(mode, episodes, fixed)) + gumbel).argmax(axis=1)
@@ -164,7 +171,7 @@ class Agent:
         batch = as_batch(observation, self.observation)
         if needs_check(self):
             used = observation_coverage(batch)
-            if self.objective is None and "pairs" in batch:
+            if self._goal.is_information and "pairs" in batch:
                 used["objective"] = "the environment's"
             self._warn_if_outside(used)
         actions = self.logits(batch, n_subcarriers).argmax(axis=1)
@@ -174,12 +181,12 @@ class Agent:
         """Write `path`, a .json file, and the weights beside it. Any other path is a folder for agent.json."""
         name = kind_of(self.network)
         fields: Json = {"version": 2 if name == "general" else 1, "masked": self.masked}
-        if self.objective is not None:
-            fields |= {"version": OBJECTIVE_VERSION, "objective": objective_to_json(self.objective)}
+        if entry := objective_entry(self._goal):
+            fields |= {"version": OBJECTIVE_VERSION, **entry}
         save_agent(path, self, environment=ENVIRONMENT, network=name, **fields)
 
     def _warn_if_outside(self, used: Coverage) -> None:
-        if self.objective is not None or used.get("objective", MutualInformation.name) != MutualInformation.name:
+        if {self._goal.name, used.get("objective", self._goal.name)} != {MutualInformation.name}:
             advice = "measure it against swap, or train one with `isac-gym train --objective`"
         elif isinstance(self.network, GeneralNetwork) or used.get("channels") == "estimated":
             advice = "measure it, or fine-tune with `isac-gym train --from general`"
@@ -188,7 +195,7 @@ class Agent:
         warn_if_outside(self, used, advice, self._trained_on, depth=2)
 
     def _trained_on(self, provenance: Json) -> Coverage:
-        return _old_releases.trained_on(provenance) | {"objective": (self.objective or MutualInformation).name}
+        return _old_releases.trained_on(provenance) | {"objective": self._goal.name}
 
 
 def read_agent(description: Description) -> Agent:

@@ -17,18 +17,15 @@ _OBJECTIVE_STEPS = 30_000
 
 def _run(request: Request) -> SelectorRun | ObjectiveRun:
     settings = make_settings(TrainSettings, request.fields, "does not apply to a selector")
-    if "objective" in request.options:
+    if not request.task.objective.is_information:
         return _objective_run(request, settings)
     if settings.vary:
         raise ValueError("vary applies to a tracker, or to a selector for an objective; for any size, use the mixture")
     if request.parent is not None:
         settings = _continuing(settings, request.parent)
-    options = dict(request.options)
-    if not options.pop("mixture", False):
-        task = Task.make(settings.n_validation, **options)
+    if not request.mixture:
+        task = Task.of(request.task, settings.n_validation)
         return SelectorRun(task, settings.resolved(), request.parent, request.device)
-    if options:
-        raise ValueError(f"the mixture draws its own problems and k; leave out {next(iter(options))}")
     if settings.network not in (None, "general"):
         raise ValueError(f"only the general network trains on the mixture, and this one is {settings.network}")
     settings = dataclasses.replace(settings, network="general").resolved()
@@ -36,7 +33,7 @@ def _run(request: Request) -> SelectorRun | ObjectiveRun:
 
 
 def _objective_run(request: Request, settings: TrainSettings) -> ObjectiveRun:
-    if settings.network == "general" or "mixture" in request.options:
+    if settings.network == "general" or request.mixture:
         raise ValueError("the general network and its mixture are for mutual information; leave them out")
     if settings.expert != "oracle":
         raise ValueError("an agent for an objective imitates its own search; leave out expert")
@@ -49,7 +46,7 @@ def _objective_run(request: Request, settings: TrainSettings) -> ObjectiveRun:
         settings = dataclasses.replace(settings, imitation_steps=_OBJECTIVE_STEPS)
     if settings.imitation_steps and settings.steps is None:
         settings = dataclasses.replace(settings, steps=0)
-    task = Task.make(settings.n_validation, **request.options)
+    task = Task.of(request.task, settings.n_validation)
     return ObjectiveRun(task, settings.resolved(), parent, request.device)
 
 
@@ -68,4 +65,4 @@ def _continuing(settings: TrainSettings, parent: StoredAgent) -> TrainSettings:
     return settings
 
 
-SELECTOR = Kind(networks=NETWORKS, read=read_agent, trains=lambda request: True, run=_run, takes_objectives=True)
+SELECTOR = Kind(networks=NETWORKS, read=read_agent, trains=lambda request: True, run=_run)

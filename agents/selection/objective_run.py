@@ -20,9 +20,11 @@ from isac_gym.agents.selection.reinforcement import Reinforcement
 from isac_gym.agents.selection.settings import TrainSettings
 from isac_gym.agents.selection.task import Task, validation_mean
 from isac_gym.baselines.selection.interface import Selection
-from isac_gym.envs.sources import Generated
 from isac_gym.model.problem import Problem
+from isac_gym.objectives.reading import read_objective
 from isac_gym.objectives.stored import objective_to_json
+from isac_gym.tasks.reading import read_task
+from isac_gym.tasks.sources import Generated
 
 _RIVALS = "gcs", "swap", "random"
 _TABU_EFFORT = 60  # exchanges, where there are too many sets to score them all
@@ -36,7 +38,6 @@ class ObjectiveRun(Run[Network]):
     checkpoint_version = OBJECTIVE_VERSION
 
     def __init__(self, task: Task, settings: TrainSettings, parent: Agent | None, device: torch.device) -> None:
-        assert task.objective is not None
         self.task = task
         self.objective = task.objective
         self.masked = settings.algorithm != "ppo"
@@ -50,7 +51,8 @@ class ObjectiveRun(Run[Network]):
             coverage = _spanning(coverage, smaller[-1].coverage)
         ppo = Reinforcement(task, settings, parent, device)
         policy = ppo.model.policy
-        keeps_unit = parent is not None and objective_to_json(parent.objective) == task.description["objective"]
+        inherited = None if parent is None else objective_to_json(read_objective(parent.objective))
+        keeps_unit = inherited == task.description["objective"]
         if settings.network == "equivariant" and not keeps_unit:
             policy.network.unit.fill_(measure_unit(self.objective, sources[0]))
         phases: list[Phase] = [ppo]
@@ -109,7 +111,7 @@ def _smaller(task: Task, share: float) -> Task:
     n_chains = max(k + 1, math.ceil(share * scenario.chain_count))
     n_tx = n_chains if scenario.n_tx == scenario.chain_count else math.ceil(share * scenario.n_tx)
     scenario = dataclasses.replace(scenario, n_tx=n_tx, n_chains=n_chains, n_comm=math.ceil(share * scenario.n_comm))
-    return Task.make(1, task.objective, scenario=scenario, k=k)
+    return Task.of(read_task({"scenario": scenario, "k": k, "objective": task.objective}), 1)
 
 
 def _spanning(largest: Coverage, smallest: Coverage) -> Coverage:

@@ -18,12 +18,13 @@ from isac_gym.agents.selection.coverage import coverage_of, scenario_coverage
 from isac_gym.baselines.selection.interface import Selector
 from isac_gym.baselines.selection.optimum.oracles import solve
 from isac_gym.envs.select.engine import SelectEngine
-from isac_gym.envs.sources import Generated, Given
 from isac_gym.model.generator import check_size
 from isac_gym.model.problem import Problem, record_of
-from isac_gym.model.scenario import draw, scenario_to_json
-from isac_gym.objectives import MutualInformation, Objective
-from isac_gym.objectives.stored import objective_to_json
+from isac_gym.model.scenario import draw
+from isac_gym.objectives import Objective
+from isac_gym.objectives.stored import objective_entry
+from isac_gym.tasks.sources import Generated, Given
+from isac_gym.tasks.task import Task as Solved
 
 RIVALS = "gcs", "forward", "swap", "dbs", "random"
 _EFFORT = 100  # slices of branch and bound, about 0.1 s. A limit in seconds would make runs differ.
@@ -55,21 +56,19 @@ class Task:
     validation: Problem
     description: Json  # tells this task from any other, in JSON's types
     coverage: Coverage
-    objective: Objective | None = None
+    objective: Objective
 
     @classmethod
-    def make(cls, n_validation: int, objective: Objective | None = None, **options: Any) -> "Task":
-        """From the environment's `suite`, `scenario`, `problems` and `k`. The objective replaces a suite's."""
-        engine = SelectEngine(1, **options, objective=objective or MutualInformation(), observation="compact")
-        source = engine.source
-        k = engine.k
-        description: Json = {"k": k}
-        if objective is not None:
-            description["objective"] = objective_to_json(objective)
+    def of(cls, task: Solved[Generated | Given], n_validation: int) -> "Task":
+        SelectEngine(1, **task.keywords(), observation="compact")  # refuses a task that has no step, or is too large
+        source = task.source
+        k = task.k
+        objective = task.objective
+        description: Json = {"k": k, **objective_entry(objective)}
         if isinstance(source, Generated):
             check_size(source.scenario, n_validation, "validation problems")
             validation = draw(source.scenario, 0, np.arange(n_validation), Stream.VALIDATION)
-            description["scenario"] = scenario_to_json(source.scenario)
+            description |= source.to_json()
             return cls(source, k, validation, description, scenario_coverage(source.scenario, k), objective)
         problems = source.problems
         if len(problems) < 2:
@@ -89,7 +88,7 @@ class Task:
         return [(self.validation, self.k)]
 
     def environment_options(self) -> dict[str, Any]:
-        return {"k": self.k, "objective": self.objective, **vars(self.source)}
+        return {"k": self.k, "objective": self.objective, **self.source.keywords()}
 
     def training_batch(self, seed: int, number: int, n_nodes: int) -> tuple[Problem, int]:
         """The batch with this number, of about `n_nodes` chains in all."""

@@ -31,9 +31,7 @@ class ISACVecEnv(NativeVecEnv):
         self._shaping = shaping
 
     def _greedy_objective(self) -> Array:
-        kept = self._engine.episodes.greedy_ending()
-        objective = self._engine.objective
-        return self.problem.objective(kept) if objective is None else objective.value_of(self.problem, kept)
+        return self._engine.task.objective.value_of(self.problem, self._engine.episodes.greedy_ending())
 
     def _begin(self, given: Problem | None = None) -> AnyObservation:
         observation = super()._begin(given)

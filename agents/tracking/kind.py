@@ -5,26 +5,19 @@ from isac_gym.agents.tracking.agent import NETWORK, TrackingAgent, read_tracking
 from isac_gym.agents.tracking.settings import TrackingSettings
 from isac_gym.agents.tracking.training_run import TrackingRun
 from isac_gym.baselines.tracking.task import TrackingTask
-from isac_gym.model.presets import TRACKING_PRESETS
-
-_OVER_TIME = "trajectories", "mobility", "switch_cost"
+from isac_gym.tasks.task import TRACKING
 
 
 def _trains(request: Request) -> bool:
-    return (
-        isinstance(request.settings, TrackingSettings)
-        or request.options.get("suite") in tuple(TRACKING_PRESETS)
-        or any(name in request.options for name in _OVER_TIME)
-    )
+    return request.task.kind == TRACKING
 
 
 def read_request(request: Request) -> tuple[TrackingTask, TrackingSettings]:
     """For any kind of tracker."""
-    request.refuse(
-        ("mixture", "problems"), "is for selectors; a tracking agent learns from a suite, scenario or trajectories"
-    )
+    if request.mixture:
+        raise ValueError("mixture is for selectors; a tracking agent learns from a suite, scenario or trajectories")
     settings = TrackingSettings.from_fields(request.fields)
-    task = TrackingTask.make(**request.options)
+    task = TrackingTask.of(request.task)
     if request.parent is None:
         return task, settings
     if not isinstance(request.parent, TrackingAgent):

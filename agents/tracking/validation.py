@@ -13,10 +13,10 @@ from isac_gym.agents.common.storage import Json
 from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.envs.track.feeds import Drawn, Feed, Stored
 from isac_gym.envs.track.play import play
-from isac_gym.envs.track.traces import Traces
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.scenario import Scenario, scenario_to_json
 from isac_gym.model.trajectories import mobility_to_json
+from isac_gym.tasks.traces import Traces
 
 _SHORTEST_TRACE = 5  # two slots to learn from, a gap and two to validate on
 _HELD_OUT = 5  # one part in so many

@@ -12,8 +12,7 @@ from isac_gym.baselines.selection.interface import Selection, batched, check_tas
 from isac_gym.baselines.selection.optimum.relaxation import newton_steps, relaxed_objective
 from isac_gym.model.factors import block_factors
 from isac_gym.model.problem import Problem, batch_of
-from isac_gym.objectives.base import refuse
-from isac_gym.objectives.reading import ObjectiveLike, as_objective
+from isac_gym.objectives.reading import ObjectiveLike, refuse
 
 _CHUNK_ENTRIES = 2**19  # of the factors and Newton's matrices of the problems that are solved together
 _DECIMALS = 6  # shares that agree this far tie
@@ -39,7 +38,7 @@ def convex(problem: Problem, k: int, *, roundings: int = 32, objective: Objectiv
             the textbook method. The others are systematic samples, in which each chain appears as often as its share.
         objective: only mutual information has this relaxation, and any other is refused.
     """
-    refuse(as_objective(objective), "convex")
+    refuse(objective, "convex")
     k = check_task(problem, k)
     roundings = check_int("roundings", roundings, 1, 4096)
     seen = problem.observed.flatten()

@@ -7,8 +7,7 @@ from isac_gym.baselines.selection.blocks import adjoint
 from isac_gym.baselines.selection.greedy import swap
 from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
 from isac_gym.model.problem import Problem
-from isac_gym.objectives.base import refuse
-from isac_gym.objectives.reading import ObjectiveLike, as_objective
+from isac_gym.objectives.reading import ObjectiveLike, refuse
 
 _OVERSAMPLING = 4  # arrival directions for each receive antenna
 _ITERATIONS = 40
@@ -26,7 +25,7 @@ def denoised_swap(problem: Problem, k: int, *, objective: ObjectiveLike = None) 
     The prior is fitted to each estimate alone: a power for each chain, and a few directions of arrival at the user's
     uniform linear array. Subcarriers are denoised together, as delay taps.
     """
-    refuse(as_objective(objective), "denoised_swap")
+    refuse(objective, "denoised_swap")
     k = check_task(problem, k)
     seen = problem.observed.flatten()
     if seen.csi_error_db is None:

@@ -1,6 +1,5 @@
 """Selectors as policies that drive an environment a step at a time."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,13 +10,14 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from isac_gym._support.checks import check_choice, check_int
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection import generic
-from isac_gym.baselines.selection.greedy import dbs, removal_order
-from isac_gym.baselines.selection.interface import complement, members
+from isac_gym.baselines.selection.greedy import dbs
 from isac_gym.baselines.selection.optimum.oracles import check_subsets, exact
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import restricted
-from isac_gym.objectives.base import Objective, first_best, refuse
+from isac_gym.model.sets import complement, members
+from isac_gym.objectives.base import Objective, first_best
+from isac_gym.objectives.reading import read_objective, refuse
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +32,7 @@ class Demonstrations:
     truncated: Array | None = None  # where a time limit cut an episode short
 
 
-def _oracle(problem: Problem, k: int) -> Array:
-    """Of the chains outside the optimum, the one that contributes least."""
-    outside = complement(exact(problem, k).indices, problem.n_chains)
-    return np.where(outside, Removals(problem, k).contributions(), np.inf).argmin(axis=1)
-
-
-_MOVES = {
-    "ges": lambda problem, k: removal_order(problem, problem.n_chains - 1)[:, 0],
-    "gcs": lambda problem, k: removal_order(problem, problem.n_chains - 1)[:, 0],
-    "dbs": lambda problem, k: complement(dbs(problem, problem.n_chains - 1).indices, problem.n_chains).argmax(axis=1),
-    "oracle": _oracle,
-}
+_NAMES = "ges", "gcs", "dbs", "oracle"
 
 
 class _State(NamedTuple):
@@ -52,17 +41,22 @@ class _State(NamedTuple):
     problems: Problem
     masks: Array
     k: int
-    objective: Objective | None
+    objective: Objective
 
 
 def _move(name: str, state: _State, chains: Array) -> Array:
     """The place among the remaining chains (B, m) of the one to remove."""
     problems, _, k, objective = state
-    if objective is None:
-        return _MOVES[name](from_record(restricted(record_of(problems), chains)), k)
-    if name != "oracle":
-        return first_best(objective.without_each(problems.observed, chains))
-    check_subsets(chains.shape[1], k, 'try Expert("gcs", env)')
+    if name in ("ges", "gcs"):
+        return objective.weakest(problems.observed, chains)
+    left = from_record(restricted(record_of(problems), chains))
+    m = chains.shape[1]
+    if name == "dbs":
+        return complement(dbs(left, m - 1).indices, m).argmax(axis=1)
+    # The oracle removes, of the chains outside the optimum, the one that contributes least.
+    if objective.is_information:
+        return np.where(complement(exact(left, k).indices, m), Removals(left, k).contributions(), np.inf).argmin(axis=1)
+    check_subsets(m, k, 'try Expert("gcs", env)')
     best = generic.optimum(objective, problems, chains, k)
     outside = np.take_along_axis(complement(best, problems.n_chains), chains, axis=1)
     return first_best(np.where(outside, objective.without_each(problems.observed, chains), -np.inf))
@@ -77,11 +71,12 @@ def _removes_chains(env: Any) -> bool:
     return hasattr(env, "on_invalid")
 
 
-def _objectives(env: Any) -> Sequence[Objective | None]:
+def _objectives(env: Any) -> list[Objective]:
     """Of each copy in a vector of separate environments. Gymnasium's `get_attr` would call them."""
     if hasattr(env, "action_masks"):
-        return [env.objective]
-    return env.get_attr("objective") if hasattr(env, "env_method") else env.call("get_wrapper_attr", "objective")
+        return [read_objective(env.objective)]
+    shown = env.get_attr("objective") if hasattr(env, "env_method") else env.call("get_wrapper_attr", "objective")
+    return [read_objective(objective) for objective in shown]
 
 
 class Expert:
@@ -95,7 +90,7 @@ class Expert:
     """
 
     def __init__(self, name: str, env: Any) -> None:
-        self.name = check_choice("name", name, _MOVES)
+        self.name = check_choice("name", name, _NAMES)
         self.env = env
         inner = getattr(env, "unwrapped", env)
         if not _removes_chains(inner):
@@ -110,7 +105,7 @@ class Expert:
     def _states(self) -> list[_State]:
         env = self.env.unwrapped
         if hasattr(env, "action_masks"):
-            return [_State(env.problem.flatten(), np.atleast_2d(env.action_masks()), env.k, env.objective)]
+            return [_State(env.problem.flatten(), np.atleast_2d(env.action_masks()), env.k, *_objectives(env))]
         masks = env.env_method("action_masks") if hasattr(env, "env_method") else env.call("action_masks")
         states = zip(env.get_attr("problem"), masks, env.get_attr("k"), _objectives(env), strict=True)
         return [_State(problem.flatten(), mask[None], k, objective) for problem, mask, k, objective in states]

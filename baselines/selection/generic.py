@@ -1,8 +1,10 @@
 """The selectors for any objective, in plain NumPy. They work in lock-step on flat batches, and check nothing.
 
-Each returns ascending sets (B, k). Of sets that tie, to rounding, each takes the first that it meets.
+Each returns ascending sets (B, k). Of sets that tie, to rounding, each takes the first that it meets. Each is
+dispatched on the objective's class, so an objective with kernels registers its own version, as mutual information does.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 
@@ -11,23 +13,16 @@ import numpy as np
 from isac_gym._kernels.base.sampling import CHOICE, draw_uniforms
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
-from isac_gym.baselines.selection.interface import complement, members
 from isac_gym.model.problem import Problem
+from isac_gym.model.sets import all_chains, complement, members
 from isac_gym.objectives.base import INDICES_AT_ONCE, Objective, exceeds, first_best, slices
-from isac_gym.objectives.shipped import MutualInformation
+from isac_gym.objectives.information import INFORMATION
 
 _PATIENCE = 3  # tabu search restarts after this many steps for each kept chain without a new best of the walk
 _FIRST_PART = 256  # sets that enumeration scores before it has any to beat; each later part is four times as large
 
 
-def all_chains(problems: Problem) -> Array:
-    return np.tile(np.arange(problems.n_chains), (len(problems), 1))
-
-
-def backward(objective: Objective, problems: Problem, k: int) -> Array:
-    return objective.shrink(problems, all_chains(problems), k)
-
-
+@functools.singledispatch
 def forward(objective: Objective, problems: Problem, k: int) -> Array:
     kept = np.empty((len(problems), 0), np.int64)
     for size in range(1, k + 1):
@@ -45,7 +40,7 @@ def _best_addition(objective: Objective, problems: Problem, kept: Array, size: i
 
     values = objective.values_in_parts(problems, others.shape[1], size, grown)
     if objective.floor is not None and (blind := (values == objective.floor).all(axis=1)).any():
-        values[blind] = MutualInformation().values_in_parts(problems, others.shape[1], size, grown)[blind]
+        values[blind] = INFORMATION.values_in_parts(problems, others.shape[1], size, grown)[blind]
     return others[np.arange(len(kept)), first_best(values)]
 
 
@@ -75,8 +70,9 @@ class Exchanges:
         return np.sort(sets), self.values[chosen][:, 0]
 
 
+@functools.singledispatch
 def swap(objective: Objective, problems: Problem, k: int) -> Array:
-    kept = backward(objective, problems, k)
+    kept = objective.backward(problems, k)
     values = objective.value_of(problems, kept)
     climbing = np.arange(len(kept) if k < problems.n_chains else 0)
     while len(climbing):
@@ -89,6 +85,7 @@ def swap(objective: Objective, problems: Problem, k: int) -> Array:
     return kept
 
 
+@functools.singledispatch
 def tabu(objective: Objective, problems: Problem, k: int, effort: int, seed: int) -> Array:
     """A chain that has moved stays where it is for a random number of steps, unless moving it gives a new best."""
     count = len(problems)
@@ -123,6 +120,11 @@ def tabu(objective: Objective, problems: Problem, k: int, effort: int, seed: int
         walk_values[stalled] = -np.inf
         free_from[stalled] = 0
     return best
+
+
+@functools.singledispatch
+def exhaustive(objective: Objective, problems: Problem, k: int) -> Array:
+    return optimum(objective, problems, all_chains(problems), k)
 
 
 def optimum(objective: Objective, problems: Problem, chains: Array, k: int) -> Array:

@@ -1,7 +1,7 @@
 """GES, GCS, DBS, greedy addition and local search. All choose on `problem.observed`, and are scored on the truth.
 
-Each takes the cheaper of the problem's two forms. `baselines.paper` has the first three in plain NumPy. With an
-`objective`, they hand over to `generic`.
+Each takes the cheaper of the problem's two forms. `baselines.paper` has the first three in plain NumPy. `generic` has
+the searches for any objective, and their versions for mutual information are registered here.
 """
 
 import math
@@ -11,19 +11,18 @@ import numpy as np
 from isac_gym._kernels.base.layout import Batch, scratch_for
 from isac_gym._kernels.dense import greedy
 from isac_gym._kernels.exchanges import local_search
-from isac_gym._kernels.low_rank import eigen_removal, whitened
 from isac_gym._kernels.low_rank import greedy as factored_greedy
 from isac_gym._kernels.low_rank.factors import workspace_for
 from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection import generic
-from isac_gym.baselines.selection.interface import Selection, batched, check_task, complement, members, scored
-from isac_gym.model.factors import assembly_cost, has_factors, pass_cost, prefers_factors, removal_costs, with_factors
-from isac_gym.model.problem import Problem, batch_of, record_of
+from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
+from isac_gym.model.factors import assembly_cost, pass_cost, prefers_factors
+from isac_gym.model.problem import Problem, batch_of
 from isac_gym.model.running import Kernel, run_kernel
-from isac_gym.model.scoring import objective_of
-from isac_gym.objectives.base import refuse
-from isac_gym.objectives.reading import ObjectiveLike, as_objective
+from isac_gym.model.sets import complement, members
+from isac_gym.objectives.information import MutualInformation, removals
+from isac_gym.objectives.reading import ObjectiveLike, read_objective, refuse
 
 FORMS = "dense", "factors"
 
@@ -45,23 +44,9 @@ def removal_order(problem: Problem, k: int = 1, *, form: str | None = None) -> A
 
     `form` forces Algorithm 1's "factors" or Algorithm 2's "dense" inverses, to compare the two.
     """
-    order = _removals(problem, check_task(problem, k), check_choice("form", form, (None, *FORMS)))
+    k = check_task(problem, k)
+    order = removals(problem.observed, k, check_choice("form", form, (None, *FORMS)))
     return order.reshape(*problem.batch_shape, order.shape[1])
-
-
-def _removals(problem: Problem, k: int, form: str | None = None) -> Array:
-    """The same on one batch axis, for checked arguments."""
-    batch = batch_of(problem.observed)
-    count, _, _, n = batch.channel.shape
-    order = np.empty((count, n - k), np.int64)
-    # The form does not depend on k, so that the order of chains that nearly tie does not either.
-    factored_cost, dense_cost = removal_costs(batch)
-    if form == "factors" or (form is None and factored_cost < dense_cost and has_factors(batch)):
-        batch = with_factors(batch)
-        run_kernel(eigen_removal.kernel_for(batch), whitened.memory_for, batch, factored_cost, order)
-    else:
-        run_kernel(greedy.greedy_order, scratch_for, batch, dense_cost, True, order)
-    return order
 
 
 @batched
@@ -74,13 +59,9 @@ def gcs(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selecti
     With an `objective`, this is backward greedy on it: each step removes the chain without which it is highest.
     """
     k = check_task(problem, k)
-    if (objective := as_objective(objective)) is not None:
-        return scored(problem, generic.backward(objective, problem.observed.flatten(), k), objective)
-    if problem.batch_shape:
-        return scored(problem, members(complement(_removals(problem, k), problem.n_chains)))
-    removed = _removals(problem, k)[0].tolist()
-    kept = np.array(sorted(set(range(problem.n_chains)).difference(removed)))  # quicker than masks
-    return Selection(kept, objective_of(record_of(problem), kept))
+    objective = read_objective(objective)
+    kept = objective.backward(problem.observed, k)
+    return Selection(kept, objective.score_chosen(problem, kept))
 
 
 @batched
@@ -95,7 +76,7 @@ def ges(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selecti
 @batched
 def dbs(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
     """Diagonal beam selection (Algorithm 3): the k chains that are best alone. Of chains that tie, the lowest stays."""
-    refuse(as_objective(objective), "dbs")
+    refuse(objective, "dbs")
     k = check_task(problem, k)
     batch = batch_of(problem.observed)
     order = _empty(problem, k)
@@ -112,24 +93,32 @@ def forward(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Sel
     steps go by mutual information.
     """
     k = check_task(problem, k)
-    if (objective := as_objective(objective)) is not None:
-        return scored(problem, generic.forward(objective, problem.observed.flatten(), k), objective)
-    batch = batch_of(problem.observed)
+    objective = read_objective(objective)
+    return scored(problem, generic.forward(objective, problem.observed.flatten(), k), objective)
+
+
+@generic.forward.register
+def _forward_by_kernels(_: MutualInformation, problem: Problem, k: int) -> Array:
+    batch = batch_of(problem)
     order = _empty(problem, k)
     n = problem.n_chains
     dense_cost = assembly_cost(batch, n) + batch.stack.n_tiles * (n**3 - (n - k) ** 3) // 6
     _run_cheaper(greedy.greedy_order, dense_cost, factored_greedy.greedy_order, n * (1 + k), batch, False, order)
-    return scored(problem, order)
+    return np.sort(order)
 
 
 @batched
 def swap(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
     """Local search from GCS: makes the best exchange of a kept chain for another, until none gains."""
     k = check_task(problem, k)
-    if (objective := as_objective(objective)) is not None:
-        return scored(problem, generic.swap(objective, problem.observed.flatten(), k), objective)
-    batch = batch_of(problem.observed)
-    kept = complement(_removals(problem, k), problem.n_chains).astype(np.int64)
+    objective = read_objective(objective)
+    return scored(problem, generic.swap(objective, problem.observed.flatten(), k), objective)
+
+
+@generic.swap.register
+def _swap_by_kernels(_: MutualInformation, problem: Problem, k: int) -> Array:
+    batch = batch_of(problem)
+    kept = complement(removals(problem, k), problem.n_chains).astype(np.int64)
     n = problem.n_chains
     rounds = 1 + k // 2
     passes = n + rounds * (2 * n + k * n // 3)
@@ -138,4 +127,4 @@ def swap(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Select
         run_kernel(factored_greedy.local_search, workspace_for, batch, passes * pass_cost(batch), kept)
     else:
         run_kernel(local_search.local_search, local_search.memory_for, batch, dense_cost, k, kept, sizes=(k,))
-    return scored(problem, members(kept))
+    return members(kept)

@@ -8,9 +8,10 @@ import numpy as np
 
 from isac_gym._support.checks import check_k
 from isac_gym._support.types import Array
-from isac_gym.model.problem import Problem, record_of
-from isac_gym.model.scoring import objective_of
+from isac_gym.model.problem import Problem
+from isac_gym.model.sets import complement, members  # noqa: F401
 from isac_gym.objectives.base import Objective
+from isac_gym.objectives.information import INFORMATION
 
 Selector = Callable[[Problem, int], Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -47,21 +48,7 @@ def check_task(problem: Problem, k: object) -> int:
     return check_k(k, problem.n_chains)
 
 
-def scored(problem: Problem, indices: Array, objective: Objective | None = None) -> Selection:
+def scored(problem: Problem, indices: Array, objective: Objective = INFORMATION) -> Selection:
     """The selection of distinct chains (B, k), in any order."""
     indices = np.sort(indices, axis=-1).reshape(*problem.batch_shape, -1)
-    if objective is not None:
-        return Selection(indices, objective.score(problem, indices))
-    return Selection(indices, objective_of(record_of(problem), indices))
-
-
-def complement(indices: Array, n_chains: int) -> Array:
-    """For indices (B, m), the mask (B, N) of the other chains."""
-    mask = np.ones((len(indices), n_chains), bool)
-    mask[np.arange(len(indices))[:, None], indices] = False
-    return mask
-
-
-def members(mask: Array) -> Array:
-    """The indices (B, k) of a mask (B, N) with k chains in each row."""
-    return (mask.ravel().nonzero()[0] % mask.shape[1]).reshape(len(mask), -1)
+    return Selection(indices, objective.score_chosen(problem, indices))

@@ -9,7 +9,7 @@ from isac_gym._support.checks import check_int, check_seed
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
 from isac_gym.model.problem import Problem
-from isac_gym.objectives.reading import ObjectiveLike, as_objective
+from isac_gym.objectives.reading import ObjectiveLike, read_objective
 
 
 @batched
@@ -17,7 +17,7 @@ def fixed(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selec
     """Evenly spaced chains: floor(i N / k + 1/2) for i = 0..k - 1."""
     k = check_task(problem, k)
     indices = (2 * np.arange(k) * problem.n_chains + k) // (2 * k)
-    return scored(problem, np.broadcast_to(indices, (*problem.batch_shape, k)), as_objective(objective))
+    return scored(problem, np.broadcast_to(indices, (*problem.batch_shape, k)), read_objective(objective))
 
 
 @batched
@@ -38,4 +38,4 @@ def random(problem: Problem, k: int, *, seed: int = 0, start: int = 0, objective
     count = math.prod(problem.batch_shape)
     draws = np.empty((count, problem.n_chains))
     draw_uniforms(make_keys(check_seed(seed), Stream.USER, np.arange(start, start + count)), CHOICE, draws)
-    return scored(problem, draws.argsort(axis=1)[:, :k], as_objective(objective))
+    return scored(problem, draws.argsort(axis=1)[:, :k], read_objective(objective))

@@ -9,11 +9,11 @@ from isac_gym._support.checks import check_int, check_seed
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection import generic
-from isac_gym.baselines.selection.greedy import swap
 from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
 from isac_gym.model.factors import has_factors
 from isac_gym.model.problem import Problem, batch_of
-from isac_gym.objectives.reading import ObjectiveLike, as_objective
+from isac_gym.objectives.information import MutualInformation
+from isac_gym.objectives.reading import ObjectiveLike, read_objective
 
 _CHAINS_PER_RANK = 16  # with fewer, reading rows of the dense blocks is quicker than forming them from factors
 
@@ -36,12 +36,15 @@ def tabu(problem: Problem, k: int, *, effort: int = 500, seed: int = 0, objectiv
     k = check_task(problem, k)
     effort = check_int("effort", effort, 0, 2**62)
     seed = check_seed(seed)
-    seen = problem.observed.flatten()
-    if (objective := as_objective(objective)) is not None:
-        return scored(problem, generic.tabu(objective, seen, k, effort, seed), objective)
-    sets = np.array(swap(seen, k).indices, np.int64)
-    improve(batch_of(seen), sets, np.ones((len(sets), problem.n_chains), bool), effort, seed)
-    return scored(problem, sets)
+    objective = read_objective(objective)
+    return scored(problem, generic.tabu(objective, problem.observed.flatten(), k, effort, seed), objective)
+
+
+@generic.tabu.register
+def _tabu_by_kernels(objective: MutualInformation, problems: Problem, k: int, effort: int, seed: int) -> Array:
+    sets = generic.swap(objective, problems, k)
+    improve(batch_of(problems), sets, np.ones((len(sets), problems.n_chains), bool), effort, seed)
+    return np.sort(sets)
 
 
 def step_cost(batch: Batch, k: int) -> int:

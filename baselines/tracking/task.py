@@ -8,14 +8,16 @@ import numpy as np
 
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
-from isac_gym.envs.sources import pass_order
-from isac_gym.envs.track.engine import TrackEngine
 from isac_gym.envs.track.feeds import Drawn, Stored
-from isac_gym.envs.track.traces import Traces
+from isac_gym.envs.track.limits import check_memory
 from isac_gym.envs.track.tracks import Tracks
-from isac_gym.model.mobility import Mobility
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario
+from isac_gym.model.trajectories import AnyMobility
+from isac_gym.tasks.reading import read_task
+from isac_gym.tasks.sources import Moving, Traced, pass_order
+from isac_gym.tasks.task import TRACKING, Task
+from isac_gym.tasks.traces import Traces
 
 _LONGEST_EPISODE = 200  # slots; longer traces are played in stretches
 _FEW = 16  # with fewer traces than this, stretches of half their length give more places to start from
@@ -27,23 +29,25 @@ class TrackingTask:
     """A scenario with its mobility, or the user's trajectories: a batch (n, T), or `Traces` if they are unequal."""
 
     origin: Scenario | Problem | Traces
-    mobility: Mobility | None
+    mobility: AnyMobility | None
     k: int
     switch_cost: float
     halves: bool = True  # whether few traces are played in stretches of half their length
 
     @classmethod
-    def make(cls, **options: Any) -> "TrackingTask":
-        """From the keywords of ISACRFTrack-v0. The trajectories may also be another task's `origin`."""
-        if isinstance(options.get("trajectories"), Traces):
-            options["trajectories"] = options["trajectories"].given()
-        options["observation"] = "minimal"
-        settings = TrackEngine(1, **options).settings
-        origin = settings["scenario"]
-        if settings["trajectories"] is not None:
-            traces = Traces.of(settings["trajectories"]).with_steps()
-            origin = traces if traces.is_ragged else traces.given()
-        return cls(origin, settings["mobility"], settings["k"], settings["switch_cost"])
+    def of(cls, task: Task[Moving | Traced]) -> "TrackingTask":
+        source = task.source
+        check_memory(1, source.example(), "minimal", task.k)
+        if isinstance(source, Moving):
+            return cls(source.scenario, source.mobility, task.k, task.costs["switch_cost"])
+        traces = source.traces.with_steps()
+        return cls(traces if traces.is_ragged else traces.batch(), None, task.k, task.costs["switch_cost"])
+
+    @classmethod
+    def make(cls, **keywords: Any) -> "TrackingTask":
+        """From the keywords of ISACRFTrack-v0. Its `observation` and `render_mode` play no part."""
+        of_task = {name: value for name, value in keywords.items() if name not in ("observation", "render_mode")}
+        return cls.of(read_task(of_task, TRACKING))
 
     @cached_property
     def traces(self) -> Traces:

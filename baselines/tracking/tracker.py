@@ -23,7 +23,8 @@ from isac_gym.baselines.tracking.task import TrackingTask
 from isac_gym.baselines.tracking.tuning import tune
 from isac_gym.envs.track.filters import weighted
 from isac_gym.envs.track.observation import decode
-from isac_gym.model.presets import tracking_preset
+from isac_gym.tasks.reading import suite_keywords
+from isac_gym.tasks.task import TRACKING
 
 TRACKERS = "hold", "random", "sweep", "greedy", "ucb", "rescan", "neighbours", "thompson", "adaptive"
 TUNABLE = tuple(name for name in TRACKERS if name in LIMITS)
@@ -166,7 +167,7 @@ def late_tracker(suite: str = "mobile", **parameters: float) -> Tracker:
 
 
 def _read_parameters(name: str, suite: str, given: Mapping[str, float]) -> dict[str, Any]:
-    tracking_preset(suite)
+    suite_keywords(suite, TRACKING)
     known = list(LIMITS.get(name, ["seed"] if name == "random" else []))
     for key in given:
         if key not in known:

@@ -11,9 +11,9 @@ import numpy as np
 
 from isac_gym import Problem
 from isac_gym.benchmark.chunks._checksums import checksums, weights
-from isac_gym.envs.track.traces import Traces
 from isac_gym.model.problem import from_record, record_of
 from isac_gym.model.record import take
+from isac_gym.tasks.traces import Traces
 
 Items = range | Problem | Traces
 

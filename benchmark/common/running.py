@@ -1,6 +1,5 @@
-"""What evaluating selectors and evaluating trackers share: the source's labels, the run in chunks, and its results."""
+"""What evaluating every kind of task shares: the request, the run in chunks, and its results."""
 
-import dataclasses
 import platform
 import secrets
 import sys
@@ -11,14 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym import Problem, Scenario, __version__
-from isac_gym._support.checks import check_int
+from isac_gym import __version__
 from isac_gym._support.threads import using_threads
 from isac_gym.benchmark.chunks import digest, map_chunks
 from isac_gym.benchmark.common.calls import Watch
 from isac_gym.benchmark.common.entrants import Entrant
 from isac_gym.benchmark.common.results import Failure
-from isac_gym.model.scenario import scenario_to_json
 
 Arrays = dict[str, np.ndarray]
 
@@ -27,42 +24,14 @@ _LIBRARIES = ("numpy", "numba", "gymnasium", "torch", "stable_baselines3", "sb3_
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `evaluate` that mean the same for problems and for trajectories."""
+    """The arguments of `evaluate` that are no part of the task."""
 
-    k: int | None
     n_problems: int | None
     seed: int
     time_limit: float | None
     numbers: Sequence[int] | np.ndarray | None
     description: str | None
     options: Mapping[str, Any]  # of `map_chunks`
-
-    def own_k(self) -> int:
-        if self.k is None:
-            raise ValueError("give k, the number of RF chains to keep; only a suite has its own")
-        return self.k
-
-    def check_no_numbers(self, noun: str) -> None:
-        """Drawn items are called by their numbers in their seed's sequence."""
-        if self.numbers is not None:
-            raise _bad_numbers(noun)
-
-    def labels(self, n_items: int, noun: str) -> np.ndarray:
-        """What the report calls each of the user's own items."""
-        labels = np.arange(n_items) if self.numbers is None else np.array(self.numbers)
-        if labels.shape != (n_items,) or labels.dtype.kind not in "iu":
-            raise _bad_numbers(noun)
-        return labels
-
-    def how_many(self, usual: int, is_endless: bool) -> int:
-        """Of a source's items. A scenario `is_endless`, and any other source has only its `usual` ones."""
-        if self.n_problems is None:
-            return usual
-        return check_int("n_problems", self.n_problems, 1, None if is_endless else usual)
-
-
-def _bad_numbers(noun: str) -> ValueError:
-    return ValueError(f"numbers goes with problems= or trajectories=, and must hold one integer for each {noun}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,34 +92,6 @@ def gather(
         "runs": tuple(entrants[column].about for column in columns),
         "failures": tuple(failures),
     }
-
-
-def suite_settings(name: str, version: int, scenario: Scenario) -> dict[str, Any]:
-    description = f"Suite {name} (version {version})"
-    return {"description": description, "suite": name, "suite_version": version, "scenario": scenario_to_json(scenario)}
-
-
-def check_scenario(scenario: Any) -> Scenario:
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"scenario must be a Scenario, not {type(scenario).__name__}; a name goes in suite=")
-    return scenario
-
-
-def brief(value: Any) -> str:
-    """A dataclass as the call that makes it, without the defaults."""
-    default = type(value)()
-    names = [each.name for each in dataclasses.fields(value)]
-    changed = [name for name in names if getattr(value, name) != getattr(default, name)]
-    return f"{type(value).__name__}({', '.join(f'{name}={getattr(value, name)!r}' for name in changed)})"
-
-
-def shared_settings(batch: Problem) -> dict[str, Any]:
-    """What a report says about the user's own problems."""
-    names = ["n_chains", "n_comm", "n_sense", "n_slots", "comm_weight"]
-    if batch.wideband:
-        names.append("n_subcarriers")
-    snr_db = batch.snr_db if np.isscalar(batch.snr_db) else [float(batch.snr_db.min()), float(batch.snr_db.max())]
-    return {**{name: getattr(batch, name) for name in names}, "snr_db": snr_db}
 
 
 def _versions() -> dict[str, str]:

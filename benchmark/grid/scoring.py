@@ -14,9 +14,7 @@ from isac_gym.benchmark.common.statistics import gap_percent, resampled_means
 from isac_gym.benchmark.grid.results import Cell, Grid
 from isac_gym.benchmark.grid.settings import SETTINGS, Setting
 from isac_gym.model.problem import Problem
-from isac_gym.objectives import as_objective
-from isac_gym.objectives.base import refuse
-from isac_gym.objectives.reading import ObjectiveLike
+from isac_gym.objectives.reading import ObjectiveLike, refuse
 
 _PROOF_EFFORT = 20  # slices of branch and bound. Counted, not timed, so the grid is the same on any machine
 _TABU_EFFORT = 1000
@@ -34,7 +32,7 @@ def evaluate_grid(
 
     The grid is for mutual information, and refuses another `objective`.
     """
-    refuse(as_objective(objective), "the grid")
+    refuse(objective, "the grid")
     scale = check_float("scale", scale, 1e-6, 100)
     cells = []
     if selectors.get("gcs", baselines.gcs) is not baselines.gcs:

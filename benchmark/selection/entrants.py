@@ -12,7 +12,7 @@ from isac_gym import Problem, baselines
 from isac_gym.benchmark.common.entrants import Entrant, about_of, listed, model_entrant, observes, source_of, unwrap
 from isac_gym.benchmark.selection.policy import Policy, play_model, play_policy
 from isac_gym.objectives import Objective
-from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import refuse
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class SelectorEntrant(Entrant):
     options: frozenset[str] = frozenset()  # which of `seed`, `start` and `objective` it takes
 
     def call(
-        self, problems: Problem, k: int, seed: int, start: int, objective: Objective | None = None
+        self, problems: Problem, k: int, seed: int, start: int, objective: Objective
     ) -> tuple[Any, np.ndarray | int]:
         """Its answer and its count of invalid actions. `start` is the position of the first problem in the run."""
         if self.kind != "selector":
@@ -36,20 +36,18 @@ class SelectorEntrant(Entrant):
         elif "seed" in self.options:
             # One seed for every call would repeat the same random choices from problem to problem.
             options = {"seed": int(np.random.SeedSequence([seed, self.run, start]).generate_state(1)[0])}
-        if objective is not None and "objective" in self.options and "objective" not in bound:
+        # A user's selector keeps its own default, unless the run has another objective than mutual information.
+        if not objective.is_information and "objective" in self.options and "objective" not in bound:
             options["objective"] = objective
         answer = self.selector(problems, k, **options)
         return answer, getattr(answer, "invalid_actions", 0)  # an agent plays its own episodes, and counts them
 
 
-def enter(
-    selectors: Mapping[str, Any], time_limit: float | None, objective: Objective | None = None
-) -> list[SelectorEntrant]:
+def enter(selectors: Mapping[str, Any], time_limit: float | None, objective: Objective) -> list[SelectorEntrant]:
     """Check the user's mapping, and list its selectors with one entry for each training seed."""
     entrants = []
     for name, run, selector in listed(selectors):
-        if objective is not None:
-            _check_serves(selector, objective)
+        _check_serves(selector, objective)
         if selector is baselines.exact:
             selector = functools.partial(baselines.exact, time_limit=time_limit)
         entrants.append(_entrant(name, run, selector))

@@ -13,19 +13,14 @@ from isac_gym.objectives import Objective
 SETS_A_SECOND = 250_000
 
 
-def score(problems: Problem, indices: np.ndarray, objective: Objective | None) -> np.ndarray:
-    """The values of these sets on the true channels."""
-    return problems.objective(indices) if objective is None else objective.score(problems, indices)
-
-
 def is_enumerable(n_chains: int, k: int, time_limit: float | None) -> bool:
     """Whether the oracle of another objective than mutual information tries every set."""
     return time_limit is None or math.comb(n_chains, k) <= SETS_A_SECOND * time_limit
 
 
-def best_sets(problems: Problem, k: int, objective: Objective | None, time_limit: float | None) -> ExactSelection:
+def best_sets(problems: Problem, k: int, objective: Objective, time_limit: float | None) -> ExactSelection:
     """Another objective has no bound, so where its sets are too many, the best that tabu search finds stands in."""
-    if objective is None:
+    if objective.is_information:
         return baselines.exact(problems, k, time_limit=time_limit)
     is_proven = is_enumerable(problems.n_chains, k, time_limit)
     search = baselines.exhaustive if is_proven else baselines.tabu

@@ -47,9 +47,7 @@ class Policy:
         return f"Policy({source_of(self.function)}, observation={self.observation!r})"
 
 
-def play_policy(
-    policy: Policy, problems: Problem, k: int, objective: Objective | None
-) -> tuple[np.ndarray, np.ndarray]:
+def play_policy(policy: Policy, problems: Problem, k: int, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
     """The chains that a function keeps, and its number of invalid actions, on each problem."""
 
     def act(observations: Observations, masks: np.ndarray) -> Any:
@@ -60,7 +58,7 @@ def play_policy(
     return _play(act, partial(ISACRFSelectVectorEnv, observation=policy.observation), problems, k, objective)
 
 
-def play_model(model: Any, problems: Problem, k: int, objective: Objective | None) -> tuple[np.ndarray, np.ndarray]:
+def play_model(model: Any, problems: Problem, k: int, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
     """The same for a model with SB3's `predict`: deterministic, with masks if it takes them, recurrent if it is."""
     make, shown = _environment_of(model, problems, objective)
     masked = takes_masks(model.predict)
@@ -75,12 +73,14 @@ def play_model(model: Any, problems: Problem, k: int, objective: Objective | Non
     return _play(act, make, problems, k, objective)
 
 
-def _environment_of(model: Any, problems: Problem, objective: Objective | None) -> tuple[Make, Callable[[Any], Any]]:
+def _environment_of(model: Any, problems: Problem, objective: Objective) -> tuple[Make, Callable[[Any], Any]]:
     """The environment that the model was trained on, and what its wrappers did to an observation."""
     if n_candidates := LAYOUT.n_candidates_of(model):
         return partial(ISACRFSelectRankedVectorEnv, n_candidates=n_candidates, shaping=False), lambda seen: seen
     sizes = problems.n_chains, problems.n_comm, problems.n_sense, problems.n_subcarriers
-    offered = {mode: observation_space(mode, *sizes, objective is not None) for mode in ("compact", "graph", "full")}
+    offered = {
+        mode: observation_space(mode, *sizes, not objective.is_information) for mode in ("compact", "graph", "full")
+    }
     mode = matching_mode(model.observation_space, offered)
     if mode is None:
         raise ValueError(
@@ -91,9 +91,7 @@ def _environment_of(model: Any, problems: Problem, objective: Objective | None) 
     return partial(ISACRFSelectVectorEnv, observation=mode), shown
 
 
-def _play(
-    act: Act, make: Make, problems: Problem, k: int, objective: Objective | None
-) -> tuple[np.ndarray, np.ndarray]:
+def _play(act: Act, make: Make, problems: Problem, k: int, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
     n_problems = len(problems)
     n_chains = problems.n_chains
     invalid = np.zeros(n_problems, dtype=int)

@@ -13,13 +13,11 @@ from isac_gym.benchmark.selection.results import (
     Reference,
     Result,
     Summary,
-    gap_unit,
     gaps_of,
     summarize,
-    tie_scale,
 )
 from isac_gym.benchmark.selection.sheet import sheet
-from isac_gym.objectives import Objective
+from isac_gym.objectives import Objective, as_objective
 from isac_gym.objectives.stored import objective_from_json
 
 if TYPE_CHECKING:
@@ -57,37 +55,41 @@ class Report(BaseReport[Summary, Reference, Result]):
         results: For each selector, its indices, objective and time on each problem.
     """
 
-    @functools.cached_property
+    @property
     def objective(self) -> Objective | None:
         """What the sets were scored by, or None for mutual information. Of a user's function, only its labels."""
+        return as_objective(self._objective)
+
+    @functools.cached_property
+    def _objective(self) -> Objective:
         return objective_from_json(self.settings.get("objective"))
 
     def gaps(self, name: str) -> np.ndarray:
         """A selector's gap in the table's unit, of shape (training seeds, problems); NaN where it failed."""
-        return gaps_of(self._result(name).objective, self.reference.target, self.objective)
+        return gaps_of(self._result(name).objective, self.reference.target, self._objective)
 
     def compare(self, first: str, second: str) -> Comparison:
         """The margin of `first` over `second`, with its 95 % paired-bootstrap interval."""
-        return compare(self._result(first), self._result(second), tie_scale(self.objective))
+        return compare(self._result(first), self._result(second), self._objective.tie_scale)
 
     def figure(self) -> "Figure":
         """A matplotlib figure of the gap's distribution, and of gap against time."""
         from isac_gym.benchmark.selection.plots import draw
 
         rows = [(row, self.gaps(name)) for name, row in self.items() if row.n_answered]
-        return draw(title(self), rows, self.reference, gap_unit(self.objective))
+        return draw(title(self), rows, self.reference, self._objective.gap_unit)
 
     def _summarize(self, name: str) -> Summary:
-        return summarize(name, self._result(name), self.reference, self.objective)
+        return summarize(name, self._result(name), self.reference, self._objective)
 
     def _sheet(self) -> Sheet:
-        return sheet(self.settings, self.objective, self.reference, self.results, list(self.values()))
+        return sheet(self.settings, self._objective, self.reference, self.results, list(self.values()))
 
     def _header(self) -> dict[str, Any]:
         header = {"format": FORMAT, "version": 1}
         if isinstance(self.reference, BestKnown):
             header |= {"version": 2, "gaps_from": "best"}
-        if self.objective is not None:
+        if "objective" in self.settings:
             header["version"] = FORMAT_VERSION
         return header
 

@@ -10,6 +10,7 @@ from isac_gym.benchmark.common import statistics
 from isac_gym.benchmark.common.results import Failure, Outcome
 from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 from isac_gym.objectives import Objective
+from isac_gym.objectives.information import INFORMATION
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,26 +122,15 @@ class Summary:
         return self.failures == 0 and self.margin_interval[0] > 0
 
 
-def tie_scale(objective: Objective | None) -> float:
-    """The `scale` of `statistics.difference`. A bit has a known size, but other values may all be tiny."""
-    return 1.0 if objective is None else 0.0
+def gaps_of(values: np.ndarray, best: np.ndarray, objective: Objective) -> np.ndarray:
+    """In the objective's `gap_unit`, and exactly 0 where the values agree to rounding."""
+    return np.where(statistics.difference(best, values, objective.tie_scale) == 0, 0.0, objective.gaps(best, values))
 
 
-def gap_unit(objective: Objective | None) -> str:
-    return "%" if objective is None else objective.gap_unit
-
-
-def gaps_of(values: np.ndarray, best: np.ndarray, objective: Objective | None) -> np.ndarray:
-    """In `gap_unit`, and exactly 0 where the values agree to rounding."""
-    if objective is None:
-        return statistics.gap_percent(values, best)
-    return np.where(statistics.difference(best, values, tie_scale(objective)) == 0, 0.0, objective.gaps(best, values))
-
-
-def summarize(name: str, result: Result, reference: Reference, objective: Objective | None = None) -> Summary:
+def summarize(name: str, result: Result, reference: Reference, objective: Objective = INFORMATION) -> Summary:
     """Reduce one selector's answers to its row."""
-    margins = statistics.difference(result.objective, reference.gcs, tie_scale(objective))
-    shortfalls = statistics.difference(reference.target, result.objective, tie_scale(objective))
+    margins = statistics.difference(result.objective, reference.gcs, objective.tie_scale)
+    shortfalls = statistics.difference(reference.target, result.objective, objective.tie_scale)
     answered = result.answered
     fields: dict[str, Any] = {
         "n_seeds": len(margins),
@@ -150,7 +140,7 @@ def summarize(name: str, result: Result, reference: Reference, objective: Object
         "optimal_share": float((shortfalls <= 0).mean()),
         "invalid_actions": int(result.invalid_actions.sum()),
         "n_above_best": int((shortfalls < 0).any(axis=0).sum()),
-        "gap_unit": gap_unit(objective),
+        "gap_unit": objective.gap_unit,
         "n_floored": 0 if result.floored is None else int(result.floored.sum()),
     }
     if not answered.any():
@@ -174,7 +164,7 @@ def summarize(name: str, result: Result, reference: Reference, objective: Object
         own, (gcs_gap,) = statistics.resampled_means([np.stack([values, gaps, margins]), gcs_gaps[None, None]])
         fields |= statistics.intervals(("objective", "gap", "margin"), own)
         fields["gap_ratio_interval"] = statistics.ratio_interval(own[1], gcs_gap)
-    if objective is None or objective.gap_unit != objective.unit:
+    if objective.gap_unit != objective.unit:
         for ending in "", "_interval", "_p95", "_by_seed":
             if f"gap{ending}" in fields:
                 fields[f"gap_percent{ending}"] = fields[f"gap{ending}"]

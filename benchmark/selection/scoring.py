@@ -14,7 +14,7 @@ from isac_gym.baselines import ExactSelection
 from isac_gym.benchmark.common.calls import MESSAGE_LENGTH, Watch, describe
 from isac_gym.benchmark.common.running import Arrays, Job, failure_arrays
 from isac_gym.benchmark.selection.entrants import SelectorEntrant
-from isac_gym.benchmark.selection.oracle import best_sets, score
+from isac_gym.benchmark.selection.oracle import best_sets
 from isac_gym.objectives import Objective
 
 
@@ -37,7 +37,7 @@ class SelectionJob(Job):
     entrants: Sequence[SelectorEntrant]
     problems: Callable[[Any], Problem]  # makes those of some items
     stored_best: Callable[[range], ExactSelection] | None  # a suite's
-    objective: Objective | None
+    objective: Objective
     k: int
     seed: int
     time_limit: float | None
@@ -51,19 +51,19 @@ class SelectionJob(Job):
             indices = np.stack([answer.indices for answer in answers])
             failed = indices[..., 0] < 0
             sets = np.where(failed[..., None], greedy, indices)
-            best = score(problems, optimum.indices, self.objective)
+            best = self.objective.score(problems, optimum.indices)
             arrays = {
                 "best": best,
                 "upper_bound": np.where(optimum.optimal, best, optimum.upper_bound),
                 "proven": optimum.optimal,
-                "gcs": score(problems, greedy, self.objective),
-                "objective": np.where(failed, np.nan, score(problems, sets, self.objective)).T,
+                "gcs": self.objective.score(problems, greedy),
+                "objective": np.where(failed, np.nan, self.objective.score(problems, sets)).T,
                 "indices": indices.swapaxes(0, 1),
                 "seconds": np.stack([answer.seconds for answer in answers], axis=1),
                 "invalid_actions": np.stack([answer.invalid for answer in answers], axis=1),
                 **failure_arrays([answer.messages for answer in answers], start),
             }
-            if self.objective is not None:
+            if not self.objective.is_information:
                 arrays["floored"] = (self.objective.floored(problems, sets) & ~failed).T
                 arrays["best_floored"] = self.objective.floored(problems, optimum.indices)
         return arrays

@@ -18,7 +18,7 @@ from isac_gym.benchmark.common.tables import (
     with_unit,
 )
 from isac_gym.benchmark.selection.oracle import SETS_A_SECOND
-from isac_gym.benchmark.selection.results import BestKnown, Reference, Result, Summary, gap_unit, tie_scale
+from isac_gym.benchmark.selection.results import BestKnown, Reference, Result, Summary
 from isac_gym.objectives import Objective
 
 _ONLY_FOR_BEST_KNOWN = "gap_percent_to_bound", "n_above_best"
@@ -27,7 +27,7 @@ _ONLY_FOR_AN_OBJECTIVE = "gap", "gap_low", "gap_high", "gap_p95", "gap_unit", "n
 
 def sheet(
     settings: Mapping[str, Any],
-    objective: Objective | None,
+    objective: Objective,
     reference: Reference,
     results: Mapping[str, Result],
     rows: list[Summary],
@@ -36,7 +36,7 @@ def sheet(
     notes = [_gap_note(reference, objective)]
     if isinstance(reference, BestKnown):
         notes += [note for name, result in results.items() if (note := _lead_note(name, result, reference, objective))]
-    if objective is not None:
+    if not objective.is_information:
         title += f", objective {with_unit(objective.name, objective.unit)}"
         notes += _objective_notes(objective, reference, rows)
     if settings.get("imperfect_csi"):
@@ -46,23 +46,19 @@ def sheet(
     return Sheet(title, _columns(reference, objective, rows), notes, records)
 
 
-def _unit(objective: Objective | None) -> str:
-    return "bits" if objective is None else objective.unit
+def _amount(value: float, objective: Objective) -> str:
+    return f"{value:{_style([value], 3, objective)}} {objective.unit}".rstrip()
 
 
-def _amount(value: float, objective: Objective | None) -> str:
-    return f"{value:{_style([value], 3, objective)}} {_unit(objective)}".rstrip()
+def _style(values: list[float], decimals: int, objective: Objective) -> str:
+    return f".{decimals}f" if objective.is_information else fitting_style(values, decimals)
 
 
-def _style(values: list[float], decimals: int, objective: Objective | None) -> str:
-    return f".{decimals}f" if objective is None else fitting_style(values, decimals)
-
-
-def _gap_note(reference: Reference, objective: Objective | None) -> str:
+def _gap_note(reference: Reference, objective: Objective) -> str:
     best = _amount(reference.best.mean(), objective)
     if reference.proven.all() and not isinstance(reference, BestKnown):
         return f"Gaps are to the proven optimum, whose mean is {best}."
-    if objective is not None:
+    if not objective.is_information:
         return (
             f"Gaps are to the best sets that tabu search found, whose mean is {best}, and may understate the gap to "
             f"the optimum. To enumerate all sets, give a time limit of one second for every {SETS_A_SECOND:,} of them."
@@ -80,13 +76,13 @@ def _gap_note(reference: Reference, objective: Objective | None) -> str:
     )
 
 
-def _lead_note(name: str, result: Result, reference: Reference, objective: Objective | None) -> str | None:
+def _lead_note(name: str, result: Result, reference: Reference, objective: Objective) -> str | None:
     """Tells a selector that it has beaten a best known set, if it has."""
-    leads = statistics.difference(result.objective, reference.target, tie_scale(objective))
+    leads = statistics.difference(result.objective, reference.target, objective.tie_scale)
     beaten = (leads > 0).any(axis=0)
     if not beaten.any():
         return None
-    largest = f"{leads[leads > 0].max():.3g} {_unit(objective)}".rstrip()
+    largest = f"{leads[leads > 0].max():.3g} {objective.unit}".rstrip()
     return (
         f"{name} beat the best known set on {count(beaten.sum(), 'problem')}, by up to {largest}, "
         f"first on problem {reference.numbers[beaten][0]}. Its gaps there are negative."
@@ -105,13 +101,13 @@ def _objective_notes(objective: Objective, reference: Reference, rows: list[Summ
     return notes
 
 
-def _columns(reference: Reference, objective: Objective | None, rows: list[Summary]) -> Columns:
+def _columns(reference: Reference, objective: Objective, rows: list[Summary]) -> Columns:
     is_open = isinstance(reference, BestKnown)
     is_bounded = not is_open and not reference.proven.all()
     at_most = "≤ " if is_bounded else ""
     at_least = "≥ " if is_bounded else ""
-    unit = _unit(objective)
-    in_gaps = gap_unit(objective)
+    unit = objective.unit
+    in_gaps = objective.gap_unit
     value_style = _style([r.objective for r in rows], 3, objective)
     gap_style = _style([r.gap for r in rows], 3, objective)
     margin_style = "+" + _style([r.margin for r in rows], 4, objective)
@@ -125,7 +121,7 @@ def _columns(reference: Reference, objective: Objective | None, rows: list[Summa
         "Gap /\nGCS's": [number(r.gap_ratio, _style([r.gap_ratio], 2, objective)) for r in rows],
         reached: [number(_percent_rounded_down(r.optimal_share), ".1f", at_least) for r in rows],
     }
-    if is_open and objective is None:
+    if is_open and objective.is_information:
         columns["Gap to\nbound (%)"] = [number(r.gap_percent_to_bound, ".3f") for r in rows]
     columns |= {
         with_unit("Margin over GCS", unit, "\n"): [number(r.margin, margin_style, "", r.margin_interval) for r in rows],
@@ -145,14 +141,14 @@ def _percent_rounded_down(share: float) -> float:
     return math.floor(1000 * share + statistics.TOLERANCE) / 10
 
 
-def _record(row: Summary, reference: Reference, objective: Objective | None) -> dict[str, Any]:
+def _record(row: Summary, reference: Reference, objective: Objective) -> dict[str, Any]:
     record = flat(row) | {"n_unproven": int((~reference.proven).sum())}
     left_out: list[str] = []
     if isinstance(reference, BestKnown):
         record["gaps_from"] = "best known"
     else:
         left_out += _ONLY_FOR_BEST_KNOWN
-    if objective is None:
+    if objective.is_information:
         left_out += _ONLY_FOR_AN_OBJECTIVE
     else:
         left_out += [name for name in record if name.startswith(("gap_percent", "gap_bits"))]

@@ -2,39 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from isac_gym import Problem, Scenario
-from isac_gym._support.keys import Stream
 from isac_gym.baselines import ExactSelection
 from isac_gym.baselines.selection.optimum.oracles import bracket
-from isac_gym.benchmark.chunks import map_chunks
 from isac_gym.benchmark.common import suite_files as files
-from isac_gym.benchmark.common.suite_files import DATA, Recipe
+from isac_gym.benchmark.common.suite_files import RECIPES
 from isac_gym.benchmark.common.tables import count
-from isac_gym.benchmark.selection.oracle import best_sets, score
-from isac_gym.model.presets import preset
-from isac_gym.model.scenario import draw
+from isac_gym.benchmark.selection.oracle import best_sets
+from isac_gym.model.presets import PRESETS
 from isac_gym.objectives import Objective, as_objective
+from isac_gym.tasks.reading import suite_task
 
-_RECIPES = {
-    "paper": Recipe(version=1, seed=0, n_problems=1000, probed=False),
-    "antenna": Recipe(version=1, seed=1, n_problems=1000, probed=False),
-    "antenna-64": Recipe(version=1, seed=2, n_problems=200, probed=False),
-    "codebook": Recipe(version=1, seed=3, n_problems=1000, probed=False),
-    "massive": Recipe(version=1, seed=4, n_problems=200, probed=False),
-    "noisy": Recipe(version=1, seed=5, n_problems=1000, probed=False),
-    "wideband": Recipe(version=1, seed=6, n_problems=200),
-    "large": Recipe(version=1, seed=7, n_problems=100, is_open=True),
-    "users": Recipe(version=1, seed=20, n_problems=1000),
-    "least-power": Recipe(version=1, seed=21, n_problems=1000),
-    "crb": Recipe(version=1, seed=22, n_problems=1000),
-}
-SUITES = tuple(_RECIPES)
+SUITES = tuple(PRESETS)
 _VERIFIED_AT_ONCE = 16  # unpacked covariances are large
 
 
@@ -72,33 +56,23 @@ class SuiteFile:
 
     @classmethod
     def read(cls, name: str, folder: Path | None = None) -> "SuiteFile":
-        k = preset(name).k
-        recipe = _RECIPES[name]
-        n = recipe.n_problems
-        shapes = {"indices": (n, k), "objective": (n,), "checksums": (n, 3)}
-        if recipe.is_open:
-            shapes["upper_bound"] = (n,)
-        return cls(name, *files.read_arrays(files.path_of(name, recipe, folder or DATA), shapes))
-
-    @property
-    def scored_by(self) -> Objective | None:
-        return _objective_of(self.name)
-
-    @property
-    def recipe(self) -> Recipe:
-        return _RECIPES[self.name]
+        shapes = {"indices": (suite_task(name).k,), "objective": (), "checksums": (3,)}
+        if RECIPES[name].is_open:
+            shapes["upper_bound"] = ()
+        return cls(name, *files.read_arrays(name, folder, shapes))
 
     def problems(self, numbers: range) -> Problem:
         """Draw these problems, and refuse them unless they are the published ones."""
-        problems = _draw(self.name, numbers)
+        task = suite_task(self.name)
+        problems = task.source(files.suite_keys(self.name, numbers))
         for first in range(0, len(numbers), _VERIFIED_AT_ONCE):
             some = slice(first, first + _VERIFIED_AT_ONCE)
             part = problems[some]
             rows = np.array(numbers[some])
-            found = score(part, self.indices[rows], self.scored_by)
-            same = files.matches(part, self.recipe, self.checksums[rows], found, self.objective[rows])
+            found = task.objective.score(part, self.indices[rows])
+            same = files.matches(part, self.name, self.checksums[rows], found, self.objective[rows])
             if not same.all():
-                raise files.differs(f"problem {rows[~same][0]}", self.name, self.recipe)
+                raise files.differs(f"problem {rows[~same][0]}", self.name)
         return problems
 
     def best(self, numbers: range) -> ExactSelection:
@@ -111,47 +85,38 @@ class SuiteFile:
 
 def read_suite(name: str) -> Suite:
     stored = SuiteFile.read(name)
-    chosen = preset(name)
-    numbers = range(stored.recipe.n_problems)
-    problems = stored.problems(numbers)
+    task = suite_task(name)
+    recipe = RECIPES[name]
+    numbers = range(recipe.n_problems)
     return Suite(
-        name, stored.recipe.version, chosen.scenario, chosen.k, problems, stored.best(numbers), stored.scored_by
+        name,
+        recipe.version,
+        task.source.scenario,
+        task.k,
+        stored.problems(numbers),
+        stored.best(numbers),
+        as_objective(task.objective),
     )
 
 
 def build_suite(name: str, folder: Path, options: Mapping[str, Any]) -> Path:
     """Find each problem's best set, with these options of `map_chunks`, and write the data file."""
-    recipe = _RECIPES[name]
-    chosen = preset(name)
-    path = files.path_of(name, recipe, folder)
-    numbers = range(recipe.n_problems)
-    files.check_unchanged(path, lambda: SuiteFile.read(name, folder).problems(numbers))
-    header = files.header_of(name, recipe, chosen.k, chosen.scenario)
-    if (objective := _objective_of(name)) is not None:
-        header["scored_by"] = objective.name
-    arrays = map_chunks(partial(_solve, name), numbers, chunk_size=10, settings=header, **options)
-    files.write_arrays(path, header, arrays)
-    return path
 
+    def verify(numbers: range) -> None:
+        SuiteFile.read(name, folder).problems(numbers)
 
-def _objective_of(name: str) -> Objective | None:
-    return as_objective(preset(name).objective)
-
-
-def _draw(name: str, numbers: range) -> Problem:
-    return draw(preset(name).scenario, _RECIPES[name].seed, np.array(numbers), Stream.SUITE)
+    return files.build(name, folder, _solve, verify, {**options, "chunk_size": 10})
 
 
 def _solve(name: str, numbers: range, start: int) -> dict[str, np.ndarray]:
-    problems = _draw(name, numbers)
-    recipe = _RECIPES[name]
-    objective = _objective_of(name)
-    k = preset(name).k
-    best = bracket(problems, k) if recipe.is_open else best_sets(problems, k, objective, None)
+    task = suite_task(name)
+    recipe = RECIPES[name]
+    problems = task.source(files.suite_keys(name, numbers))
+    best = bracket(problems, task.k) if recipe.is_open else best_sets(problems, task.k, task.objective, None)
     arrays = {
         "indices": best.indices,
-        "objective": score(problems, best.indices, objective),
-        "checksums": files.sums_of(problems, recipe),
+        "objective": task.objective.score(problems, best.indices),
+        "checksums": files.sums_of(problems, name),
     }
     if recipe.is_open:
         arrays["upper_bound"] = best.upper_bound

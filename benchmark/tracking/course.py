@@ -9,7 +9,7 @@ import numpy as np
 from isac_gym import Problem
 from isac_gym.baselines import ExactSelection, exact
 from isac_gym.envs.track.feeds import Feed
-from isac_gym.envs.track.traces import Traces
+from isac_gym.tasks.traces import Traces
 
 Items = range | Problem | Traces  # the numbers of drawn trajectories, a batch (n, T), or traces of unequal length
 

@@ -21,7 +21,7 @@ from isac_gym.benchmark.tracking.results import (
     summarize_limits,
 )
 from isac_gym.benchmark.tracking.sheet import sheet
-from isac_gym.envs.track.traces import Traces, Trajectories
+from isac_gym.tasks.traces import Traces, Trajectories
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

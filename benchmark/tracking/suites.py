@@ -9,23 +9,16 @@ from typing import Any
 import numpy as np
 
 from isac_gym import Problem, Scenario
-from isac_gym._support.keys import Stream, make_keys
 from isac_gym.baselines import ExactSelection
-from isac_gym.benchmark.chunks import map_chunks
 from isac_gym.benchmark.common import suite_files as files
-from isac_gym.benchmark.common.suite_files import DATA, Recipe
+from isac_gym.benchmark.common.suite_files import RECIPES
 from isac_gym.benchmark.common.tables import count
 from isac_gym.benchmark.tracking.course import slot_optima
 from isac_gym.envs.track.feeds import Drawn, Feed
-from isac_gym.model.presets import tracking_preset
-from isac_gym.model.trajectories import AnyMobility, draw_moving, mobility_to_json
+from isac_gym.model.presets import TRACKING_PRESETS
+from isac_gym.model.trajectories import AnyMobility, draw_moving
 
-_RECIPES = {
-    "mobile": Recipe(version=1, seed=8, n_problems=200),
-    "mobile-64": Recipe(version=1, seed=9, n_problems=200),
-    "roaming": Recipe(version=1, seed=18, n_problems=500),
-}
-TRACKING_SUITES = tuple(_RECIPES)
+TRACKING_SUITES = tuple(TRACKING_PRESETS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +43,7 @@ class TrackingSuite:
         """All of them, verified, as a batch (trajectories, slots). They take up to a gigabyte."""
         numbers = range(len(self.indices))
         self.optimum(numbers)
-        return draw_moving(self.scenario, self.mobility, _keys(self.name, numbers))
+        return draw_moving(self.scenario, self.mobility, files.suite_keys(self.name, numbers))
 
     def feed(self, numbers: range) -> Feed:
         """These trajectories, to be drawn slot by slot."""
@@ -63,10 +56,9 @@ class TrackingSuite:
         indices = self.indices[rows]
         objective = np.stack([feed.at(slot).objective(indices[:, slot]) for slot in range(feed.length)], axis=1)
         last = feed.at(feed.length - 1)
-        recipe = _RECIPES[self.name]
-        same = files.matches(last, recipe, self._checksums[rows], objective.mean(axis=1), self._objective[rows])
+        same = files.matches(last, self.name, self._checksums[rows], objective.mean(axis=1), self._objective[rows])
         if not same.all():
-            raise files.differs(f"trajectory {rows[~same][0]}", self.name, recipe)
+            raise files.differs(f"trajectory {rows[~same][0]}", self.name)
         return ExactSelection(indices, objective, objective, np.ones(objective.shape, bool))
 
     def __repr__(self) -> str:
@@ -76,39 +68,29 @@ class TrackingSuite:
 
 
 def read_suite(name: str, folder: Path | None = None) -> TrackingSuite:
-    chosen = tracking_preset(name)
-    recipe = _RECIPES[name]
-    n = recipe.n_problems
-    shapes = {"indices": (n, chosen.mobility.slots, chosen.k), "objective": (n,), "checksums": (n, 3)}
-    indices, *checks = files.read_arrays(files.path_of(name, recipe, folder or DATA), shapes)
+    chosen = TRACKING_PRESETS[name]
+    shapes = {"indices": (chosen.mobility.slots, chosen.k), "objective": (), "checksums": (3,)}
+    indices, objective, checksums = files.read_arrays(name, folder, shapes)
     settings = chosen.scenario, chosen.mobility, chosen.k, chosen.switch_cost
-    return TrackingSuite(name, recipe.version, *settings, indices.astype(np.int16), *checks)
+    return TrackingSuite(name, RECIPES[name].version, *settings, indices.astype(np.int16), objective, checksums)
 
 
 def build_suite(name: str, folder: Path, options: Mapping[str, Any]) -> Path:
     """Prove each slot's optimum, with these options of `map_chunks`, and write the data file."""
-    chosen = tracking_preset(name)
-    recipe = _RECIPES[name]
-    path = files.path_of(name, recipe, folder)
-    numbers = range(recipe.n_problems)
-    files.check_unchanged(path, lambda: read_suite(name, folder).optimum(numbers))
-    header = files.header_of(name, recipe, chosen.k, chosen.scenario) | {"mobility": mobility_to_json(chosen.mobility)}
-    arrays = map_chunks(functools.partial(_solve, name), numbers, chunk_size=20, settings=header, **options)
-    files.write_arrays(path, header, arrays)
-    return path
 
+    def verify(numbers: range) -> None:
+        read_suite(name, folder).optimum(numbers)
 
-def _keys(name: str, numbers: range) -> np.ndarray:
-    return make_keys(_RECIPES[name].seed, Stream.SUITE, np.array(numbers))
+    return files.build(name, folder, _solve, verify, {**options, "chunk_size": 20})
 
 
 def _feed(name: str, numbers: range) -> Feed:
-    chosen = tracking_preset(name)
-    return Drawn(chosen.scenario, chosen.mobility, _keys(name, numbers))
+    chosen = TRACKING_PRESETS[name]
+    return Drawn(chosen.scenario, chosen.mobility, files.suite_keys(name, numbers))
 
 
 def _solve(name: str, numbers: range, start: int) -> dict[str, np.ndarray]:
     feed = _feed(name, numbers)
-    best = slot_optima(feed, tracking_preset(name).k, None)
-    sums = files.sums_of(feed.at(feed.length - 1), _RECIPES[name])
+    best = slot_optima(feed, TRACKING_PRESETS[name].k, None)
+    sums = files.sums_of(feed.at(feed.length - 1), name)
     return {"indices": best.indices, "objective": best.objective.mean(axis=1), "checksums": sums}

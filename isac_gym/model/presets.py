@@ -1,6 +1,7 @@
-"""The scenario, the K and the objective of each benchmark suite."""
+"""What the name of each benchmark suite stands for. A preset's fields are keywords of its task."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from isac_gym._support.checks import check_choice
 from isac_gym.model.mobility import Mobility
@@ -40,6 +41,7 @@ PRESETS = {
     "crb": Preset(Scenario(domain="antenna", channel_model="users", n_comm=4, n_targets=2), 4, "sum-rate:rzf+0.5*crb"),
 }
 
+TrackingSuiteName = Literal["mobile", "mobile-64", "roaming"]  # by which editors know what a function returns
 TRACKING_PRESETS = {
     "mobile": TrackingPreset(Scenario(csi_error_db=-10.0), 4, 0.5, Mobility()),
     "mobile-64": TrackingPreset(Scenario(n_tx=64, csi_error_db=-10.0), 4, 0.5, Mobility()),
@@ -48,18 +50,8 @@ TRACKING_PRESETS = {
 
 
 def preset(name: str) -> Preset:
-    if isinstance(name, str) and name in TRACKING_PRESETS:
-        raise ValueError(
-            f"suite={name!r} holds trajectories, for trackers and ISACRFTrack-v0; "
-            f"for selection, choose from {', '.join(map(repr, PRESETS))}"
-        )
     return PRESETS[check_choice("suite", name, PRESETS)]
 
 
 def tracking_preset(name: str) -> TrackingPreset:
-    if isinstance(name, str) and name in PRESETS:
-        raise ValueError(
-            f"suite={name!r} holds single problems, for selectors and ISACRFSelect-v0; "
-            f"for tracking, choose from {', '.join(map(repr, TRACKING_PRESETS))}"
-        )
     return TRACKING_PRESETS[check_choice("suite", name, TRACKING_PRESETS)]

@@ -13,7 +13,8 @@ as dependent from a condition number of about 1e6.
 """
 
 from isac_gym.objectives.base import Objective
+from isac_gym.objectives.information import MutualInformation
 from isac_gym.objectives.reading import as_objective
-from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, MutualInformation, SumRate
+from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, SumRate
 
 __all__ = ["AngleCRB", "LeastPower", "MinRate", "MutualInformation", "Objective", "SumRate", "as_objective"]

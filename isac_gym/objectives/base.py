@@ -15,6 +15,7 @@ from isac_gym._support.checks import check_float
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem
 from isac_gym.model.problem_input import read_indices
+from isac_gym.model.sets import all_chains
 from isac_gym.objectives._calls import checked_values, name_of
 
 DB_FLOOR = -300.0
@@ -43,6 +44,8 @@ class Objective(ABC):
     unit: str
     floor: float | None
     callable = True
+    is_information = False  # whether it is mutual information, for which alone bounds and log-determinants exist
+    tie_scale = 0.0  # values smaller than this tie within a share of it, and not of their own size
     __array_ufunc__ = None  # so that a NumPy number times an objective reaches `__rmul__`
 
     @abstractmethod
@@ -75,6 +78,10 @@ class Objective(ABC):
         """How far values fall short of the best, in `gap_unit`."""
         return np.subtract(best, values)
 
+    def score_chosen(self, problem: Problem, sets: Array) -> Any:
+        """`score` of one ascending set for each problem, which one of our own selectors chose."""
+        return self.score(problem, sets)
+
     def value_of(self, problems: Problem, kept: Array) -> Array:
         """f(S), (B,), for one set of each problem, (B, m)."""
         return self.values(problems, kept[:, None])[:, 0]
@@ -93,10 +100,19 @@ class Objective(ABC):
         pairs[:, np.arange(m), np.arange(m)] = self.without_each(problems, kept)
         return pairs
 
+    def weakest(self, problems: Problem, kept: Array) -> Array:
+        """The place (B,) in each set of the chain that backward greedy removes next."""
+        return first_best(self.without_each(problems, kept))
+
+    def backward(self, problem: Problem, k: int) -> Array:
+        """Backward greedy from all chains, for a batch of any shape: (..., k)."""
+        problems = problem.flatten()
+        return self.shrink(problems, all_chains(problems), k).reshape(*problem.batch_shape, k)
+
     def shrink(self, problems: Problem, kept: Array, k: int) -> Array:
         """Backward greedy from the sets (B, m) to (B, k). Of chains that tie, to rounding, the lowest is removed."""
         while kept.shape[1] > k:
-            weakest = first_best(self.without_each(problems, kept))
+            weakest = self.weakest(problems, kept)
             kept = kept[np.arange(kept.shape[1]) != weakest[:, None]].reshape(len(kept), -1)
         return kept
 
@@ -202,16 +218,6 @@ def adopted(objective: Callable[..., ArrayLike]) -> Objective:
     if isinstance(objective, Objective) and type(objective).__module__.startswith("isac_gym."):
         return objective
     return Function(objective)
-
-
-def refuse(objective: Objective | None, what: str) -> None:
-    """For what rests on log-determinants: let only mutual information, which is None, pass."""
-    if objective is not None:
-        raise ValueError(
-            f"{what} works only for mutual information, and not for the objective {objective.name!r}; that works with "
-            "the selectors gcs, forward, swap, tabu, random and fixed, with exhaustive for the optimum, "
-            "and in ISACRFSelect-v0"
-        )
 
 
 def first_best(values: Array) -> Array:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from isac_gym._support.user_code import import_named
 from isac_gym.objectives.base import Objective, WeightedSum, adopted, terms_of
-from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, MutualInformation, SumRate
+from isac_gym.objectives.information import INFORMATION, MutualInformation
+from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, SumRate
 
 ObjectiveLike = Objective | Callable[..., ArrayLike] | str | None
 
@@ -29,7 +30,7 @@ _SHIPPED["anglecrb"] = _SHIPPED["crb"]
 
 
 def as_objective(objective: ObjectiveLike, *, by_value: bool = False) -> Objective | None:
-    """The `Objective` that `objective=` stands for; or None for mutual information, which has its own faster paths.
+    """The `Objective` that `objective=` stands for, or None for mutual information.
 
     Args:
         objective: an `Objective`; a function `(problem, sets)` that gives m values for one problem and integer sets
@@ -37,17 +38,26 @@ def as_objective(objective: ObjectiveLike, *, by_value: bool = False) -> Objecti
             "mine.py:function". The last imports that file.
         by_value: pickle such a file's code and not its name, for workers on other machines.
     """
-    if objective is None:
-        return None
     found = read_objective(objective, by_value=by_value)
-    return None if isinstance(found, MutualInformation) else found
+    return None if found.is_information else found
 
 
 def read_objective(objective: ObjectiveLike, *, by_value: bool = False) -> Objective:
-    """`as_objective`, for where mutual information needs no path of its own."""
+    """`as_objective` for our own code, in which mutual information is an `Objective` like the others."""
     if objective is None:
-        return MutualInformation()
+        return INFORMATION
     return _parse(objective, by_value) if isinstance(objective, str) else _wrapped(objective)
+
+
+def refuse(objective: ObjectiveLike, what: str) -> None:
+    """For what rests on log-determinants: let only mutual information pass."""
+    found = read_objective(objective)
+    if not found.is_information:
+        raise ValueError(
+            f"{what} works only for mutual information, and not for the objective {found.name!r}; that works with "
+            "the selectors gcs, forward, swap, tabu, random and fixed, with exhaustive for the optimum, "
+            "and in ISACRFSelect-v0"
+        )
 
 
 def _wrapped(objective: object) -> Objective:

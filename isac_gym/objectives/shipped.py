@@ -27,18 +27,6 @@ _MAX_SINR_DB = 60.0  # further from 0 dB, rounding shows in the power
 
 
 @dataclass(frozen=True)
-class MutualInformation(Objective):
-    """`Problem.objective`, which is what everything maximizes without `objective=`. It serves as a term of a sum."""
-
-    name = "mi"
-    unit = "bits"
-    floor = None
-
-    def values(self, problems: Problem, sets: Array) -> Array:
-        return problems.objective(sets.swapaxes(0, 1)).T
-
-
-@dataclass(frozen=True)
 class _Rate(Objective):
     precoder: str = "rzf"
 

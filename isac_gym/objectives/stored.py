@@ -9,7 +9,8 @@ from isac_gym._support.checks import check_choice, check_float
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem
 from isac_gym.objectives.base import Objective, WeightedSum
-from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, MutualInformation, SumRate
+from isac_gym.objectives.information import INFORMATION, MutualInformation
+from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, SumRate
 
 _KINDS: dict[type, str] = {
     MutualInformation: MutualInformation.name,
@@ -38,10 +39,18 @@ class Recorded(Objective):
         self.check(problems)
 
 
-def objective_to_json(objective: Objective | None) -> dict[str, Any] | None:
+def objective_entry(objective: Objective) -> dict[str, Any]:
+    """What a stored file adds for its objective: nothing for mutual information, as in the first formats."""
+    return {} if objective.is_information else {"objective": objective_to_json(objective)}
+
+
+def is_recorded_whole(objective: Objective) -> bool:
+    """Whether its record says all of it. Of a user's function it does not."""
+    return objective_from_json(objective_to_json(objective)) == objective
+
+
+def objective_to_json(objective: Objective) -> dict[str, Any]:
     """Its kind, name, unit, floor and arguments, in JSON's types. Equal objectives give equal dicts."""
-    if objective is None:
-        return None
     labels = {"name": objective.name, "unit": objective.unit, "floor": objective.floor}
     if isinstance(objective, WeightedSum):
         terms = [[weight, objective_to_json(term)] for weight, term in objective.terms]
@@ -53,10 +62,10 @@ def objective_to_json(objective: Objective | None) -> dict[str, Any] | None:
     return {"kind": _KINDS[type(objective)], **labels, "arguments": arguments}
 
 
-def objective_from_json(record: object) -> Objective | None:
-    """The objective of `objective_to_json`. A user's function comes back as `Recorded`."""
+def objective_from_json(record: object) -> Objective:
+    """The objective of `objective_to_json`. A user's function comes back as `Recorded`, and None as MI."""
     try:
-        return None if record is None else _read(record)
+        return INFORMATION if record is None else _read(record)
     except KeyError as error:
         raise ValueError(f"the stored objective is damaged: it lacks {error}") from None
     except (TypeError, ValueError) as error:

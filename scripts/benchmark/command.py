@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from isac_gym.model.presets import PRESETS, TRACKING_PRESETS
-from isac_gym.objectives import Objective, as_objective
-from isac_gym.objectives.base import refuse
-from isac_gym.objectives.reading import SPELLINGS
+from isac_gym.objectives.reading import SPELLINGS, read_objective
 from isac_gym.scripts.benchmark.rows import RowFlags
-from isac_gym.scripts.benchmark.sources import Source, drawn_source, file_source
 from isac_gym.scripts.benchmark.tracking import TrackingFlags, Tuning
 from isac_gym.scripts.common.file_flags import FileFlags
 from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
 from isac_gym.scripts.common.run_flags import RunFlags, output_diverted
+from isac_gym.scripts.common.task_flags import TaskFlags
 from isac_gym.scripts.common.terminal import errors, output, progress_bar
+from isac_gym.tasks.reading import SUITE_NAMES, suite_task
+from isac_gym.tasks.sources import Traced
+from isac_gym.tasks.task import SELECTION, Task
 
 if TYPE_CHECKING:
     from isac_gym.benchmark import Report, TrackingReport
@@ -46,9 +46,7 @@ def benchmark(
     file: Annotated[
         Path | None, typer.Argument(help="Your own channels, in place of a suite.", show_default=False)
     ] = None,
-    suite: Annotated[
-        str | None, _what(f"A fixed test set: {', '.join([*PRESETS, *TRACKING_PRESETS])}.", metavar="NAME")
-    ] = None,
+    suite: Annotated[str | None, _what(f"A fixed test set: {', '.join(SUITE_NAMES)}.", metavar="NAME")] = None,
     k: Annotated[int | None, _what("RF chains to keep (the suite's).", "--k", "-k")] = None,
     objective: Annotated[
         str | None, _what(f"Select for this, in place of mutual information: {SPELLINGS}.", metavar="NAME")
@@ -83,35 +81,34 @@ def benchmark(
 
     _check_outputs(out or [], tracking.plot_powers, file, reading)
     rows.check()
-    over_time = [*given_fields(motion), *given_fields(tracking)]
-    if file is not None:
-        generated = [*given_fields(scenario), *given_fields(motion)]
-        _refuse([*generated, "suite"] if suite else generated, "is for generated problems, not for a file")
-        source = file_source(file, k, tracking.switch_cost, link, reading)
-    else:
-        _refuse(list(given_fields(reading)), "is for a channel file; give the file's name too")
-        kind = suite or ("mobile" if over_time else "paper")
-        is_fixed = bool(suite) or (k is None and n_problems is None and not seed)
-        source = drawn_source(kind, is_fixed, k, tracking.switch_cost, scenario, link, motion)
-    if source.tuned_for is None:
-        _refuse(over_time, "is for trajectories; use --suite mobile, or a file with the axis time")
-    tracking.check(source)
+    if file is not None and k is None:
+        raise ValueError("give --k, the number of RF chains to keep")
+    goal = objective and read_objective(objective, by_value=run.scheduler is not None)
+    keywords = {"k": k, "objective": goal, "switch_cost": tracking.switch_cost}
+    flags = TaskFlags(file, suite, scenario, link, motion, reading, keywords, list(given_fields(tracking)))
+    task, read = flags.read()
+    # A flag asks for drawn problems even at its default value, so that a sweep keeps the same source throughout.
+    is_changed = flags.changes_source or tracking.switch_cost is not None
+    is_named = suite is not None or (k is None and n_problems is None and not seed)
+    is_suite = task.suite is not None and is_named and not is_changed and task.k == suite_task(task.suite).k
+    numbers = None if read is None else read.numbers
+    tracking.check(task, is_suite)
     tuning = None
     if tracking.tunes:
-        source, tuning = tracking.split(source)
-    objective = source.objective if objective is None else objective
+        task, numbers, tuning = tracking.split(task, numbers)
 
     with output_diverted(json):
-        entrants = _entrants(rows, source, run, seed, as_objective(objective), tuning)
-        options: dict[str, Any] = {"objective": objective, "n_problems": n_problems, "time_limit": time_limit}
+        entrants = _entrants(rows, task, is_suite, run, seed, tuning)
+        options = {"suite": task.suite, "objective": task.objective} if is_suite else task.keywords()
+        options |= {"numbers": numbers, "description": file and file.name, "n_problems": n_problems, "seed": seed}
         with progress_bar("benchmark") as progress:
-            report = evaluate(entrants, **source.arguments, **options, seed=seed, progress=progress, **run.settings())
-    if source.understood:
-        report.settings["file"] = source.understood
+            report = evaluate(entrants, **options, time_limit=time_limit, progress=progress, **run.settings())
+    if read is not None:
+        report.settings["file"] = read.description
     if tuning is not None:
         report.settings["rival"]["tuning"] = f"as tuned on {tuning.text}"
     _show(report, json)
-    if "trajectories" in source.arguments and tuning is None:
+    if isinstance(task.source, Traced) and tuning is None:
         errors.print(_UNTUNED, soft_wrap=True)
     for path in out or ():
         report.save(path)
@@ -137,26 +134,21 @@ def _check_outputs(reports: list[Path], picture: Path | None, file: Path | None,
             reading.check_not_input(path, file)
 
 
-def _refuse(names: list[str], reason: str) -> None:
-    if names:
-        raise ValueError(f"--{names[0].replace('_', '-')} {reason}")
-
-
 def _entrants(
-    rows: RowFlags, source: Source, run: RunFlags, seed: int, objective: Objective | None, tuning: Tuning | None
+    rows: RowFlags, task: Task[Any], is_suite: bool, run: RunFlags, seed: int, tuning: Tuning | None
 ) -> dict[str, Any]:
     from isac_gym.baselines.tracking import Tracker
     from isac_gym.benchmark.chunks import stored_settings
 
     own = rows.own(by_value=run.scheduler is not None)
     begun = (stored_settings(run.checkpoint) or {}).get("selectors", ())
-    if source.tuned_for is None:
-        baselines = rows.selectors(_unusual(source, objective), own, begun)
+    if task.kind == SELECTION:
+        baselines = rows.selectors(_unusual(task, is_suite), own, begun)
     else:
-        refuse(objective, "tracking")
-        baselines = rows.trackers(source.tuned_for, seed, own, begun)
+        tuned_for = task.suite or "mobile"
+        baselines = rows.trackers(tuned_for, seed, own, begun)
         if tuning is not None:
-            baselines["ucb"] = Tracker("ucb", suite=source.tuned_for)  # margins are over it
+            baselines["ucb"] = Tracker("ucb", suite=tuned_for)  # margins are over it
     if clash := sorted(own.keys() & baselines.keys()):
         raise ValueError(f"the label {clash[0]!r} is a baseline's name; choose another")
     if not own and not baselines:
@@ -164,14 +156,14 @@ def _entrants(
     return (baselines if tuning is None else tuning.applied(baselines)) | own
 
 
-def _unusual(source: Source, objective: Objective | None) -> list[str]:
+def _unusual(task: Task[Any], is_suite: bool) -> list[str]:
     """The selectors that make no sense here, unless they are asked for."""
     from isac_gym.baselines import OBJECTIVE_SELECTORS, SELECTORS
 
-    if objective is not None:  # for which ges is gcs over again
+    if not task.objective.is_information:  # for which ges is gcs over again
         return ["ges", *(name for name in SELECTORS if name not in OBJECTIVE_SELECTORS)]
-    names = [] if source.is_noisy else ["denoised_swap"]
-    if source.arguments.get("suite") == "large":
+    names = [] if task.source.example().csi_error_db is not None else ["denoised_swap"]
+    if is_suite and task.suite == "large":
         names.append("exact")
     return names
 
@@ -200,12 +192,12 @@ def build_suites(
       isac-gym build-suites --jobs 2
       isac-gym build-suites paper noisy --out rebuilt
     """
-    from isac_gym.benchmark import SUITES, TRACKING_SUITES, build_suite
+    from isac_gym.benchmark import build_suite
     from isac_gym.benchmark.suites import check_suite
 
     for name in names or ():
         check_suite(name)
-    for name in names or SUITES + TRACKING_SUITES:
+    for name in names or SUITE_NAMES:
         settings: dict[str, Any] = run.settings() | {"checkpoint": run.checkpoint and run.checkpoint / name}
         with progress_bar(name) as progress:
             path = build_suite(name, out, progress=progress, **settings)

@@ -10,8 +10,7 @@ from rich.text import Text
 
 from isac_gym._support.atomic import check_writable
 from isac_gym._support.checks import check_choice
-from isac_gym.objectives import as_objective
-from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import refuse
 from isac_gym.scripts.common.terminal import output, progress_bar
 
 _PARTS = {"in all": None, "inside the mixture": False, "outside it": True}
@@ -38,7 +37,7 @@ def grid(
     from isac_gym import agents, baselines
     from isac_gym.benchmark.grid import evaluate_grid
 
-    refuse(as_objective(objective), "the grid")
+    refuse(objective, "the grid")
     if out is not None:
         check_choice("the suffix of --out", out.suffix, (".png", ".pdf", ".svg"))
         check_writable(out)

@@ -1,20 +1,18 @@
 """What `isac-gym benchmark` does only over time: tuning the trackers, and drawing their chains on the true powers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import typer
 
-from isac_gym.envs.track.traces import Traces
-from isac_gym.scripts.benchmark.sources import Source
 from isac_gym.scripts.common.terminal import errors
+from isac_gym.tasks.sources import Traced
+from isac_gym.tasks.task import Task
 
 if TYPE_CHECKING:
     from isac_gym.baselines import Tracker
-
-_TASK = "scenario", "mobility", "trajectories", "k", "switch_cost"
 
 
 def _when(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -41,35 +39,32 @@ class TrackingFlags:
     def tunes(self) -> bool:
         return self.tune or self.tune_share is not None
 
-    def check(self, source: Source) -> None:
+    def check(self, task: Task[Any], is_suite: bool) -> None:
         """Refuse a flag that cannot work on this source, before anything is tuned or played."""
-        if self.tune_share is not None and "trajectories" not in source.arguments:
+        if self.tune_share is not None and task.source.own is None:
             raise ValueError("--tune-share splits a file's traces; for drawn ones, --tune draws others to tune on")
-        if self.tunes and "suite" in source.arguments:
+        if self.tunes and is_suite:
             raise ValueError("--tune is for other settings or a file: on a suite, the trackers are tuned already")
         if self.plot_trace is not None and self.plot_powers is None:
             raise ValueError("--plot-trace says which trace --plot-powers draws; add --plot-powers FILE")
 
-    def split(self, source: Source) -> "tuple[Source, Tuning]":
-        """What is scored, and what the trackers are tuned on."""
-        task = {key: source.arguments[key] for key in _TASK if source.arguments.get(key) is not None}
-        if "trajectories" not in task:
-            return source, Tuning(task, "other trajectories of this kind")
+    def split(self, task: Task[Any], numbers: Any) -> "tuple[Task[Any], Any, Tuning]":
+        """What is scored, with the numbers of a file's traces, and what the trackers are tuned on."""
+        traces = task.source.own
+        if traces is None:
+            return task, numbers, Tuning(task, "other trajectories of this kind")
         if self.tune_share is None:
-            return source, Tuning(task, "these very trajectories, which favours it")
-        traces = Traces.of(task["trajectories"])
-        numbers = np.asarray(source.arguments["numbers"])
+            return task, numbers, Tuning(task, "these very trajectories, which favours it")
         chosen = _first_share(numbers, self.tune_share)
         is_for_tuning = np.isin(numbers, chosen)  # by number, so the stretches of a cut trace stay on one side
-        scored = {"trajectories": traces[~is_for_tuning].given(), "numbers": numbers[~is_for_tuning]}
-        task["trajectories"] = traces[is_for_tuning].given()
         which = f"trace {chosen[0]}" if len(chosen) == 1 else f"traces {chosen[0]} to {chosen[-1]}"
-        return source._replace(arguments=source.arguments | scored), Tuning(task, f"{which}, left out here")
+        tuning = Tuning(replace(task, source=Traced(traces[is_for_tuning])), f"{which}, left out here")
+        return replace(task, source=Traced(traces[~is_for_tuning])), numbers[~is_for_tuning], tuning
 
 
 @dataclass(frozen=True)
 class Tuning:
-    task: dict[str, Any]  # the keywords of `Tracker.tuned`
+    task: Task[Any]
     text: str  # what that is, for the report
 
     def applied(self, trackers: "dict[str, Tracker]") -> "dict[str, Tracker]":
@@ -79,7 +74,7 @@ class Tuning:
         for name, tracker in trackers.items():
             if name in TUNABLE:
                 errors.print(f"Tuning {name}")
-                tuned[name] = tracker.tuned(**self.task)
+                tuned[name] = tracker.tuned(**self.task.keywords())
         return tuned
 
 

@@ -13,10 +13,9 @@ from isac_gym._support.checks import MAX_SEED, check_int, check_k
 from isac_gym._support.text import printable
 from isac_gym.io import ProblemFile
 from isac_gym.io.stored.results import Results, check_results_path
-from isac_gym.model.presets import TRACKING_PRESETS
-from isac_gym.objectives import Objective, as_objective
-from isac_gym.objectives.reading import SPELLINGS
-from isac_gym.objectives.stored import objective_from_json, objective_to_json
+from isac_gym.objectives import Objective
+from isac_gym.objectives.reading import SPELLINGS, read_objective
+from isac_gym.objectives.stored import is_recorded_whole, objective_to_json
 from isac_gym.scripts.common.file_flags import FileFlags
 from isac_gym.scripts.common.flags import LinkFlags
 from isac_gym.scripts.common.run_flags import RunFlags, output_diverted
@@ -25,6 +24,8 @@ from isac_gym.scripts.select.method import entrant_of, find_method
 from isac_gym.scripts.select.results import Columns, Settings, results_of
 from isac_gym.scripts.select.search import Findings
 from isac_gym.scripts.select.summary import print_summary
+from isac_gym.tasks.reading import DEFAULTS
+from isac_gym.tasks.task import TRACKING
 
 if TYPE_CHECKING:
     from isac_gym.benchmark.common.entrants import Entrant
@@ -98,7 +99,7 @@ def select(
         method = "ucb"
     selector, is_tracker = find_method(method, has_time, seed, allow_pickle, vec_normalize)
     asked = getattr(selector, "objective", None) if objective is None else objective
-    goal = as_objective(asked, by_value=run.scheduler is not None)
+    goal = read_objective(asked, by_value=run.scheduler is not None)
     entrant = entrant_of(method, selector, is_tracker, time_limit, samples, goal)
     if switch_cost is not None and not is_tracker:
         raise ValueError(f"--switch-cost applies to a tracker along a time axis, not to {method}")
@@ -112,9 +113,9 @@ def select(
     if time_limit is not None and np.isfinite(time_limit):
         settings["time_limit"] = time_limit
     if is_tracker:
-        settings["switch_cost"] = TRACKING_PRESETS["mobile"].switch_cost if switch_cost is None else switch_cost
-    if goal is not None:
-        goal.check(read.problems)
+        settings["switch_cost"] = DEFAULTS[TRACKING]["switch_cost"] if switch_cost is None else switch_cost
+    goal.check(read.problems)
+    if not goal.is_information:
         record = json.dumps(objective_to_json(goal))
         settings |= {"objective_name": goal.name, "objective_unit": goal.unit, "objective_record": record}
     findings = Findings(read) if method == "exact" and run.jobs == 1 and run.scheduler is None else None
@@ -131,7 +132,7 @@ def select(
         count = len(read.numbers)
         warning = f"warning: time ran out on {n_open} of {count} problems, whose selections may not be optimal"
         errors.print(warning, style="yellow", soft_wrap=True)
-    if goal is not None and (n_floored := columns["floored"].sum()):
+    if "floored" in columns and (n_floored := columns["floored"].sum()):
         where = f"{n_floored:,} of the {len(read.numbers):,} chosen sets"
         warning = f"warning: {goal.name} has no value on {where}, which count as its floor; a larger --k may help"
         errors.print(printable(warning), style="yellow", soft_wrap=True)
@@ -150,13 +151,13 @@ def _run(
     settings: Settings,
     run: RunFlags,
     findings: Findings | None,
-    objective: Objective | None,
+    objective: Objective,
 ) -> Columns:
     from isac_gym.benchmark.chunks import chunk_size, digest, map_chunks
     from isac_gym.scripts.select.traces import track
 
     settings = settings | {"selector": run.checkpoint and digest(entrant.selector)}
-    if run.checkpoint and objective_from_json(objective_to_json(objective)) != objective:
+    if run.checkpoint and not is_recorded_whole(objective):
         settings["the objective's code"] = digest(objective)
     with progress_bar(entrant.name) as progress:
         if is_tracker:
@@ -178,7 +179,7 @@ def _select_chunk(
     k: int,
     seed: int,
     findings: Findings | None,
-    objective: Objective | None,
+    objective: Objective,
     problems: Problem,
     start: int,
 ) -> Columns:
@@ -191,7 +192,7 @@ def _select_chunk(
     else:
         answer, _ = entrant.call(problems if entrant.name in _ORACLES else problems.observed, k, seed, start, objective)
     columns = _scored(problems, np.asarray(getattr(answer, "indices", answer)))
-    if objective is not None:
+    if not objective.is_information:
         columns["objective"] = objective.score(problems, columns["indices"])
         columns["floored"] = objective.floored(problems, columns["indices"])
     if hasattr(answer, "upper_bound"):

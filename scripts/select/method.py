@@ -9,7 +9,7 @@ import numpy as np
 from isac_gym._support.checks import check_float, check_int
 from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
 from isac_gym.objectives import Objective
-from isac_gym.objectives.base import refuse
+from isac_gym.objectives.reading import refuse
 
 if TYPE_CHECKING:
     from isac_gym.benchmark.common.entrants import Entrant
@@ -48,7 +48,7 @@ def find_method(
 
 
 def entrant_of(
-    method: str, selector: Any, is_tracker: bool, time_limit: float | None, samples: int, objective: Objective | None
+    method: str, selector: Any, is_tracker: bool, time_limit: float | None, samples: int, objective: Objective
 ) -> "Entrant":
     from isac_gym.baselines import SELECTORS
     from isac_gym.benchmark.common.entrants import model_entrant

@@ -2,18 +2,19 @@
 
 import shlex
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from isac_gym.model.presets import PRESETS, TRACKING_PRESETS, preset, tracking_preset
 from isac_gym.objectives.reading import SPELLINGS
 from isac_gym.scripts.common.file_flags import FileFlags
 from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
+from isac_gym.scripts.common.task_flags import TaskFlags, refuse_flags
 from isac_gym.scripts.common.terminal import errors, output, progress_bar
+from isac_gym.tasks.reading import SUITE_NAMES, suite_task
 
 
 def _recipe(text: str, *names: str) -> Any:
@@ -66,9 +67,7 @@ def train(
     file: Annotated[
         Path | None, typer.Argument(help="Your own channels; a fifth is held out.", show_default=False)
     ] = None,
-    suite: Annotated[
-        str | None, typer.Option(help=f"Fresh problems of this kind: {', '.join([*PRESETS, *TRACKING_PRESETS])}.")
-    ] = None,
+    suite: Annotated[str | None, typer.Option(help=f"Fresh problems of this kind: {', '.join(SUITE_NAMES)}.")] = None,
     k: Annotated[int | None, typer.Option(help="Chains to keep (the suite's; otherwise 8, or 4 over time).")] = None,
     objective: Annotated[
         str | None, typer.Option(help=f"What to select for (the suite's, or mi): {SPELLINGS}.", show_default=False)
@@ -120,32 +119,19 @@ def train(
     """
     from isac_gym import agents
 
-    over_time = list(given_fields(motion))
-    if switch_cost is not None:
-        over_time.append("switch_cost")
-    has_objective = objective is not None or (suite in PRESETS and preset(suite).objective is not None)
-    if vary and not has_objective:
-        over_time.append("vary")
-    if file is None:
-        _refuse(given_fields(reading), "{} applies to a channel file, and none was given")
-    else:
-        drawn = [*given_fields(scenario), *given_fields(motion), *_given(suite=suite)]
-        _refuse(drawn, "{} applies to generated problems, not to a file")
-    task: dict[str, Any]
+    # Without an objective, --vary is for a tracker.
+    has_objective = objective is not None or (suite is not None and not suite_task(suite).objective.is_information)
+    over_time = list(_given(switch_cost=switch_cost, vary=(vary and not has_objective) or None))
+    keywords = {"k": k, "objective": objective, "switch_cost": switch_cost}
+    flags = TaskFlags(file, suite, scenario, link, motion, reading, keywords, over_time)
     if mixture:
         if file is not None:
             raise ValueError("--mixture draws its own problems and k; leave out FILE")
-        others = [*_given(suite=suite, k=k), *given_fields(scenario), *given_fields(link)]
-        _refuse(others, "--mixture draws its own problems and k; leave out {}")
-        task = {"mixture": True}
-    elif file is not None:
-        read = reading.read(file, link)
-        task = {"problems" if read.slots is None else "trajectories": read.problems, "k": k}
-    else:
-        task = _generated(suite, k, scenario, link, motion, is_moving=bool(over_time))
-    if "trajectories" not in task and "mobility" not in task and (suite is None or suite in PRESETS):
-        _refuse(over_time, "{} is for trajectories; use --suite mobile, or a file with the axis time")
-    task |= _given(objective=objective)
+        others = [*_given(suite=suite, k=k), *flags.changes_source, *given_fields(reading), *over_time]
+        refuse_flags(others, "--mixture draws its own problems and k; leave out {}")
+    task = {} if mixture else flags.read()[0].keywords()
+    if suite is None or objective is not None:  # with neither, the agent to start from has the say
+        task["objective"] = objective
     settings = given_fields(recipe) | _given(vary=vary or None)
     command = shlex.join(["isac-gym", *sys.argv[1:]])
     try:
@@ -154,7 +140,7 @@ def train(
                 out,
                 settings,
                 **task,
-                switch_cost=switch_cost,
+                mixture=mixture,
                 start=start,
                 device=device,
                 resume=resume,
@@ -173,31 +159,3 @@ def train(
 
 def _given(**values: object) -> dict[str, object]:
     return {name: value for name, value in values.items() if value is not None}
-
-
-def _refuse(names: Iterable[str], message: str) -> None:
-    """Raise for the first of these fields, with its flag in the message."""
-    for name in names:
-        raise ValueError(message.format("--" + name.replace("_", "-")))
-
-
-def _generated(
-    suite: str | None, k: int | None, scenario: ScenarioFlags, link: LinkFlags, motion: MobilityFlags, is_moving: bool
-) -> dict[str, Any]:
-    """The keywords of `agents.train` for a suite, or the default one, as the flags change it."""
-    if suite is None and is_moving:
-        suite = "mobile"
-    elif not any(given_fields(flags) for flags in (scenario, link, motion)):
-        return {"suite": suite, "k": k}
-    if suite is None:
-        return {"scenario": scenario.scenario(link), "k": k}
-    if suite in TRACKING_PRESETS:
-        moving = tracking_preset(suite)
-        task: dict[str, Any] = {
-            "scenario": scenario.scenario(link, moving.scenario),
-            "mobility": motion.mobility(moving.mobility),
-        }
-        return task | {"k": moving.k if k is None else k}
-    base = preset(suite)
-    task = {"scenario": scenario.scenario(link, base.scenario), "objective": base.objective or "mi"}
-    return task | {"k": base.k if k is None else k}

@@ -239,7 +239,7 @@ def test_validation_shares_no_slot_with_training_or_tuning(tmp_path, monkeypatch
     [
         (agents.TrainSettings(expert="gcs"), {"suite": "mobile"}, "expert applies to selectors"),
         (TINY, {"suite": "paper"}, "holds single problems"),
-        (TINY, {"problems": SCENARIO.sample(2, seed=0)}, "problems is for selectors"),
+        (TINY, {"problems": SCENARIO.sample(2, seed=0)}, "problems= is for selectors"),
         (TINY, {"suite": "mobile", "start": "paper"}, "only from a tracking agent"),
         (TINY, {"suite": "mobile", "start": "mobile"}, "has width=32, not 8"),
         (None, {"suite": "paper", "start": "mobile"}, "only from a selector"),
@@ -265,7 +265,7 @@ def test_the_train_command_fine_tunes_on_a_trace(cli, tmp_path, shipped):
     assert torch.allclose(agent.network.embed.weight, shipped.network.embed.weight, atol=0.01)
     assert (tmp_path / "run" / "learning-curve.png").read_bytes().startswith(b"\x89PNG")
     assert "--switch-cost is for trajectories" in cli("train", "--suite", "paper", "--switch-cost", 1).stderr
-    assert "--drift-deg applies to generated" in cli("train", tmp_path / "h.npy", "--drift-deg", 1).stderr
+    assert "--drift-deg is for generated" in cli("train", tmp_path / "h.npy", "--drift-deg", 1).stderr
 
 
 def test_the_demo_trains_a_tracker_and_compares_it(cli, tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from isac_gym.agents.common.run_folder import read_checkpoint
 from isac_gym.agents.selection.task import Task
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.scenario import draw
+from isac_gym.tasks.reading import suite_task
 
 SCENARIO = Scenario(n_tx=6, n_sense=2, domain="antenna")
 SMALL = {"width": 16, "n_layers": 1, "n_validation": 20, "n_checkpoints": 2}
@@ -129,7 +130,7 @@ def test_training_plays_neither_validation_nor_suite_problems(tmp_path, monkeypa
 
     monkeypatch.setattr(Removals, "restart", record)
     train(tmp_path / "generated", scenario=None, suite="antenna", k=None)
-    validation = Task.make(20, suite="antenna").validation
+    validation = Task.of(suite_task("antenna"), 20).validation
     assert len(played) > 300
     for others in validation, benchmark.load_suite("antenna").problems:
         assert not played & set(others.channel[:, 0, 0].tolist())
@@ -180,7 +181,7 @@ def test_the_train_command_logs_saves_and_refuses_to_overwrite(cli, tmp_path):
     again = cli(*FLAGS, "--out", tmp_path)
     assert (again.returncode, again.stderr.count("\n")) == (1, 1)
     assert "--resume" in again.stderr
-    assert "--axes applies to a channel file" in cli(*FLAGS, "--axes", "rx,tx").stderr
+    assert "--axes is for a channel file" in cli(*FLAGS, "--axes", "rx,tx").stderr
 
 
 def test_the_train_command_holds_out_part_of_a_file(cli, tmp_path):

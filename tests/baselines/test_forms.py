@@ -16,6 +16,7 @@ from isac_gym.model import scoring
 from isac_gym.model.factors import block_factors, has_factors
 from isac_gym.model.problem import batch_of, record_of
 from isac_gym.model.record import size_in_bytes
+from isac_gym.objectives import information
 
 
 @pytest.fixture(params=greedy.FORMS)
@@ -24,7 +25,7 @@ def form(request, monkeypatch):
     factored = request.param == "factors"
     for module in greedy, removals, scoring:
         monkeypatch.setattr(module, "prefers_factors", lambda *_: factored)
-    monkeypatch.setattr(greedy, "removal_costs", lambda _: (1, 2) if factored else (2, 1))
+    monkeypatch.setattr(information, "removal_costs", lambda _: (1, 2) if factored else (2, 1))
     monkeypatch.setattr(scoring, "_ALWAYS_DENSE", 0)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from isac_gym import Mobility, Problem, Scenario, baselines
 from isac_gym.benchmark import load_report
+from isac_gym.objectives import MutualInformation
 from isac_gym.scripts.common.run_flags import output_diverted
 
 MINE = """
@@ -115,7 +116,8 @@ def test_mobility_flags_draw_fresh_trajectories_and_tuning_reaches_the_rival(ben
     tasks, tuned = [], baselines.Tracker("ucb", suite="mobile-64")
     monkeypatch.setattr(baselines.Tracker, "tuned", lambda self, **task: tasks.append(task) or tuned)
     report = report_of(benchmark("--slots 4 --switch-cost 2 --n-problems 3 --baseline none --tune --json"))
-    assert tasks == [{"scenario": Scenario(csi_error_db=-10), "mobility": Mobility(slots=4), "k": 4, "switch_cost": 2}]
+    source = {"scenario": Scenario(csi_error_db=-10), "mobility": Mobility(slots=4)}
+    assert tasks == [source | {"k": 4, "switch_cost": 2, "objective": MutualInformation()}]
     assert report["settings"]["rival"]["parameters"] == tuned.parameters
     assert np.shape(report["results"]["ucb"]["rewards"]) == (1, 3, 3)
 

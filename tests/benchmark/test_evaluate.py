@@ -245,7 +245,7 @@ def test_one_problem_several_batch_axes_and_blocked_users_work():
         ({"a": first}, {"scenario": SMALL, "k": 7}, "more than the 6"),
         ({"a": first}, {"scenario": SMALL, "k": 2, "n_problems": 10**12}, "GiB"),
         ({"a": first}, {"scenario": "paper", "k": 2}, "goes in suite="),
-        ({"a": first}, {"problems": [PROBLEMS], "k": 2}, "Problem.stack"),
+        ({"a": first}, {"problems": PROBLEMS.channel, "k": 2}, "must be a Problem"),
         ({"a": first}, {"problems": PROBLEMS, "k": 2, "numbers": [1]}, "one integer for each"),
     ],
 )

@@ -10,10 +10,11 @@ import pytest
 from isac_gym import Problem, baselines
 from isac_gym._support.keys import Stream
 from isac_gym.benchmark import SUITES, build_suite, evaluate, load_report, load_suite
-from isac_gym.benchmark.selection import suites
+from isac_gym.benchmark.common import suite_files
 from isac_gym.model.presets import PRESETS
 from isac_gym.model.problem import record_of
 from isac_gym.model.scenario import draw
+from isac_gym.tasks import sources
 
 
 @pytest.mark.parametrize("name", [name for name in SUITES if name != "large"])
@@ -101,12 +102,12 @@ def test_the_large_suite_loads_from_factors_with_sets_that_no_exchange_improves(
 
 
 def test_beating_a_best_known_set_gives_a_negative_gap_and_is_told(monkeypatch, tmp_path):
-    content, problems = json.loads((suites.DATA / "large-v1.json").read_text()), load_suite("large").problems[:3]
+    content, problems = json.loads((suite_files.DATA / "large-v1.json").read_text()), load_suite("large").problems[:3]
     known, bound = np.array(content["indices"][:3]), np.array(content["upper_bound"][:3])
     weaker = baselines.fixed(problems, 8)
     content["indices"][1], content["objective"][1] = weaker.indices[1].tolist(), weaker.objective[1]
     (tmp_path / "large-v1.json").write_text(json.dumps(content))
-    monkeypatch.setattr(suites, "DATA", tmp_path)
+    monkeypatch.setattr(suite_files, "DATA", tmp_path)
     report = evaluate({"mine": lambda p, k, seed, start: known[start]}, suite="large", n_problems=3)
 
     ours = problems.objective(known)
@@ -140,8 +141,8 @@ def nudge(field, change):
 
 
 def drawing(monkeypatch, alter):
-    original = suites.draw
-    monkeypatch.setattr(suites, "draw", lambda *arguments: alter(original(*arguments)))
+    original = sources.draw_keys
+    monkeypatch.setattr(sources, "draw_keys", lambda *arguments: alter(original(*arguments)))
 
 
 @pytest.mark.parametrize(
@@ -175,28 +176,28 @@ def test_differences_in_the_last_bits_are_accepted(monkeypatch):
 
 
 def test_evaluation_verifies_the_suite_too(monkeypatch, tmp_path):
-    content = json.loads((suites.DATA / "paper-v1.json").read_text())
+    content = json.loads((suite_files.DATA / "paper-v1.json").read_text())
     content["objective"][150] += 1e-4
     (tmp_path / "paper-v1.json").write_text(json.dumps(content))
-    monkeypatch.setattr(suites, "DATA", tmp_path)
+    monkeypatch.setattr(suite_files, "DATA", tmp_path)
     with pytest.raises(ValueError, match="problem 150 of suite 'paper' differs"):
         evaluate({"gcs": baselines.gcs}, suite="paper")
 
 
 def test_the_command_rebuilds_the_shipped_file(cli, tmp_path):
     assert cli("build-suites", "noisy", "--out", tmp_path).returncode == 0
-    built, shipped = (json.loads((folder / "noisy-v1.json").read_text()) for folder in (tmp_path, suites.DATA))
+    built, shipped = (json.loads((folder / "noisy-v1.json").read_text()) for folder in (tmp_path, suite_files.DATA))
     for key in "objective", "checksums":
         np.testing.assert_allclose(built.pop(key), shipped.pop(key), rtol=0, atol=1e-9)
     assert built == shipped
 
 
 def test_rebuilding_never_changes_a_published_version(monkeypatch, tmp_path):
-    path = shutil.copy(suites.DATA / "paper-v1.json", tmp_path)
-    monkeypatch.setitem(suites._RECIPES, "paper", dataclasses.replace(suites._RECIPES["paper"], seed=9))
+    path = shutil.copy(suite_files.DATA / "paper-v1.json", tmp_path)
+    monkeypatch.setitem(suite_files.RECIPES, "paper", dataclasses.replace(suite_files.RECIPES["paper"], seed=9))
     with pytest.raises(ValueError, match="raise the suite's version"):
         build_suite("paper", tmp_path)
-    assert (tmp_path / "paper-v1.json").read_bytes() == (suites.DATA / "paper-v1.json").read_bytes(), path
+    assert (tmp_path / "paper-v1.json").read_bytes() == (suite_files.DATA / "paper-v1.json").read_bytes(), path
 
 
 def test_an_unknown_suite_lists_the_known_ones():

@@ -121,8 +121,8 @@ def test_the_command_plays_every_valid_slot_and_names_better_choices_than_untune
 def test_every_tunable_tracker_is_tuned_on_some_traces_and_scored_on_the_others(on_file, monkeypatch):
     seen = {}
 
-    def tuned(self, trajectories, k):
-        seen[self.name] = [len(trace) for trace in trajectories]
+    def tuned(self, trajectories, **_):
+        seen[self.name] = trajectories.lengths.tolist()
         return self
 
     monkeypatch.setattr(Tracker, "tuned", tuned)

@@ -12,7 +12,7 @@ from isac_gym import Mobility, Scenario, baselines
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym.baselines.tracking import Tracker, late_tracker
 from isac_gym.benchmark import Policy, evaluate, load_report, load_suite
-from isac_gym.benchmark.tracking import suites
+from isac_gym.benchmark.common.suite_files import RECIPES
 from isac_gym.model.motion import draw_trajectories
 from isac_gym.model.trajectories import draw_moving
 
@@ -172,7 +172,7 @@ def test_roamings_stored_optima_stand_and_no_other_stream_draws_it():
     best = baselines.exhaustive(problems, 3).objective
     assert suite.optimum(numbers).objective[:, 40] == pytest.approx(best)
     for stream in Stream:
-        other = draw_moving(suite.scenario, suite.mobility, make_keys(suites._RECIPES["roaming"].seed, stream, numbers))
+        other = draw_moving(suite.scenario, suite.mobility, make_keys(RECIPES["roaming"].seed, stream, numbers))
         assert np.array_equal(other.channel[:, 40], problems.channel) == (stream is Stream.SUITE)
 
 
@@ -181,7 +181,7 @@ def test_a_suites_stored_optima_stand_and_no_other_stream_draws_it(name):
     suite = load_suite(name)
     assert (suite.indices.shape, suite.switch_cost, suite.scenario.csi_error_db) == ((200, 200, 4), 0.5, -10)
     assert len(repr(suite)) < 100
-    seed, problem = suites._RECIPES[name].seed, suite.feed(range(199, 200)).at(150)
+    seed, problem = RECIPES[name].seed, suite.feed(range(199, 200)).at(150)
     best = baselines.exhaustive(problem, 4).objective
     assert suite.optimum(range(199, 200)).objective[:, 150] == pytest.approx(best)
     for stream in Stream:
@@ -206,7 +206,7 @@ def test_a_suite_that_differs_in_one_slot_is_refused():
         (Restless(), {"problems": TRAJECTORIES, "k": 2}, "is a tracker"),
         (Restless(), {"suite": "paper", "switch_cost": 1}, "holds single problems"),
         (Restless(), {"suite": "mobile", "switch_cost": 1}, r"has switch_cost=0\.5"),
-        (Restless(), {"suite": "mobile", "mobility": SHORT}, "goes with scenario="),
+        (Restless(), {"suite": "mobile", "mobility": SHORT}, "give the scenario= and mobility= of load_suite"),
         (Restless(), {"suite": "mobile", "n_problems": 201}, "from 1 to 200"),
         (Restless(), {"suite": "mobil"}, "'mobile-64'"),
         (Restless(), {"trajectories": TRAJECTORIES}, "give k"),

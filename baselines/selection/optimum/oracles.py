@@ -27,8 +27,8 @@ from isac_gym.baselines.selection.optimum.relaxation import linear_bound, relaxe
 from isac_gym.baselines.selection.tabu import step_cost, tabu
 from isac_gym.model.problem import Problem, batch_of, from_record, record_of
 from isac_gym.model.record import restricted
-from isac_gym.objectives.base import refuse
-from isac_gym.objectives.reading import ObjectiveLike, as_objective
+from isac_gym.objectives.information import MutualInformation
+from isac_gym.objectives.reading import ObjectiveLike, read_objective, refuse
 
 MAX_SUBSETS = 10**9
 _BOUND_SHARE = 0.2  # of a time limit, kept for tightening the bound of a search that did not finish
@@ -38,15 +38,14 @@ _TABU_WORK = 10**8  # for the set that a larger one starts from: about 0.1 s
 _WAIT_FOR_BOUND = 0.5  # seconds of search, after which the progress reports get that bound too
 
 
-def check_subsets(n: int, k: int, advice: str) -> int:
-    """The number of sets, unless they are too many to enumerate."""
+def check_subsets(n: int, k: int, advice: str) -> None:
+    """Refuse sets that are too many to enumerate."""
     n_subsets = math.comb(n, k)
     if n_subsets > MAX_SUBSETS:
         count = f"{n_subsets:,}" if n_subsets < 10**18 else f"{n_subsets:.2e}"
         raise ValueError(
             f"keeping {k} of {n} chains has {count} subsets, and exhaustive search stops at {MAX_SUBSETS:,}; {advice}"
         )
-    return n_subsets
 
 
 @batched
@@ -56,13 +55,15 @@ def exhaustive(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> 
     With an `objective`, this is the one way to the optimum.
     """
     k = check_task(problem, k)
-    objective = as_objective(objective)
+    objective = read_objective(objective)
+    advice = "exact finds the same optimum by branch and bound" if objective.is_information else "try swap or tabu"
+    check_subsets(problem.n_chains, k, advice)
+    return scored(problem, generic.exhaustive(objective, problem.flatten(), k), objective)
+
+
+@generic.exhaustive.register
+def _exhaustive_by_kernels(_: MutualInformation, problem: Problem, k: int) -> Array:
     n = problem.n_chains
-    advice = "exact finds the same optimum by branch and bound" if objective is None else "try swap or tabu"
-    n_subsets = check_subsets(n, k, advice)
-    if objective is not None:
-        flat = problem.flatten()
-        return scored(problem, generic.optimum(objective, flat, generic.all_chains(flat), k), objective)
     batch = batch_of(problem)
     cancel = threading.Event()
     cost = state_size(k + 2, problem.n_sense, problem.n_subcarriers) * (1 + k // (n - k + 1))
@@ -75,8 +76,8 @@ def exhaustive(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> 
             while subset[0] >= 0 and not cancel.is_set():
                 best = enumerate_subsets(batch, b, scratch, subset, 30_000_000 // cost + 1, best, indices[b])
 
-    run_chunks(len(indices), n_subsets * cost, work, lambda: scratch_for(batch), cancel)
-    return scored(problem, indices)
+    run_chunks(len(indices), math.comb(n, k) * cost, work, lambda: scratch_for(batch), cancel)
+    return indices
 
 
 @batched
@@ -107,7 +108,7 @@ def exact(
             bound so far. Calls come from other threads, one at a time. After Ctrl-C, the last for each problem stands.
         objective: the bounds are those of mutual information, so any other is refused. `exhaustive` takes it.
     """
-    refuse(as_objective(objective), "exact")
+    refuse(objective, "exact")
     k = check_task(problem, k)
     limit = None if time_limit is None else check_float("time_limit", time_limit, 0)
     if progress is not None and not callable(progress):

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection.blocks import prefix_objectives
 from isac_gym.baselines.selection.greedy import removal_order
-from isac_gym.baselines.selection.interface import Selection, check_task, complement, members
+from isac_gym.baselines.selection.interface import Selection, check_task
 from isac_gym.baselines.selection.stages.pipeline import StagedSelection
 from isac_gym.baselines.selection.stages.receive import in_chunks, select_receive, transmit_side
 from isac_gym.model.power import PowerModel
 from isac_gym.model.problem import Problem
+from isac_gym.model.sets import complement, members
 
 _PAPER = PowerModel()
 

@@ -52,9 +52,7 @@ class SelectRankedEngine(RankedEngine[SelectEngine]):
         return ending
 
     def _value_of(self, sets: Array) -> Array:
-        problem = self.inner.playing()
-        objective = self.inner.objective
-        return problem.objective(sets) if objective is None else objective.value_of(problem, sets)
+        return self.inner.task.objective.value_of(self.inner.playing(), sets)
 
 
 class ISACRFSelectRankedEnv(SingleEnv):

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from isac_gym._kernels.base.weighing import weighted
-from isac_gym._support.checks import check_bytes, check_choice, check_k
+from isac_gym._support.checks import check_bytes, check_choice
 from isac_gym._support.keys import Stream
 from isac_gym._support.types import Array
 from isac_gym.envs.engine import Engine, Observation
-from isac_gym.envs.options import Problems, check_keywords, read_problems, read_scenario, scenario_settings
 from isac_gym.envs.select.objective_removals import begin_episodes
 from isac_gym.envs.select.observation import MODES, constants, observation_sizes, observation_space, observe
 from isac_gym.envs.select.removals import Removals, bytes_each
 from isac_gym.envs.select.rendering import render
-from isac_gym.envs.sources import Generated, Given
-from isac_gym.model.presets import preset
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import size_in_bytes, views
 from isac_gym.model.scenario import Scenario
-from isac_gym.objectives.reading import ObjectiveLike, as_objective
+from isac_gym.objectives.reading import ObjectiveLike
+from isac_gym.tasks.keywords import OwnData, scenario_settings
+from isac_gym.tasks.reading import read_task
+from isac_gym.tasks.sources import Generated, Given
+from isac_gym.tasks.task import SELECTION, Task
 
 # A single environment draws small problems in blocks, since one of them costs less than the calls that draw it.
 _BLOCK = 16
@@ -59,7 +59,7 @@ def _check_memory(count: int, example: Problem, mode: str, has_objective: bool) 
 class SelectEngine(Engine):
     """`count` episodes at a time. The options are those of `ISACRFSelectEnv`."""
 
-    source: Generated | Given
+    task: Task[Generated | Given]
     episodes: Removals
 
     def __init__(
@@ -70,7 +70,7 @@ class SelectEngine(Engine):
         *,
         suite: str | None = None,
         scenario: Scenario | dict[str, Any] | None = None,
-        problems: Problems | None = None,
+        problems: OwnData | None = None,
         objective: ObjectiveLike = None,
         observation: str = "full",
         on_invalid: str = "penalize",
@@ -78,50 +78,36 @@ class SelectEngine(Engine):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        check_keywords(SelectEngine, fields)
-        if suite is not None:
-            if scenario is not None:
-                raise ValueError("give either suite or scenario, not both")
-            chosen = preset(suite)
-            scenario = chosen.scenario
-            k = chosen.k if k is None else k
-            objective = chosen.objective if objective is None else objective
-        if problems is None:
-            self.source = Generated(read_scenario(scenario, fields))
-            self.settings = scenario_settings(self.source.scenario)
-        else:
-            self.source = Given(read_problems("problems", problems, scenario, fields).flatten())
-            self.settings = scenario_settings(self.source.problems)
-        example = self.source.example()
+        own = "observation", "on_invalid", "uniform_info", "render_mode"
+        keywords = {"k": k, "suite": suite, "scenario": scenario, "problems": problems, "objective": objective}
+        self.task = task = read_task(keywords | fields, SELECTION, own)
+        example = task.source.example()
         self.n_chains = example.n_chains
         self._sizes = _sizes_of(example)
-        self.k = check_k(8 if k is None else k, self.n_chains)
+        self.k = task.k
         if self.k == self.n_chains:
             raise ValueError(
                 f"k={self.k} keeps all {self.k} RF chains, which leaves no step to take; choose a smaller k"
             )
-        self.objective = as_objective(objective)
-        if self.objective is not None:
-            self.objective.check(example)
         self.mode = check_choice("observation", observation, MODES)
         self._strict = check_choice("on_invalid", on_invalid, ("penalize", "raise")) == "raise"
         self._uniform = check_choice("uniform_info", uniform_info, (False, True))
-        _check_memory(count, example, self.mode, self.objective is not None)
+        has_objective = not task.objective.is_information
+        _check_memory(count, example, self.mode, has_objective)
         super().__init__(count, render_mode)
-        self.observation_space = observation_space(self.mode, *self._sizes, self.objective is not None)
+        self.observation_space = observation_space(self.mode, *self._sizes, has_objective)
         self.action_space = spaces.Discrete(self.n_chains)
-        self.settings |= {
-            "k": self.k,
+        self.settings = {
+            **scenario_settings(task.source),
+            **task.settings(),
             "n_chains": self.n_chains,
-            "suite": suite,
             "problems": problems,
-            "objective": self.objective,
             "observation": observation,
             "on_invalid": on_invalid,
             "uniform_info": uniform_info,
         }
         small = bytes_each(example, True) + size_in_bytes(record_of(example)) < _SMALL_BYTES
-        self._draws_ahead = count == 1 and small and problems is None
+        self._draws_ahead = count == 1 and small and task.source.own is None
         self._ahead: list[tuple[Problem, Observation]] = []
 
     def seed(self, seeds: Sequence[int | None], stream: Stream = Stream.USER, start: int = 0) -> None:
@@ -136,8 +122,7 @@ class SelectEngine(Engine):
                 f"the problem's (n_chains, n_comm, n_sense, n_subcarriers) are {sizes}, but the environment's spaces "
                 f"are for {self._sizes}; make the environment with problems=..."
             )
-        if self.objective is not None:
-            self.objective.check(problem)
+        self.task.objective.check(problem)
         return problem.flatten()
 
     def start(self, given: Problem | None) -> None:
@@ -145,7 +130,7 @@ class SelectEngine(Engine):
         if self.begun:
             self.episodes.restart(problem)
         else:
-            self.episodes = begin_episodes(problem, self.k, self.mode == "graph", self.objective)
+            self.episodes = begin_episodes(problem, self.k, self.mode == "graph", self.task.objective)
         self._constants = fixed
         self._invalid = [False] * self.count
 
@@ -158,12 +143,12 @@ class SelectEngine(Engine):
                 self._ahead = self._draw_block(keys)
         if self._ahead:
             return self._ahead.pop()
-        problem = self.source(keys)
+        problem = self.task.source(keys)
         return problem, constants(self.mode, problem, self.k)
 
     def _draw_block(self, keys: Array) -> list[tuple[Problem, Observation]]:
         """The episodes from these keys on, last first."""
-        block = self.source(keys + np.outer((0, 0, 1), np.arange(_BLOCK)[::-1]))
+        block = self.task.source(keys + np.outer((0, 0, 1), np.arange(_BLOCK)[::-1]))
         fixed = constants(self.mode, block, self.k)
         rows = zip(views(record_of(block)), *(array[:, None] for array in fixed.values()), strict=True)
         return [(from_record(record), dict(zip(fixed, parts, strict=True))) for record, *parts in rows]
@@ -211,10 +196,8 @@ class SelectEngine(Engine):
     def single_info(self, i: int) -> dict[str, Any]:
         state = self.episodes.state
         comm, sense = state.informations[:, i].tolist()
-        weight = state.stack.weight  # plain floats are quicker than `values`, and this runs at every step
-        value = weighted(weight, comm, sense) if self.objective is None else self.episodes.values().item(i)
         info = {
-            "objective": value,
+            "objective": self.episodes.value(i, comm, sense),
             "comm_mi": comm,
             "sense_mi": sense,
             "action_mask": state.remaining[i].astype(np.int8),

@@ -5,6 +5,7 @@ import numpy as np
 from isac_gym._support.types import Array
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.problem import Problem
+from isac_gym.model.sets import all_chains
 from isac_gym.objectives.base import Objective, first_best
 
 
@@ -19,7 +20,7 @@ class ObjectiveRemovals(Removals):
         super().__init__(problem, k, with_pairs)
 
     def restart(self, problem: Problem) -> None:
-        values = self.objective.value_of(problem, np.tile(np.arange(problem.n_chains), (len(problem), 1)))
+        values = self.objective.value_of(problem, all_chains(problem))
         super().restart(problem)
         self._seen = problem.observed
         self._arrive(values)
@@ -31,6 +32,9 @@ class ObjectiveRemovals(Removals):
 
     def values(self) -> Array:
         return self._values.copy()
+
+    def value(self, i: int, comm: float, sense: float) -> float:
+        return self._values.item(i)
 
     def seen_values(self) -> Array:
         """`values` on the channel that the agent sees."""
@@ -79,8 +83,8 @@ class ObjectiveRemovals(Removals):
         return self.objective.shrink(self._seen, self.chains(), self.k)
 
 
-def begin_episodes(problem: Problem, k: int, with_pairs: bool, objective: Objective | None) -> Removals:
-    """Episodes on a flat batch, for what `as_objective` gave."""
-    if objective is None:
+def begin_episodes(problem: Problem, k: int, with_pairs: bool, objective: Objective) -> Removals:
+    """Episodes on a flat batch."""
+    if objective.is_information:
         return Removals(problem, k, with_pairs)
     return ObjectiveRemovals(problem, k, with_pairs, objective)

@@ -147,6 +147,10 @@ class Removals:
         """The objective of those on the true channel, (B,)."""
         return self._weighted(*self.state.informations)
 
+    def value(self, i: int, comm: float, sense: float) -> float:
+        """Episode i's, given its two MIs. Plain floats are quicker than `values`, and this runs at every step."""
+        return weighted(self.state.stack.weight, comm, sense)
+
     def contributions(self) -> Array:
         """What removing each of those would cost on the channel that the agent sees."""
         return self._weighted(*np.moveaxis(self.state.contributions[..., : self.n_remaining], 1, 0))

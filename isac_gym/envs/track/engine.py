@@ -8,29 +8,20 @@ from gymnasium import spaces
 from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
 from isac_gym.envs.engine import Engine, Observation
-from isac_gym.envs.options import (
-    Problems,
-    check_keywords,
-    read_own,
-    read_scenario,
-    scenario_settings,
-)
-from isac_gym.envs.sources import Generated, pass_order
 from isac_gym.envs.track.feeds import Drawn, Feed, Stored
-from isac_gym.envs.track.limits import check_memory, check_settings, sizes_of
+from isac_gym.envs.track.limits import check_memory, sizes_of
 from isac_gym.envs.track.observation import MODES, observation_sizes, observation_space
 from isac_gym.envs.track.rendering import History
-from isac_gym.envs.track.traces import Traces
 from isac_gym.envs.track.tracks import Tracks
-from isac_gym.model.presets import tracking_preset
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario
-from isac_gym.model.trajectories import AnyMobility, read_mobility
-from isac_gym.objectives.base import refuse
-from isac_gym.objectives.reading import ObjectiveLike, as_objective
-
-DEFAULT_K = 4
-DEFAULT_SWITCH_COST = 0.5
+from isac_gym.model.trajectories import AnyMobility
+from isac_gym.objectives.reading import ObjectiveLike
+from isac_gym.tasks.keywords import OwnData, scenario_settings
+from isac_gym.tasks.reading import read_task
+from isac_gym.tasks.sources import Moving, Traced, pass_order
+from isac_gym.tasks.task import TRACKING, Task
+from isac_gym.tasks.traces import Traces
 
 
 class TrackEngine(Engine):
@@ -38,6 +29,7 @@ class TrackEngine(Engine):
 
     option = "trajectory"
     truncates = True
+    task: Task[Moving | Traced]
     tracks: Tracks
 
     def __init__(
@@ -50,54 +42,32 @@ class TrackEngine(Engine):
         suite: str | None = None,
         scenario: Scenario | dict[str, Any] | None = None,
         mobility: AnyMobility | dict[str, Any] | None = None,
-        trajectories: Problems | None = None,
+        trajectories: OwnData | None = None,
         objective: ObjectiveLike = None,
         observation: str = "full",
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        check_keywords(TrackEngine, fields)
-        refuse(as_objective(objective), "tracking")
-        defaults: tuple[int, float] = DEFAULT_K, DEFAULT_SWITCH_COST
-        if suite is not None:
-            if scenario is not None:
-                raise ValueError("give either suite or scenario, not both")
-            preset = tracking_preset(suite)
-            scenario = preset.scenario
-            defaults = preset.k, preset.switch_cost
-            mobility = read_mobility(mobility, preset.mobility)
-        self._origin: Scenario | Traces
-        if trajectories is None:
-            self._origin = read_scenario(scenario, fields)
-            self._mobility = mobility = read_mobility(mobility)
-            example = Generated(self._origin).example()
-            described = scenario_settings(self._origin)
-        else:
-            trajectories = read_own("trajectories", trajectories, scenario, fields)
-            traces = Traces.of(trajectories)
-            if not isinstance(trajectories, Problem) and not traces.is_ragged:
-                trajectories = traces.given()
-            self._origin = traces.with_steps()
-            example = Stored(self._origin, np.zeros(1, int)).at(0)
-            described = scenario_settings(trajectories if isinstance(trajectories, Problem) else traces.slots)
-            if mobility is not None:
-                raise ValueError("trajectories= cannot be combined with mobility, which describes generated ones")
-
+        origin = {"suite": suite, "scenario": scenario, "mobility": mobility, "trajectories": trajectories}
+        keywords = {"k": k, "switch_cost": switch_cost, "objective": objective}
+        self.task = task = read_task(origin | keywords | fields, TRACKING, ("observation", "render_mode"))
+        source = task.source
+        self._origin = source if isinstance(source, Moving) else source.traces.with_steps()
+        example = source.example()
         self._sizes = sizes = sizes_of(example)
-        self._k, self._switch_cost = check_settings(
-            defaults[0] if k is None else k, defaults[1] if switch_cost is None else switch_cost, sizes.n_chains
-        )
+        self._k = task.k
         self._mode = check_choice("observation", observation, MODES)
         check_memory(count, example, self._mode, self._k)
         super().__init__(count, render_mode)
         self.observation_space = observation_space(self._mode, sizes, self._k)
         self.action_space = spaces.Discrete(self._k * sizes.n_chains)
-        self.settings = described | {
-            "k": self._k,
+        if isinstance(source, Traced) and not isinstance(trajectories, Problem):
+            trajectories = source.traces.given()
+        self.settings = {
+            "mobility": None,
+            **scenario_settings(source),
+            **task.settings(),
             "n_chains": sizes.n_chains,
-            "switch_cost": self._switch_cost,
-            "suite": suite,
-            "mobility": mobility,
             "trajectories": trajectories,
             "observation": self._mode,
         }
@@ -113,14 +83,15 @@ class TrackEngine(Engine):
         return traces.batch()
 
     def start(self, given: Problem | None) -> None:
-        self.tracks = Tracks(self._next_feed() if given is None else Stored(given), self._k, self._switch_cost)
+        feed = self._next_feed() if given is None else Stored(given)
+        self.tracks = Tracks(feed, self._k, self.task.costs["switch_cost"])
         self.staggered = given is None and isinstance(self._origin, Traces) and self._origin.is_ragged
         self._history = None if self.render_mode is None else History(self.tracks)
 
     def _next_feed(self) -> Feed:
         keys = self.seeds.take()
-        if isinstance(self._origin, Scenario):
-            return Drawn(self._origin, self._mobility, keys)
+        if isinstance(self._origin, Moving):
+            return Drawn(self._origin.scenario, self._origin.mobility, keys)
         return Stored(self._origin, pass_order(keys, len(self._origin)))
 
     def ended(self) -> Array:

@@ -6,7 +6,6 @@ import numpy as np
 
 from isac_gym._support.checks import check_int
 from isac_gym._support.types import Array
-from isac_gym.envs.track.traces import Traces, Trajectories
 from isac_gym.model.generator import cost_of
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.motion import Motion
@@ -14,6 +13,7 @@ from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import take, view
 from isac_gym.model.scenario import Scenario
 from isac_gym.model.trajectories import AnyMobility, draw_moving
+from isac_gym.tasks.traces import Traces, Trajectories
 
 # A small slot costs less than the calls that draw it, so a narrow batch draws several ahead.
 _SLOTS_AT_ONCE = 64

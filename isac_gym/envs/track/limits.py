@@ -1,8 +1,8 @@
-"""Checks on a tracking task's settings and sizes."""
+"""The sizes of a tracking task, and the memory that they need."""
 
-from isac_gym._support.checks import check_bytes, check_float, check_k
+from isac_gym._support.checks import check_bytes
 from isac_gym.envs.select.removals import bytes_each
-from isac_gym.envs.track.observation import MAX_SWITCH_COST, Sizes, observation_sizes
+from isac_gym.envs.track.observation import Sizes, observation_sizes
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.record import size_in_bytes
 
@@ -11,13 +11,6 @@ _BYTES_A_NUMBER = 10 + 2 * 4  # a batched Box's bounds and flags, and two observ
 
 def sizes_of(problem: Problem) -> Sizes:
     return Sizes(problem.n_chains, problem.n_comm, problem.n_sense, problem.n_subcarriers)
-
-
-def check_settings(k: object, switch_cost: object, n_chains: int) -> tuple[int, float]:
-    k = check_k(k, n_chains)
-    if k == n_chains:
-        raise ValueError(f"k={k} keeps all {k} RF chains active, which leaves nothing to track; choose a smaller k")
-    return k, check_float("switch_cost", switch_cost, 0, MAX_SWITCH_COST)
 
 
 def check_memory(count: int, example: Problem, mode: str, k: int) -> None:

@@ -12,11 +12,11 @@ from isac_gym._kernels.exchanges.afresh import Blocks
 from isac_gym._kernels.exchanges.tracking import describe_tracked
 from isac_gym._support.types import Array
 from isac_gym.envs.track.exchanges import active_chains, channel_blocks, scaled_matrices, score
+from isac_gym.tasks.keywords import MAX_SWITCH_COST
 
 MODES = "full", "compact", "minimal"
 EXCHANGE_UNIT = 4.0  # bits to one unit of an exchange's gain or cost, which are smaller than a chain's own value
 SNR_UNIT = 100.0  # dB
-MAX_SWITCH_COST = 1000.0
 Observation = dict[str, Array]
 
 _MINIMAL_KEYS = "active", "age", "comm_gains", "sense_gains", "settings"
@@ -40,7 +40,7 @@ class Knowledge(NamedTuple):
     snr_db: Array  # (B,)
     error: Array  # (B,): γ times the variance of a measured entry's error
     weight: float
-    switch_cost: float
+    switch_cost: float | Array
 
 
 class View(NamedTuple):

@@ -13,10 +13,11 @@ from isac_gym._support.types import Array
 from isac_gym.envs.engine import read_actions
 from isac_gym.envs.models import WRAPPER_ADVICE, fitted, matching_mode
 from isac_gym.envs.track.feeds import Feed, Stored
-from isac_gym.envs.track.limits import check_memory, check_settings, sizes_of
+from isac_gym.envs.track.limits import check_memory, sizes_of
 from isac_gym.envs.track.observation import MODES, Observation, Sizes, observation_space
-from isac_gym.envs.track.traces import Traces, Trajectories
 from isac_gym.envs.track.tracks import Tracks
+from isac_gym.tasks.keywords import check_tracking
+from isac_gym.tasks.traces import Traces, Trajectories
 
 
 class Played(NamedTuple):
@@ -52,7 +53,7 @@ def play(
     feed = trajectories if isinstance(trajectories, Feed) else Stored(trajectories)
     example = feed.at(0)[:1]
     sizes = sizes_of(example)
-    k, switch_cost = check_settings(k, switch_cost, sizes.n_chains)
+    k, switch_cost = check_tracking(k, switch_cost, sizes.n_chains)
     mode, shown = _adapt(tracker, observation, sizes, k)
     check_memory(feed.count, example, mode, k)
     accepted = inspect.signature(tracker.predict).parameters

@@ -13,8 +13,8 @@ from isac_gym import Problem
 from isac_gym.baselines.tracking import Tracker
 from isac_gym.envs.track.feeds import Stored
 from isac_gym.envs.track.play import play
-from isac_gym.envs.track.traces import Traces
 from isac_gym.model.problem import record_of
+from isac_gym.tasks.traces import Traces
 
 ID = "ISACRFTrack-v0"
 LENGTHS = 5, 2, 1, 9, 4

@@ -1,0 +1,74 @@
+"""Mutual information as an objective. Its kernels take the place of the generic steps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isac_gym._kernels.base.layout import scratch_for
+from isac_gym._kernels.dense import greedy
+from isac_gym._kernels.low_rank import eigen_removal, whitened
+from isac_gym._support.types import Array
+from isac_gym.model.factors import has_factors, removal_costs, with_factors
+from isac_gym.model.problem import Problem, batch_of, from_record, record_of
+from isac_gym.model.record import restricted
+from isac_gym.model.running import run_kernel
+from isac_gym.model.scoring import objective_of
+from isac_gym.model.sets import complement, members
+from isac_gym.objectives.base import Objective
+
+
+@dataclass(frozen=True)
+class MutualInformation(Objective):
+    """`Problem.objective`, which is what everything maximizes without `objective=`. It can be a term of a sum."""
+
+    name = "mi"
+    unit = "bits"
+    floor = None
+    is_information = True
+    tie_scale = 1.0
+
+    def values(self, problems: Problem, sets: Array) -> Array:
+        return problems.objective(sets.swapaxes(0, 1)).T
+
+    def score_chosen(self, problem: Problem, sets: Array) -> Any:
+        return objective_of(record_of(problem), sets)
+
+    def value_of(self, problems: Problem, kept: Array) -> Array:
+        return self.score_chosen(problems, kept)
+
+    @property
+    def gap_unit(self) -> str:
+        return "%"
+
+    def gaps(self, best: ArrayLike, values: ArrayLike) -> Array:
+        """In percent of the best. Where that is 0, there is no gap."""
+        return 100.0 * np.subtract(best, values) / np.where(np.greater(best, 0), best, 1.0)
+
+    def weakest(self, problems: Problem, kept: Array) -> Array:
+        return removals(from_record(restricted(record_of(problems), kept)), kept.shape[1] - 1)[:, 0]
+
+    def backward(self, problem: Problem, k: int) -> Array:
+        removed = removals(problem, k)
+        if problem.batch_shape:
+            return members(complement(removed, problem.n_chains)).reshape(*problem.batch_shape, k)
+        return np.array(sorted(set(range(problem.n_chains)).difference(removed[0].tolist())))  # quicker than masks
+
+
+INFORMATION = MutualInformation()
+
+
+def removals(problem: Problem, k: int, form: str | None = None) -> Array:
+    """The chains (B, N - k) that backward greedy removes, in order. `form` forces "factors" or "dense" inverses."""
+    batch = batch_of(problem)
+    count, _, _, n = batch.channel.shape
+    order = np.empty((count, n - k), np.int64)
+    # The form does not depend on k, so that the order of chains that nearly tie does not either.
+    factored_cost, dense_cost = removal_costs(batch)
+    if form == "factors" or (form is None and factored_cost < dense_cost and has_factors(batch)):
+        batch = with_factors(batch)
+        run_kernel(eigen_removal.kernel_for(batch), whitened.memory_for, batch, factored_cost, order)
+    else:
+        run_kernel(greedy.greedy_order, scratch_for, batch, dense_cost, True, order)
+    return order

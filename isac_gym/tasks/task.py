@@ -1,0 +1,95 @@
+"""The task: what an environment plays, a benchmark scores and an agent is trained for."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+from isac_gym.model.problem import Problem
+from isac_gym.objectives import Objective, as_objective
+
+
+@dataclass(frozen=True)
+class TaskKind:
+    """Selection or tracking.
+
+    Attributes:
+        item, items, players: for messages: what one episode plays, its plural, and who plays them.
+        keywords: the keywords that describe such a task, beside `suite`, `k` and `objective`.
+    """
+
+    name: str
+    item: str
+    items: str
+    players: str
+    keywords: tuple[str, ...]
+
+
+SELECTION = TaskKind(
+    "selection", "problem", "single problems", "selectors and ISACRFSelect-v0", ("scenario", "problems")
+)
+TRACKING = TaskKind(
+    "tracking",
+    "trajectory",
+    "trajectories",
+    "trackers and ISACRFTrack-v0",
+    ("scenario", "mobility", "trajectories", "switch_cost"),
+)
+
+
+class Source(ABC):
+    """Where a task's problems or trajectories come from: a model that draws them, or the user's own data."""
+
+    kind: ClassVar[TaskKind]
+
+    @property
+    def own(self) -> Any:
+        """The user's data, indexed by episode, or None if episodes are drawn."""
+        return None
+
+    @abstractmethod
+    def example(self) -> Problem:
+        """A batch of one with the sizes and the form of all."""
+
+    @abstractmethod
+    def keywords(self) -> dict[str, Any]:
+        """The keywords that name this source."""
+
+    @abstractmethod
+    def to_json(self) -> dict[str, Any]:
+        """What a report records of it."""
+
+    @abstractmethod
+    def describe(self, seed: int) -> str:
+        """What a table's title calls it."""
+
+
+AnySource = TypeVar("AnySource", bound=Source, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Task(Generic[AnySource]):
+    """Keep k chains so as to maximize the objective less the costs, on what the source gives. All of it is checked.
+
+    Attributes:
+        costs: each price that the reward pays, under its keyword, such as "switch_cost".
+        suite: the suite that was named, if any. Environments and training draw fresh episodes of its kind, and only a
+            benchmark plays the suite's own.
+    """
+
+    source: AnySource
+    k: int
+    objective: Objective
+    costs: dict[str, float] = field(default_factory=dict)
+    suite: str | None = None
+
+    @property
+    def kind(self) -> TaskKind:
+        return self.source.kind
+
+    def keywords(self) -> dict[str, Any]:
+        """The keywords from which `read_task` makes this task again, but for the suite's name."""
+        return {**self.source.keywords(), "k": self.k, "objective": self.objective, **self.costs}
+
+    def settings(self) -> dict[str, Any]:
+        """What an environment shows of it as attributes. There, mutual information is None."""
+        return self.keywords() | {"suite": self.suite, "objective": as_objective(self.objective)}

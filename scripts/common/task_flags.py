@@ -1,0 +1,67 @@
+"""From the flags of `benchmark` and `train` to their task."""
+
+import dataclasses
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from isac_gym.io import ProblemFile
+from isac_gym.scripts.common.file_flags import FileFlags
+from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
+from isac_gym.tasks.reading import read_task, suite_task
+from isac_gym.tasks.task import SELECTION, Task
+
+_OVER_TIME = "{} is for trajectories; use --suite mobile, or a file with the axis time"
+
+
+@dataclasses.dataclass(frozen=True)
+class TaskFlags:
+    """What a command was told of its task.
+
+    Attributes:
+        keywords: those that go to `read_task` as they are, such as k and the objective.
+        over_time: the names of the command's further flags that were given, and that only trajectories take.
+    """
+
+    file: Path | None
+    suite: str | None
+    scenario: ScenarioFlags
+    link: LinkFlags
+    motion: MobilityFlags
+    reading: FileFlags
+    keywords: dict[str, Any]
+    over_time: list[str]
+
+    def read(self) -> tuple[Task[Any], ProblemFile | None]:
+        """The task, and the file that it came from. A drawn task names the suite whose kind it is."""
+        over_time = [*given_fields(self.motion), *self.over_time]
+        if self.file is None:
+            refuse_flags(given_fields(self.reading), "{} is for a channel file, and none was given")
+            return self._drawn(self.suite or ("mobile" if over_time else "paper"), over_time), None
+        drawn = [*given_fields(self.scenario), *given_fields(self.motion), *(["suite"] if self.suite else [])]
+        refuse_flags(drawn, "{} is for generated problems, not for a file")
+        read = self.reading.read(self.file, self.link)
+        if read.slots is None:
+            refuse_flags(over_time, _OVER_TIME)
+        return read_task(self.keywords | {"problems" if read.slots is None else "trajectories": read.problems}), read
+
+    @property
+    def changes_source(self) -> list[str]:
+        """The flags given that describe how to draw."""
+        return [name for flags in (self.scenario, self.link, self.motion) for name in given_fields(flags)]
+
+    def _drawn(self, suite: str, over_time: list[str]) -> Task[Any]:
+        base = suite_task(suite)
+        if base.kind == SELECTION:
+            refuse_flags(over_time, _OVER_TIME)
+        keywords = base.keywords() | {name: value for name, value in self.keywords.items() if value is not None}
+        keywords["scenario"] = self.scenario.scenario(self.link, keywords["scenario"])
+        if "mobility" in keywords:
+            keywords["mobility"] = self.motion.mobility(keywords["mobility"])
+        return dataclasses.replace(read_task(keywords), suite=suite)
+
+
+def refuse_flags(names: Iterable[str], message: str) -> None:
+    """Raise for the first of these fields, with its flag in the message."""
+    for name in names:
+        raise ValueError(message.format("--" + name.replace("_", "-")))
