@@ -1,4 +1,4 @@
-"""Cut other people's files into the sets of traces on which docs/results.md scores the trackers.
+"""Cut other people's files into the sets of traces on which docs/results/tracking.md scores the trackers.
 
     python examples/outside_traces.py FETCHED SETS
 

@@ -12,6 +12,7 @@ import isac_gym
 DOCS = ROOT / "docs"
 GENERATED = "index.md", "contributing.md"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(p for p in DOCS.glob("*.md") if p.name not in GENERATED)]
+RESULTS = sorted(DOCS.glob("results/*.md"))
 NOTEBOOKS = sorted((ROOT / "examples").glob("*.ipynb"))
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 CODE = re.compile(r"```(.*?)```|`([^`]*)`", re.DOTALL)
@@ -57,7 +58,7 @@ def test_the_readmes_example_trains_ppo_past_gcs():
     assert run_examples(ROOT / "README.md")["report"]["ppo"].beats_gcs
 
 
-@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + RESULTS + NOTEBOOKS, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_and_flags_exist(page, cli):
     text = prose(page)
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
@@ -132,3 +133,4 @@ def test_the_reference_has_every_environment_command_and_flag(site, cli):
 def test_every_page_is_in_the_sites_contents(site):
     listed = {name for names in site.CONTENTS.values() for name in names}
     assert listed == {page.stem.lower() for page in PAGES} - {"readme"}
+    assert [page.name for page in RESULTS if f"(results/{page.name})" not in prose(DOCS / "results.md")] == []

@@ -16,7 +16,7 @@ DOCS = Path(__file__).resolve().parent.parent
 CONTENTS = {
     "Start": ["tutorial"],
     "How to": ["train", "evaluate", "objectives", "tracking", "channels", "libraries", "sionna", "cluster", "paper"],
-    "Look up": ["results", "methods", "reference"],
+    "Look up": ["results", "methods", "networks", "glossary", "reference"],
     "Develop": ["contributing", "architecture"],
 }
 _LOCAL_LINK = re.compile(r"\]\((?!https?:|#)([^)]*)\)")
@@ -63,7 +63,10 @@ def _write_pages(app: Sphinx) -> None:
         (DOCS / name).write_text(text, "utf-8")
 
 
-def _list_the_reference(app: Sphinx, page: str, source: list[str]) -> None:
+def _list_subpages(app: Sphinx, page: str, source: list[str]) -> None:
+    if page == "results":
+        linked = re.findall(r"\]\((results/\w+)\.md\)", source[0])
+        source[0] += "\n" + _toctree(linked, ":hidden:") + "\n"
     if page != "reference":
         return
     for title, group in _reference().items():
@@ -87,5 +90,5 @@ def _link_names(app: Sphinx, tree: nodes.document, page: str) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", _write_pages)
-    app.connect("source-read", _list_the_reference)
+    app.connect("source-read", _list_subpages)
     app.connect("doctree-resolved", _link_names)
