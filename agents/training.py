@@ -67,8 +67,8 @@ def train(
     Args:
         settings: the recipe: `TrainSettings` for a selector, `TrackingSettings` for a tracker, or a dict of such
             fields, which takes its other values from whichever agent is trained.
-        suite, scenario, problems, k: as for the environment. Generated problems come from streams that never reach a
-            suite's problems. Of given ones, the last fifth (at most `n_validation`) is held out.
+        suite, scenario, problems, k: as for the environment. Generated problems come from a random stream of their own,
+            so they never include a suite's. Of given ones, the last fifth (at most `n_validation`) is held out.
         objective: what a selector is to maximize, as for the environment. By default it is the suite's, or else that
             of the agent to start from, or else mutual information. The agent records it.
         trajectories, mobility, switch_cost: as for ISACRFTrack-v0. Any of them, a suite of trajectories or

@@ -9,7 +9,7 @@ from isac_gym.agents.common.storage import Json
 
 @dataclass(frozen=True, kw_only=True)
 class TrackingSettings(EpisodicSettings):
-    """The recipe: supervision, then PPO.
+    """How a tracker is trained: first by supervised learning of its forecasts, then by PPO.
 
     Attributes:
         imitation_steps: slots in which the network learns to predict each exchange's true gain; 0 for none.

@@ -83,7 +83,7 @@ class TrackingTask:
         return wanted if isinstance(self.origin, Scenario) else min(wanted, len(self._stretches[0]))
 
     def episodes(self, seed: int, numbers: Array, measure_all: bool = False) -> Tracks:
-        """The training episodes with these numbers, which may repeat. No seed reaches validation or a suite."""
+        """The training episodes with these numbers, which may repeat. None is in validation or in a suite."""
         keys = make_keys(seed, Stream.TRAINING, numbers)
         if isinstance(self.origin, Scenario):
             assert self.mobility is not None

@@ -38,14 +38,16 @@ class Tracker:
         name: one of
             "hold": keeps the set that GCS chose at initial access.
             "random": takes a uniformly random action, which depends on the observation and the parameter `seed`.
-            "sweep": in every slot, the chain measured longest ago replaces the active one that it best makes up for.
+            "sweep": in every slot, the chain measured longest ago is turned on, in exchange for the active one that it
+                replaces best.
             "greedy": has a Kalman filter for each chain, and makes the best exchange if it is worth its cost.
             "ucb": the same, with a bonus for chains that were not measured for long.
             "rescan": holds for a while, then scans the chains in turn, as the standards do.
             "neighbours": the same, but it probes the beams beside the strongest active ones.
             "thompson": Thompson sampling of each chain's level, with discounting.
             "adaptive": needs no tuning, and has no parameters. It finds out as it plays how fast the channel drifts
-                along the chains and fades, and looks around where its forecast is in doubt. Use it on unknown channels.
+                along the chains and fades, and measures the chains whose forecast is uncertain. Use it on unknown
+                channels.
         suite: those with parameters start from the values tuned for this suite. For other channels, see `tuned`.
         parameters: values that replace those. None is negative, and rates are for one slot.
 
@@ -55,19 +57,19 @@ class Tracker:
         forgetting: the rate at which the forecast of a stale chain's power moves to its usual power.
         spread: the share of that usual power that is taken from the two neighbouring chains.
         floor: the share of all chains' mean power that is added to it.
-        scattering: the rate at which a stale column's power leaves its direction.
+        scattering: the rate at which the direction of an unmeasured chain's channel vector becomes unknown.
         threshold: the share of the switching cost that a gain must pass.
         bonus, growth: "ucb" gives a chain of age a w · bonus · (a / 30)^growth bits.
 
     Parameters of "rescan" and "neighbours", beside `threshold`:
         period: the slots between two rounds of probes, rounded. In them it makes only exchanges that pass `threshold`.
         drop: the fall of the strongest active chain, in dB, that starts a round early.
-        forgetting: the rate at which the power of a stale measurement is written off.
+        forgetting: the rate at which the power of an old measurement is discounted.
         share: of the idle chains, that a round of "rescan" probes, the oldest first. It probes at least one.
         favour: the slots of age that it adds for each bit of a chain's last MI.
         probes: in a round of "neighbours", rounded, and at least one.
-        reach: the distance, in chains, over which its interest in a neighbour falls by e.
-        patience: the slots that its interest in a probed chain takes to come back.
+        reach: the distance, in chains, over which a neighbour's priority falls by a factor of e.
+        patience: the slots that a probed chain's priority takes to recover.
 
     Parameters of "thompson", beside `fading`, `scattering` and `threshold`:
         forgetting: measurements are discounted by exp(-forgetting) a slot.
@@ -135,8 +137,8 @@ class Tracker:
         Args:
             generations: of the search. Each plays 384 episodes.
             task: the keywords of ISACRFTrack-v0, such as `suite`, `mobility`, `trajectories`, `k` and `switch_cost`.
-                Generated trajectories come from the training stream, which never meets a suite's. Given ones, which
-                may differ in length, are all used, so judge the result on others.
+                Generated trajectories come from a random stream of their own, so they never include a suite's. Given
+                ones, which may differ in length, are all used, so judge the result on others.
         """
         if self.name not in LIMITS:
             raise ValueError(f"the tracker {self.name!r} has nothing to tune; {', '.join(map(repr, TUNABLE))} do")

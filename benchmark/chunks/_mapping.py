@@ -55,9 +55,10 @@ def map_chunks(
     another CPU. A function of yours is known by its bytecode and the values that it names, so it needs the same minor
     version of Python, and a computed array among those values can differ between CPUs.
 
-    A folder of an earlier release resumes with the baselines that were usual then. Where its hashes cannot be made
-    again, stored chunks are checked or computed again instead, and must agree. It is refused if it never recorded a
-    selector's code (in a file with a name from the standard library), or played traces that were cut to one length.
+    A folder of an earlier release resumes with the baselines that were the default in that release. Where its hashes
+    cannot be made again, stored chunks are checked or computed again instead, and must agree. It is refused if it never
+    recorded a selector's code (in a file with a name from the standard library), or played traces that were cut to one
+    length.
 
     Args:
         work: Returns named arrays of numbers or text, which are joined along their first axis. Every chunk returns

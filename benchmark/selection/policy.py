@@ -25,7 +25,7 @@ Make = Callable[..., NativeVectorEnv]
 
 @dataclass(frozen=True)
 class Policy:
-    """Enters `function(observation) -> chain to remove` in a benchmark.
+    """Wraps a function from an observation to the chain to remove, so that `evaluate` can score it.
 
     Args:
         function: Gets what `env.step` returns as the observation.

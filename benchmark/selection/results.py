@@ -79,8 +79,9 @@ class Summary:
         gap_bits: the mean of the optimum minus the objective.
         gap_ratio: the gap divided by GCS's.
         margin: the mean of the objective minus GCS's.
-        seconds: wall-clock time for one problem on one thread, without compilation. A batched selector's is its batch's
-            divided by the size, and so no latency. A policy's includes the environment.
+        seconds: wall-clock time for one problem on one thread, without compilation. For a batched selector it is the
+            batch's time divided by its size, which is less than the latency of one call. For a policy it includes the
+            environment.
         gap_percent_to_bound, n_above_best: where gaps are from best known sets: the mean gap to the upper bound, and
             the problems on which it beat that set.
         n_floored: sets without a value. They enter the means at the objective's floor, so read this count first.

@@ -30,9 +30,10 @@ class Problem:
     A problem is immutable: it copies its input, and never rescales it. Leading axes make a batch, which has a length
     and can be indexed like an array.
 
-    Factors spare the N × N matrices, which matters from a few dozen chains on. A covariance may miss being Hermitian
-    and positive semidefinite by 1e-5 of its size, which admits single precision; its negative eigenvalues are set to
-    zero. Overriding `objective` in a subclass is an error: pass `objective=` to the selector instead.
+    Giving `trm_factors` in place of covariances avoids N × N matrices, which saves time and memory from a few dozen
+    chains on. A covariance may miss being Hermitian and positive semidefinite by 1e-5 of its size, which admits single
+    precision; its negative eigenvalues are set to zero. Overriding `objective` in a subclass is an error: pass
+    `objective=` to the selector instead.
 
     Args:
         channel: H, (..., N_c, N); or with `wideband`, one for each of F subcarriers, (..., F, N_c, N).

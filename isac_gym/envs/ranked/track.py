@@ -78,15 +78,15 @@ class ISACRFTrackRankedEnv(SingleEnv):
     """`ISACRFTrack-v0` for any stock algorithm: a short list of exchanges, and no size that depends on N or K.
 
     ## Actions
-    `Discrete(n_candidates)`. Action 0 holds. Each other place brings in one idle chain, for the active one that it is
-    believed to replace best. Beliefs come from a Kalman filter for each chain, like that of the tracker `greedy`, with
-    fixed parameters. The places are, with the default length:
+    `Discrete(n_candidates)`. Action 0 holds. Each other action turns on one idle chain, and turns off the active one
+    that it is believed to replace best. Beliefs come from a Kalman filter for each chain, like that of the tracker
+    `greedy`, with fixed parameters. With the default length of the list, the actions turn on:
 
     - 1 to 3 (half of the exchanges, rounded up): the chains with the highest believed gains, in order;
     - 4: of the others, the best with a bonus of 0.25 √age bits;
     - 5 and 6: the nearest idle chain below the strongest active one, and above it, wrapping round.
 
-    A longer list goes on as place 4 does. A chain may stand at several places.
+    Further actions of a longer list are chosen as action 4 is. Several actions may name the same chain.
 
     ## Observations
     One flat `Box` within ±2, which needs no normalization: each feature x is shown as 2 tanh(x / 2). It holds only what
@@ -102,13 +102,14 @@ class ISACRFTrackRankedEnv(SingleEnv):
     lower chains' sign turned, which shows a drift; and twice the strongest level's lead over its running mean.
 
     ## Rewards
-    The reward of `ISACRFTrack-v0`, less the objective of a clairvoyant guide, in units of 10 bits. The guide makes the
-    best exchange of its own set in every slot, whatever the agent does. So policies rank as before, and most of the
-    fading's noise is gone. With `shaping=False`, the rewards are those of `ISACRFTrack-v0`.
+    The reward of `ISACRFTrack-v0`, minus a baseline, in units of 10 bits. The baseline is the objective of an oracle
+    that knows the coming channel, and makes the best exchange of its own set in every slot, whatever the agent does. So
+    policies rank as before, and most of the fading's noise is gone. With `shaping=False`, the rewards are those of
+    `ISACRFTrack-v0`.
 
     ## Info
-    That of `ISACRFTrack-v0`, with the true `objective`. `candidates` has that environment's action at each place, and
-    `action_mask` is all ones.
+    That of `ISACRFTrack-v0`, with the true `objective`. `candidates` has that environment's action for each of ours,
+    and `action_mask` is all ones.
 
     ## Arguments
     - n_candidates: the length of the list, holding included; 7. It limits what a policy can reach.

@@ -13,19 +13,20 @@ class ISACRFTrackEnv(SingleEnv):
     Slot 0 is initial access: all N chains are measured once, and the set that GCS keeps from that becomes active.
 
     ## Actions
-    `Discrete(K·N)`. With `place, chain = divmod(action, N)`, the active chain at that place, in ascending order, gives
-    way to `chain`. Naming an active chain keeps the set, so no action is invalid. `action_masks()` and
-    `info["action_mask"]` leave one such action, `info["selected"][0]`. Then the next slot is played, and the active
-    columns of its `channel_estimate`, or of its channel if it has none, are measured.
+    `Discrete(K·N)`. With `i, chain = divmod(action, N)`, the i-th active chain, counted from 0 in ascending order, is
+    turned off, and `chain` is turned on. Naming an active chain keeps the set, so no action is invalid.
+    `action_masks()` and `info["action_mask"]` leave one such action, `info["selected"][0]`. Then the next slot is
+    played, and the active columns of its `channel_estimate`, or of its channel if it has none, are measured.
 
     ## Observations
     A `Dict` of flat float32 arrays, already scaled, with its keys in the space's order. "minimal" has the active set,
     the settings, and each chain's age and value alone. "compact" adds the last measurements and the gain of each
     exchange. "full" adds the TRM's covariances in the coming slot, and is all that a tracker may know.
 
-    Nothing depends on the true channel behind an estimate, on an idle chain's estimate, or on a later slot, but for the
-    targets of the coming one. Old measurements stand as they were taken: filtering is the tracker's job. A unit is 16
-    bits. MIs are unweighted means over the subcarriers or the sensing antennas. "minimal" has:
+    An observation reveals neither the true channel behind an estimate, nor an idle chain's channel, nor the future. The
+    one exception is the targets, whose covariances in the coming slot are known. Old measurements stand as they were
+    taken: filtering is the tracker's job. Amounts of information are given in units of 16 bits. MIs are unweighted
+    means over the subcarriers or the sensing antennas. "minimal" has:
 
     - `active` (N): 1 for each active chain.
     - `age` (N): log2(1 + slots since the chain was measured), in units.

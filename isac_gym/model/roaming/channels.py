@@ -125,7 +125,7 @@ class Beams:
 
 @dataclass(frozen=True, kw_only=True)
 class Field:
-    """Antennas or sensors that are spread over a square, in which the user walks. Lengths are in its side.
+    """Antennas or sensors that are spread over a square, in which the user walks. Its side is the unit of length.
 
     Attributes:
         layout: "grid" (numbered row by row), "ring" (along the walls) or "random", in which a chain's number says

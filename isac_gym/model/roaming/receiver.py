@@ -14,7 +14,7 @@ _LEAST = 1e-30  # keeps the logarithm of an exact null finite
 
 @dataclass(frozen=True, kw_only=True)
 class Receiver:
-    """The marks of measuring. They become part of the channel, as they do in a recorded trace. By default none.
+    """The imperfections of measuring. They become part of the channel, as in a recorded trace. By default none.
 
     Attributes:
         floor_db: by how much the noise floor, whose power is added, lies under the strongest chain's mean power;
