@@ -1,0 +1,1 @@
+"""A scene of moving users and targets: its world, the multi-target filter, GOSPA and the choice of beams."""

@@ -1,0 +1,1 @@
+"""Scenes: the models, the world that they make, the filter that watches it, and GOSPA."""
