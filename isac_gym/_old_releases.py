@@ -41,7 +41,7 @@ MOVED = {
     "isac_gym.agents.imitation": "isac_gym.agents.selection.imitation",
     "isac_gym.agents.reinforcement": "isac_gym.agents.selection.reinforcement",
     "isac_gym.agents.settings": "isac_gym.agents.selection.settings",
-    "isac_gym.agents.task": "isac_gym.agents.selection.task",
+    "isac_gym.agents.task": "isac_gym.agents.selection.training_set",
     "isac_gym.agents.selector_run": "isac_gym.agents.selection.training_run",
     "isac_gym.agents.vec_env": "isac_gym.agents.selection.vec_env",
     "isac_gym.agents.track_vec_env": "isac_gym.agents.tracking.vec_env",

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Protocol
+from typing import Any, Generic, Protocol
 
 import numpy as np
 import torch
@@ -54,7 +54,7 @@ class Run(ABC, Generic[Module]):
         record: the provenance of the agent, and the rounds done.
     """
 
-    scalars: ClassVar[tuple[str, ...]] = ("objective",)
+    scalars: tuple[str, ...] = ("objective",)
     checkpoint_version = run_folder.CHECKPOINT_VERSION
 
     def __init__(

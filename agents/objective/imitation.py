@@ -1,6 +1,6 @@
 """Imitation for any objective, on the network's own states. Labels are dear, so each state is used several times."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from isac_gym._support.keys import Stream, make_keys
-from isac_gym._support.types import Array
 from isac_gym.agents.common.margins import margin_loss
 from isac_gym.agents.common.muon import MuonAndAdam, trapezoid
 from isac_gym.agents.common.runtime import to_tensors
@@ -19,7 +18,7 @@ from isac_gym.agents.objective.network import ObjectiveNetwork
 from isac_gym.envs.select.objective_removals import ObjectiveRemovals
 from isac_gym.envs.select.observation import constants, observe
 from isac_gym.model.problem import Problem
-from isac_gym.objectives.base import Objective
+from isac_gym.tasks.task import Task
 
 _PAIRS_PER_ROUND = 2**17  # of the problems' first states, which is 512 problems of 16 chains
 _LEAST_ROUNDS = 10
@@ -32,55 +31,38 @@ _PROBLEMS_FOR_UNIT = 32
 _UNIT_RANGE = 1e-30, 1e30  # within single precision
 
 
-class Source(NamedTuple):
-    """Problems of one size."""
-
-    draw: Callable[[Array], Problem]  # from the generator's keys
-    n_chains: int
-    k: int
-
-
 class _Batch(NamedTuple):
     inputs: Inputs
     margins: Tensor  # (B, m), in the network's unit
 
 
-def measure_unit(objective: Objective, source: Source) -> float:
+def measure_unit(task: Task) -> float:
     """The usual size of a close call: the least margin of a problem that is no tie, as a median over some problems."""
-    problems = source.draw(make_keys(0, Stream.TRAINING, np.arange(_PROBLEMS_FOR_UNIT)))
-    known = GoodSets(objective, problems, source.k, np.random.default_rng(0))
-    margins = np.abs(known.margins(np.ones((len(problems), source.n_chains), bool)))
+    problems = task.source(make_keys(0, Stream.TRAINING, np.arange(_PROBLEMS_FOR_UNIT)))
+    known = GoodSets(task.objective, problems, task.k, np.random.default_rng(0))
+    margins = np.abs(known.margins(np.ones((len(problems), _n_chains(task)), bool)))
     is_tie = margins <= 1e-9 * np.abs(known.best_values)[:, None]
     closest = np.where(is_tie, np.inf, margins).min(axis=1)
     closest = closest[np.isfinite(closest)]
     if not len(closest):
         raise ValueError(
-            f"the objective {objective.name!r} gives the same value to all the sets of {source.k} chains that were "
+            f"the objective {task.objective.name!r} gives the same value to all the sets of {task.k} chains that were "
             "tried, so there is nothing to learn; if that is its floor, choose a larger k or an easier target"
         )
     return float(np.clip(np.median(closest), *_UNIT_RANGE))
 
 
 class Imitation:
-    """One round plays as many episodes of each source, and then learns from all their states."""
+    """One round plays as many episodes of each task, and then learns from all their states."""
 
     name = "imitation"
 
-    def __init__(
-        self,
-        network: ObjectiveNetwork,
-        objective: Objective,
-        sources: Sequence[Source],
-        steps: int,
-        seed: int,
-        trained: bool,
-    ) -> None:
+    def __init__(self, network: ObjectiveNetwork, tasks: Sequence[Task], steps: int, seed: int, trained: bool) -> None:
         self.network = network
-        self.objective = objective
-        self.sources = sources
+        self.tasks = tasks
         self.seed = seed
-        states = sum(len(_sizes(source)) for source in sources)
-        most = _PAIRS_PER_ROUND // sum(source.n_chains**2 for source in sources)
+        states = sum(len(_sizes(task)) for task in tasks)
+        most = _PAIRS_PER_ROUND // sum(_n_chains(task) ** 2 for task in tasks)
         self.n_episodes = max(2, min(most, steps // (_LEAST_ROUNDS * states)))
         self.round_steps = self.n_episodes * states
         self.n_rounds = -(-steps // self.round_steps)
@@ -90,10 +72,10 @@ class Imitation:
     def run(self, number: int) -> None:
         rng = np.random.default_rng([self.seed, number])
         batches: list[_Batch] = []
-        for i, source in enumerate(self.sources):
-            first = (number * len(self.sources) + i) * self.n_episodes
-            problems = source.draw(make_keys(self.seed, Stream.TRAINING, first + np.arange(self.n_episodes)))
-            batches += self._play(problems, source, rng)
+        for i, task in enumerate(self.tasks):
+            first = (number * len(self.tasks) + i) * self.n_episodes
+            problems = task.source(make_keys(self.seed, Stream.TRAINING, first + np.arange(self.n_episodes)))
+            batches += self._play(problems, task, rng)
         passes = [one for _ in range(_EPOCHS) for one in _passes(batches, rng)]
         for done, (batch, rows) in enumerate(passes, 1):
             heads, _ = self.network.judge(Inputs(batch.inputs.nodes[rows], batch.inputs.edges[rows]))
@@ -102,12 +84,12 @@ class Imitation:
                 steps = (number + done / len(passes)) * self.round_steps
                 self.descent.update(trapezoid(steps, self.n_rounds * self.round_steps))
 
-    def _play(self, problems: Problem, source: Source, rng: np.random.Generator) -> Iterator[_Batch]:
-        episodes = ObjectiveRemovals(problems, source.k, True, self.objective)
-        fixed = constants("graph", problems, source.k)
-        known = GoodSets(self.objective, problems, source.k, rng)
+    def _play(self, problems: Problem, task: Task, rng: np.random.Generator) -> Iterator[_Batch]:
+        episodes = ObjectiveRemovals(problems, task.k, True, task.objective)
+        fixed = constants("graph", problems, task.k)
+        known = GoodSets(task.objective, problems, task.k, rng)
         unit = self.network.unit
-        sizes = _sizes(source)
+        sizes = _sizes(task)
         for size, next_size in zip(sizes, [*sizes[1:], sizes[-1]], strict=True):
             inputs = to_inputs(to_tensors(observe("graph", episodes, fixed), self.network), unit)
             margins = torch.as_tensor(known.margins(episodes.remaining) / unit.item())
@@ -119,9 +101,13 @@ class Imitation:
                 episodes.step(actions)
 
 
-def _sizes(source: Source) -> list[int]:
+def _n_chains(task: Task) -> int:
+    return task.source.example().n_chains
+
+
+def _sizes(task: Task) -> list[int]:
     """The last removal needs no network, so its state is labelled only where there is no other."""
-    sizes = labelled_sizes(source.n_chains, source.k)
+    sizes = labelled_sizes(_n_chains(task), task.k)
     return sizes[:-1] or sizes
 
 

@@ -8,7 +8,7 @@ from isac_gym.agents.common.coverage import Coverage
 from isac_gym.agents.common.storage import Json
 from isac_gym.agents.general.acting import gain_error, rows_of
 from isac_gym.agents.selection.coverage import scenario_coverage
-from isac_gym.agents.selection.task import MixtureTask, Task, validation_mean
+from isac_gym.agents.selection.training_set import Mixture, TrainingSet, validation_mean
 from isac_gym.envs.engine import Observation
 from isac_gym.model.problem import record_of
 from isac_gym.model.scenario import scenario_from_json
@@ -24,20 +24,20 @@ def trained_on(provenance: Json) -> Coverage:
     return {"k": [task["k"], task["k"]]}
 
 
-def adopt_digest(record: Json, task: Task | MixtureTask) -> None:
+def adopt_digest(record: Json, data: TrainingSet | Mixture) -> None:
     """Give a checkpoint's record today's digest of the task's problems, if it was made on those.
 
     The first release, whose records lack `trained_on`, hashed covariances where problems now hold factors. Their
     products differ by rounding, so the rivals' stored results must tell the problems instead.
     """
-    if "trained_on" in record or "problems" not in record["task"] or "problems" not in task.description:
+    if "trained_on" in record or "problems" not in record["task"] or "problems" not in data.description:
         return
-    problems, _ = task.validation_batches[0]
+    problems, _ = data.validation_batches[0]
     if record_of(problems).factors is not None and all(
-        math.isclose(validation_mean(task, baselines.SELECTORS[name]), record["reference"][name], rel_tol=1e-9)
+        math.isclose(validation_mean(data, baselines.SELECTORS[name]), record["reference"][name], rel_tol=1e-9)
         for name in ("gcs", "forward", "random")
     ):
-        record["task"]["problems"] = task.description["problems"]
+        record["task"]["problems"] = data.description["problems"]
 
 
 def untold_subcarriers(observation: Observation) -> int:

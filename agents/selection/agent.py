@@ -32,7 +32,6 @@ from isac_gym.objectives.stored import objective_entry, objective_from_json
 
 ENVIRONMENT = "ISACRFSelect-v0"
 _MOST_SAMPLES = 2**16
-OBJECTIVE_VERSION = 3  # of the formats; earlier ones know only mutual information
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,11 +178,12 @@ class Agent:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `path`, a .json file, and the weights beside it. Any other path is a folder for agent.json."""
-        name = kind_of(self.network)
-        fields: Json = {"version": 2 if name == "general" else 1, "masked": self.masked}
-        if entry := objective_entry(self._goal):
-            fields |= {"version": OBJECTIVE_VERSION, **entry}
-        save_agent(path, self, environment=ENVIRONMENT, network=name, **fields)
+        fields: Json = {
+            "version": format_version(self.network, self._goal),
+            "masked": self.masked,
+            **objective_entry(self._goal),
+        }
+        save_agent(path, self, environment=ENVIRONMENT, network=kind_of(self.network), **fields)
 
     def _warn_if_outside(self, used: Coverage) -> None:
         if {self._goal.name, used.get("objective", self._goal.name)} != {MutualInformation.name}:
@@ -196,6 +196,13 @@ class Agent:
 
     def _trained_on(self, provenance: Json) -> Coverage:
         return _old_releases.trained_on(provenance) | {"objective": self._goal.name}
+
+
+def format_version(network: Network, objective: Objective) -> int:
+    """The oldest version of the agents' and the checkpoints' formats that holds this."""
+    if not objective.is_information:
+        return 3
+    return 2 if isinstance(network, GeneralNetwork) else 1
 
 
 def read_agent(description: Description) -> Agent:

@@ -39,6 +39,12 @@ def scenario_coverage(scenario: Scenario, k: int) -> Coverage:
     return coverage_of(draw(scenario, 0, [0], Stream.VALIDATION), k) | {"snr_db": list(snr_db)}
 
 
+def spanning(largest: Coverage, smallest: Coverage) -> Coverage:
+    """The ranges from the one to the other, without the texts on which they differ."""
+    ranges = {name: [smallest[name][0], ends[1]] for name, ends in largest.items() if isinstance(ends, list)}
+    return ranges | {name: text for name, text in largest.items() if text == smallest[name]}
+
+
 def observation_coverage(batch: Observation) -> Coverage:
     """Of the first episode in a batch of observations."""
     n = batch["remaining"].shape[1]

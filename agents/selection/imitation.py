@@ -15,11 +15,13 @@ from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.common.sizes import NODES_PER_PASS, labelled_sizes
 from isac_gym.agents.selection.policy import EquivariantPolicy
 from isac_gym.agents.selection.settings import TrainSettings
-from isac_gym.agents.selection.task import Task, oracle_sets
+from isac_gym.agents.selection.training_set import TrainingSet
 from isac_gym.baselines.selection.interface import complement
+from isac_gym.baselines.selection.optimum.oracles import solve
 from isac_gym.envs.select.observation import constants, observe
 from isac_gym.envs.select.removals import Removals
 
+ORACLE_EFFORT = 100  # slices of branch and bound, about 0.1 s. A limit in seconds would make runs differ.
 _STATES_PER_UPDATE = 256
 _EXPLORATION = 0.5  # the temperature of the actions taken
 
@@ -29,22 +31,22 @@ class Imitation:
 
     name = "imitation"
 
-    def __init__(self, policy: EquivariantPolicy, task: Task, settings: TrainSettings, trained: bool) -> None:
+    def __init__(self, policy: EquivariantPolicy, data: TrainingSet, settings: TrainSettings, trained: bool) -> None:
         self.network = policy.network
-        self.task = task
+        self.data = data
         self.settings = settings
-        self.labelled = labelled_sizes(task.n_chains, task.k)
-        self.n_episodes = int(np.clip(NODES_PER_PASS // task.n_chains, 8, 128))
+        self.labelled = labelled_sizes(data.n_chains, data.task.k)
+        self.n_episodes = int(np.clip(NODES_PER_PASS // data.n_chains, 8, 128))
         self.round_steps = self.n_episodes * len(self.labelled)
         self.n_rounds = -(-(settings.imitation_steps or 0) // self.round_steps)
         self.descent = MuonAndAdam(self.network, trained)
         self.optimizers = self.descent.optimizers
 
     def run(self, number: int) -> None:
-        k = self.task.k
+        k = self.data.task.k
         count = self.n_episodes
         numbers = np.arange(number * count, (number + 1) * count)
-        problems = self.task.source(make_keys(self.settings.seed, Stream.TRAINING, numbers))
+        problems = self.data.task.source(make_keys(self.settings.seed, Stream.TRAINING, numbers))
         episodes = Removals(problems, k, with_pairs=True)
         fixed = constants("graph", problems, k)
         dropped = np.empty_like(episodes.remaining)
@@ -72,8 +74,8 @@ class Imitation:
     def _label(self, episodes: Removals, dropped: Array, stale: Array) -> None:
         """An optimum stays optimal until one of its chains is removed."""
         if self.settings.expert == "gcs":
-            dropped[:] = complement(episodes.greedy_ending(), self.task.n_chains)
+            dropped[:] = complement(episodes.greedy_ending(), self.data.n_chains)
         elif stale.any():
             problems = episodes.problem if stale.all() else episodes.problem[stale]
-            kept = oracle_sets(problems, self.task.k, episodes.remaining[stale])
-            dropped[stale] = complement(kept, self.task.n_chains)
+            kept = solve(problems, self.data.task.k, episodes.remaining[stale], effort=ORACLE_EFFORT).indices
+            dropped[stale] = complement(kept, self.data.n_chains)

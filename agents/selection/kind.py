@@ -6,33 +6,35 @@ from isac_gym.agents.common.kind import Kind, Request, inherit, make_settings
 from isac_gym.agents.common.storage import StoredAgent
 from isac_gym.agents.selection.agent import Agent, read_agent
 from isac_gym.agents.selection.networks import NETWORKS, kind_of
-from isac_gym.agents.selection.objective_run import ObjectiveRun
 from isac_gym.agents.selection.settings import TrainSettings
-from isac_gym.agents.selection.task import MixtureTask, Task
 from isac_gym.agents.selection.training_run import SelectorRun
+from isac_gym.agents.selection.training_set import Mixture, TrainingSet
 
 _FINE_TUNING_STEPS = 100_000
 _OBJECTIVE_STEPS = 30_000
 
 
-def _run(request: Request) -> SelectorRun | ObjectiveRun:
+def _run(request: Request) -> SelectorRun:
     settings = make_settings(TrainSettings, request.fields, "does not apply to a selector")
-    if not request.task.objective.is_information:
-        return _objective_run(request, settings)
+    completed = _for_information if request.task.objective.is_information else _for_objective
+    settings = completed(request, settings).resolved()
+    data = Mixture(settings.n_validation) if request.mixture else TrainingSet.of(request.task, settings.n_validation)
+    return SelectorRun(data, settings, request.parent, request.device)
+
+
+def _for_information(request: Request, settings: TrainSettings) -> TrainSettings:
     if settings.vary:
         raise ValueError("vary applies to a tracker, or to a selector for an objective; for any size, use the mixture")
     if request.parent is not None:
         settings = _continuing(settings, request.parent)
     if not request.mixture:
-        task = Task.of(request.task, settings.n_validation)
-        return SelectorRun(task, settings.resolved(), request.parent, request.device)
+        return settings
     if settings.network not in (None, "general"):
         raise ValueError(f"only the general network trains on the mixture, and this one is {settings.network}")
-    settings = dataclasses.replace(settings, network="general").resolved()
-    return SelectorRun(MixtureTask(settings.n_validation), settings, request.parent, request.device)
+    return dataclasses.replace(settings, network="general")
 
 
-def _objective_run(request: Request, settings: TrainSettings) -> ObjectiveRun:
+def _for_objective(request: Request, settings: TrainSettings) -> TrainSettings:
     if settings.network == "general" or request.mixture:
         raise ValueError("the general network and its mixture are for mutual information; leave them out")
     if settings.expert != "oracle":
@@ -46,8 +48,9 @@ def _objective_run(request: Request, settings: TrainSettings) -> ObjectiveRun:
         settings = dataclasses.replace(settings, imitation_steps=_OBJECTIVE_STEPS)
     if settings.imitation_steps and settings.steps is None:
         settings = dataclasses.replace(settings, steps=0)
-    task = Task.of(request.task, settings.n_validation)
-    return ObjectiveRun(task, settings.resolved(), parent, request.device)
+    if settings.vary and not settings.imitation_steps:
+        raise ValueError("vary applies to imitation, and imitation_steps is 0")
+    return settings
 
 
 def _continuing(settings: TrainSettings, parent: StoredAgent) -> TrainSettings:

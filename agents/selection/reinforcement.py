@@ -14,7 +14,7 @@ from isac_gym.agents.common.storage import StoredAgent
 from isac_gym.agents.selection.networks import EquivariantNetwork
 from isac_gym.agents.selection.policy import EquivariantPolicy
 from isac_gym.agents.selection.settings import TrainSettings
-from isac_gym.agents.selection.task import Task
+from isac_gym.agents.selection.training_set import TrainingSet
 from isac_gym.agents.selection.vec_env import ISACVecEnv
 
 _ROUND_STEPS = 2048  # about
@@ -29,14 +29,16 @@ class Reinforcement:
 
     name = "ppo"
 
-    def __init__(self, task: Task, settings: TrainSettings, parent: StoredAgent | None, device: torch.device) -> None:
+    def __init__(
+        self, data: TrainingSet, settings: TrainSettings, parent: StoredAgent | None, device: torch.device
+    ) -> None:
         graph = settings.network == "equivariant"
         if graph:
-            n_nodes = _ROUND_STEPS // _BATCHES * task.n_chains if settings.steps else NODES_PER_PASS
+            n_nodes = _ROUND_STEPS // _BATCHES * data.n_chains if settings.steps else NODES_PER_PASS
             check_training_memory(EquivariantNetwork, settings.width, settings.n_layers, n_nodes)
-        length = task.n_chains - task.k
+        length = data.n_chains - data.task.k
         n_envs = int(np.clip(_ROUND_STEPS // length, _BATCHES, 256)) // _BATCHES * _BATCHES
-        options = task.environment_options()
+        options = data.task.keywords()
         self.env = ISACVecEnv(
             n_envs, shaping=bool(settings.shaping), stream=Stream.TRAINING, observation=settings.observation, **options
         )

@@ -1,6 +1,8 @@
 """The run that trains a selector: its phases, what it is measured against, and what it records."""
 
 import copy
+import functools
+import math
 
 import numpy as np
 import torch
@@ -12,67 +14,110 @@ from isac_gym.agents.common.storage import Json, StoredAgent
 from isac_gym.agents.common.training_loop import Phase, Row, Run
 from isac_gym.agents.general.imitation import Imitation as GeneralImitation
 from isac_gym.agents.general.network import GeneralNetwork
+from isac_gym.agents.objective.imitation import Imitation as ObjectiveImitation
+from isac_gym.agents.objective.imitation import measure_unit
+from isac_gym.agents.objective.labels import MOST_SETS
+from isac_gym.agents.objective.network import ObjectiveNetwork
 from isac_gym.agents.selection import _old_releases
-from isac_gym.agents.selection.agent import Agent
-from isac_gym.agents.selection.imitation import Imitation
+from isac_gym.agents.selection.agent import Agent, format_version
+from isac_gym.agents.selection.coverage import spanning
+from isac_gym.agents.selection.imitation import ORACLE_EFFORT, Imitation
 from isac_gym.agents.selection.networks import Network
 from isac_gym.agents.selection.policy import actor_of
 from isac_gym.agents.selection.reinforcement import Reinforcement
 from isac_gym.agents.selection.settings import TrainSettings
-from isac_gym.agents.selection.task import RIVALS, MixtureTask, Task, oracle, searched, validation_mean
+from isac_gym.agents.selection.training_set import Mixture, TrainingSet, validation_mean
+from isac_gym.baselines.selection.interface import Selection, scored
+from isac_gym.baselines.selection.optimum.oracles import solve
+from isac_gym.model.problem import Problem
+from isac_gym.objectives.reading import read_objective
+from isac_gym.objectives.stored import objective_to_json
+
+_RIVALS = "gcs", "swap", "random"
+_INFORMATION_RIVALS = "gcs", "forward", "swap", "dbs", "random"
+_TABU_EFFORT = 60  # exchanges, for an objective with too many sets to score them all
+_GENERAL_TABU_EFFORT = 200  # the general network meets sizes at which a short `exact` is far from the optimum
 
 
 class SelectorRun(Run[Network]):
-    """For settings that are resolved."""
-
-    scalars = "objective", "margin_over_gcs", "gap_percent"
+    """For settings that are resolved. The log's gaps are in percent for mutual information, and else in its unit."""
 
     def __init__(
-        self, task: Task | MixtureTask, settings: TrainSettings, parent: StoredAgent | None, device: torch.device
+        self, data: TrainingSet | Mixture, settings: TrainSettings, parent: StoredAgent | None, device: torch.device
     ) -> None:
-        self.task = task
+        self.data = data
         self.masked = settings.algorithm != "ppo"
-        self.is_general = settings.network == "general"
-        if self.is_general:
-            policy, phases = _general_training(task, settings, parent, device)
+        self.gap = "gap_percent" if data.objective.is_information else "gap"
+        self.scalars = "objective", "margin_over_gcs", self.gap
+        coverage = data.coverage
+        if isinstance(data, Mixture) or settings.network == "general":
+            policy, phases = _general_training(data, settings, parent, device)
         else:
-            assert isinstance(task, Task)
-            policy, phases = _ppo_training(task, settings, parent, device)
-        super().__init__(policy, phases, settings, task.description, task.coverage, parent)
-        self.checkpoint_version = 2 if self.is_general or parent is not None else 1
+            smaller = data.smaller() if settings.vary else []
+            coverage = spanning(coverage, smaller[-1].coverage) if smaller else coverage
+            policy, phases = _ppo_training(data, smaller, settings, parent, device)
+        super().__init__(policy, phases, settings, data.description, coverage, parent)
+        self.checkpoint_version = max(format_version(self.best, data.objective), 1 if parent is None else 2)
 
     def actor(self) -> Network:
         return copy.deepcopy(self.policy) if isinstance(self.policy, GeneralNetwork) else actor_of(self.policy)
 
     def reference(self) -> dict[str, float]:
         """The mean objective of the classical selectors, and of the best sets that a fixed effort finds."""
-        selectors = {name: baselines.SELECTORS[name] for name in RIVALS}
-        selectors["oracle"] = searched if self.is_general else oracle
-        return {name: validation_mean(self.task, selector) for name, selector in selectors.items()}
+        rivals = _INFORMATION_RIVALS if self.data.objective.is_information else _RIVALS
+        return {name: self._rival(name) for name in rivals} | {"oracle": validation_mean(self.data, self._oracle)}
+
+    def _rival(self, name: str) -> float:
+        return validation_mean(self.data, functools.partial(baselines.SELECTORS[name], objective=self.data.objective))
+
+    def _oracle(self, problems: Problem, k: int) -> Selection:
+        """It knows the true channel."""
+        truth = problems.replace(channel_estimate=None)
+        objective = self.data.objective
+        if isinstance(self.policy, GeneralNetwork):
+            return baselines.tabu(truth, k, effort=_GENERAL_TABU_EFFORT)
+        if objective.is_information:
+            everything = np.ones((len(truth), truth.n_chains), bool)
+            return scored(truth, solve(truth, k, everything, effort=ORACLE_EFFORT).indices, objective)
+        if math.comb(problems.n_chains, k) <= MOST_SETS:
+            return baselines.exhaustive(truth, k, objective=objective)
+        return baselines.tabu(truth, k, effort=_TABU_EFFORT, objective=objective)
 
     def measure(self, network: Network) -> Row:
-        agent = Agent(network, self.masked)
-        selections = [agent(*batch) for batch in self.task.validation_batches]
-        objective = float(np.concatenate([selection.objective for selection in selections]).mean())
+        agent = self.agent_of(network, {})
+        selections = [agent(*batch) for batch in self.data.validation_batches]
+        value = float(np.concatenate([selection.objective for selection in selections]).mean())
         optimum = self.record["reference"]["oracle"]
         greedy = self.record["reference"]["gcs"]
+        scale = 100 / (optimum or 1) if self.gap == "gap_percent" else 1
         return {
-            "objective": objective,
-            "margin_over_gcs": objective - greedy,
-            "gap_percent": 100 * (optimum - objective) / (optimum or 1),
-            "gcs_gap_percent": 100 * (optimum - greedy) / (optimum or 1),
+            "objective": value,
+            "margin_over_gcs": value - greedy,
+            self.gap: scale * (optimum - value),
+            f"gcs_{self.gap}": scale * (optimum - greedy),
             "invalid_actions": float(np.concatenate([selection.invalid_actions for selection in selections]).mean()),
         }
 
     def agent_of(self, network: Network, provenance: Json) -> Agent:
-        return Agent(network, self.masked, provenance)
+        return Agent(network, self.masked, provenance, self.data.objective)
 
     def adapt(self, checkpoint: Checkpoint) -> None:
-        _old_releases.adopt_digest(checkpoint.record, self.task)
+        _old_releases.adopt_digest(checkpoint.record, self.data)
+
+    def check_resumable(self, checkpoint: Checkpoint) -> None:
+        """A checkpoint knows a user's function only by its name, so its stored results must show an edit."""
+        if self.data.objective.is_information:
+            return
+        stored = checkpoint.record["reference"]
+        if not all(math.isclose(self._rival(name), stored[name], rel_tol=1e-9) for name in ("gcs", "random")):
+            raise ValueError(
+                f"cannot resume: the objective {self.data.objective.name!r} no longer gives the values that this run "
+                "began with; undo the change, or start again (--overwrite, without --resume)"
+            )
 
 
 def _general_training(
-    task: Task | MixtureTask, settings: TrainSettings, parent: StoredAgent | None, device: torch.device
+    data: TrainingSet | Mixture, settings: TrainSettings, parent: StoredAgent | None, device: torch.device
 ) -> tuple[torch.nn.Module, list[Phase]]:
     check_training_memory(GeneralNetwork, settings.width, settings.n_layers, NODES_PER_PASS)
     torch.manual_seed(settings.seed)
@@ -80,14 +125,31 @@ def _general_training(
     if parent is not None:
         network.load_state_dict(parent.network.state_dict())
     steps = settings.imitation_steps or 0
-    return network, [GeneralImitation(network, task.training_batch, steps, settings.seed, trained=parent is not None)]
+    return network, [GeneralImitation(network, data.training_batch, steps, settings.seed, trained=parent is not None)]
 
 
 def _ppo_training(
-    task: Task, settings: TrainSettings, parent: StoredAgent | None, device: torch.device
+    data: TrainingSet,
+    smaller: list[TrainingSet],
+    settings: TrainSettings,
+    parent: StoredAgent | None,
+    device: torch.device,
 ) -> tuple[torch.nn.Module, list[Phase]]:
-    ppo = Reinforcement(task, settings, parent, device)
+    ppo = Reinforcement(data, settings, parent, device)
     policy = ppo.model.policy
-    if not settings.imitation_steps:
+    network = getattr(policy, "network", None)
+    is_trained = parent is not None
+    if isinstance(network, ObjectiveNetwork) and not _has_unit_of(parent, data):
+        network.unit.fill_(measure_unit(data.task))
+    if not (steps := settings.imitation_steps):
         return policy, [ppo]
-    return policy, [Imitation(policy, task, settings, trained=parent is not None), ppo]
+    if isinstance(network, ObjectiveNetwork):
+        tasks = [each.task for each in (data, *smaller)]
+        return policy, [ObjectiveImitation(network, tasks, steps, settings.seed, is_trained), ppo]
+    return policy, [Imitation(policy, data, settings, is_trained), ppo]
+
+
+def _has_unit_of(parent: StoredAgent | None, data: TrainingSet) -> bool:
+    if not isinstance(parent, Agent):
+        return False
+    return objective_to_json(read_objective(parent.objective)) == objective_to_json(data.objective)

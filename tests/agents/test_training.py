@@ -9,7 +9,7 @@ import torch
 from isac_gym import Scenario, agents, benchmark
 from isac_gym._support.keys import Stream
 from isac_gym.agents.common.run_folder import read_checkpoint
-from isac_gym.agents.selection.task import Task
+from isac_gym.agents.selection.training_set import TrainingSet
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.scenario import draw
 from isac_gym.tasks.reading import suite_task
@@ -130,7 +130,7 @@ def test_training_plays_neither_validation_nor_suite_problems(tmp_path, monkeypa
 
     monkeypatch.setattr(Removals, "restart", record)
     train(tmp_path / "generated", scenario=None, suite="antenna", k=None)
-    validation = Task.of(suite_task("antenna"), 20).validation
+    validation = TrainingSet.of(suite_task("antenna"), 20).validation
     assert len(played) > 300
     for others in validation, benchmark.load_suite("antenna").problems:
         assert not played & set(others.channel[:, 0, 0].tolist())

@@ -1,83 +1,66 @@
 """The problems of a training run: those to learn from, and those to validate on."""
 
+import dataclasses
 import hashlib
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from isac_gym import baselines
 from isac_gym._support.checks import check_bytes
 from isac_gym._support.keys import Stream, make_keys
-from isac_gym._support.types import Array
 from isac_gym.agents.common.coverage import Coverage
 from isac_gym.agents.common.storage import Json
 from isac_gym.agents.general import mixture
 from isac_gym.agents.selection.coverage import coverage_of, scenario_coverage
 from isac_gym.baselines.selection.interface import Selector
-from isac_gym.baselines.selection.optimum.oracles import solve
 from isac_gym.envs.select.engine import SelectEngine
 from isac_gym.model.generator import check_size
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.scenario import draw
 from isac_gym.objectives import Objective
+from isac_gym.objectives.information import INFORMATION
 from isac_gym.objectives.stored import objective_entry
+from isac_gym.tasks.reading import read_task
 from isac_gym.tasks.sources import Generated, Given
-from isac_gym.tasks.task import Task as Solved
+from isac_gym.tasks.task import Task
 
-RIVALS = "gcs", "forward", "swap", "dbs", "random"
-_EFFORT = 100  # slices of branch and bound, about 0.1 s. A limit in seconds would make runs differ.
-_TABU_EFFORT = 200  # exchanges. The general network meets sizes at which a short `exact` is far from the optimum
+_SMALLER = 3 / 4, 5 / 8  # the other sizes of `vary`
 _VALIDATION_NODES = 256  # chains in all the validation problems of one setting of the mixture
 
 
-def oracle_sets(problems: Problem, k: int, remaining: Array) -> Array:
-    """The optimal sets among the remaining chains, or on a hard problem the best that a fixed effort finds."""
-    return solve(problems, k, remaining, effort=_EFFORT).indices
-
-
-def oracle(problems: Problem, k: int) -> baselines.Selection:
-    indices = oracle_sets(problems, k, np.ones((len(problems), problems.n_chains), bool))
-    return baselines.Selection(indices, problems.objective(indices))
-
-
-def searched(problems: Problem, k: int) -> baselines.Selection:
-    """Like `oracle`, it knows the true channel."""
-    return baselines.tabu(problems.replace(channel_estimate=None), k, effort=_TABU_EFFORT)
-
-
 @dataclass(frozen=True, eq=False)
-class Task:
+class TrainingSet:
     """Problems of one size, and one k."""
 
-    source: Generated | Given
-    k: int
+    task: Task[Generated | Given]  # without the problems that are held out
     validation: Problem
     description: Json  # tells this task from any other, in JSON's types
     coverage: Coverage
-    objective: Objective
 
     @classmethod
-    def of(cls, task: Solved[Generated | Given], n_validation: int) -> "Task":
+    def of(cls, task: Task[Generated | Given], n_validation: int) -> "TrainingSet":
         SelectEngine(1, **task.keywords(), observation="compact")  # refuses a task that has no step, or is too large
         source = task.source
         k = task.k
-        objective = task.objective
-        description: Json = {"k": k, **objective_entry(objective)}
+        description: Json = {"k": k, **objective_entry(task.objective)}
         if isinstance(source, Generated):
             check_size(source.scenario, n_validation, "validation problems")
             validation = draw(source.scenario, 0, np.arange(n_validation), Stream.VALIDATION)
             description |= source.to_json()
-            return cls(source, k, validation, description, scenario_coverage(source.scenario, k), objective)
+            return cls(task, validation, description, scenario_coverage(source.scenario, k))
         problems = source.problems
         if len(problems) < 2:
             raise ValueError("training needs at least two problems, since some are held out for validation")
         # The tail, since neighbours in a file are often one user's subcarriers, which a random split would share.
         n_held_out = min(n_validation, math.ceil(len(problems) / 5))
         description |= {"problems": _digest(problems), "n_held_out": n_held_out}
-        training = Given(problems[:-n_held_out])
-        return cls(training, k, problems[-n_held_out:], description, coverage_of(problems, k), objective)
+        training = dataclasses.replace(task, source=Given(problems[:-n_held_out]))
+        return cls(training, problems[-n_held_out:], description, coverage_of(problems, k))
+
+    @property
+    def objective(self) -> Objective:
+        return self.task.objective
 
     @property
     def n_chains(self) -> int:
@@ -85,19 +68,32 @@ class Task:
 
     @property
     def validation_batches(self) -> list[tuple[Problem, int]]:
-        return [(self.validation, self.k)]
-
-    def environment_options(self) -> dict[str, Any]:
-        return {"k": self.k, "objective": self.objective, **self.source.keywords()}
+        return [(self.validation, self.task.k)]
 
     def training_batch(self, seed: int, number: int, n_nodes: int) -> tuple[Problem, int]:
         """The batch with this number, of about `n_nodes` chains in all."""
         count = max(2, n_nodes // self.n_chains)
-        return self.source(make_keys(seed, Stream.TRAINING, number * count + np.arange(count))), self.k
+        return self.task.source(make_keys(seed, Stream.TRAINING, number * count + np.arange(count))), self.task.k
+
+    def smaller(self) -> list["TrainingSet"]:
+        """For `vary`: the same with fewer antennas, chains, users and kept chains, from the largest down."""
+        if not isinstance(self.task.source, Generated) or self.task.source.scenario.array is not None:
+            raise ValueError("vary needs generated problems of a linear array, whose sizes it can change")
+        whole = self.task.source.scenario
+        sets = []
+        for share in _SMALLER:
+            k = math.ceil(share * self.task.k)
+            n_chains = max(k + 1, math.ceil(share * whole.chain_count))
+            n_tx = n_chains if whole.n_tx == whole.chain_count else math.ceil(share * whole.n_tx)
+            scenario = dataclasses.replace(whole, n_tx=n_tx, n_chains=n_chains, n_comm=math.ceil(share * whole.n_comm))
+            sets.append(self.of(read_task({"scenario": scenario, "k": k, "objective": self.objective}), 1))
+        return sets
 
 
-class MixtureTask:
+class Mixture:
     """Problems of every size and kind, each batch with its own k."""
+
+    objective = INFORMATION
 
     def __init__(self, n_validation: int) -> None:
         check_bytes(f"{n_validation:,} validation problems", n_validation * mixture.MEAN_BYTES)
@@ -113,9 +109,9 @@ class MixtureTask:
         return mixture.draw_setting(seed, Stream.TRAINING, number, n_nodes)
 
 
-def validation_mean(task: Task | MixtureTask, selector: Selector) -> float:
+def validation_mean(data: TrainingSet | Mixture, selector: Selector) -> float:
     """The selector's mean objective."""
-    return float(np.concatenate([selector(*batch).objective for batch in task.validation_batches]).mean())
+    return float(np.concatenate([selector(*batch).objective for batch in data.validation_batches]).mean())
 
 
 def _digest(problems: Problem) -> str:
