@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
@@ -34,7 +35,13 @@ class _BareSwitches:
 
 
 class _Command(_BareSwitches, TyperCommand):
-    pass
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer keeps the last value of a repeated flag without a word."""
+        values, _, order = self.make_parser(ctx).parse_args(args=list(args))
+        for flag, count in Counter(order).items():
+            if count > 1 and not flag.multiple and not getattr(flag, "is_flag", True):
+                _show_warning(f"{flag.opts[0]} was given {count} times, and only the last counts: {values[flag.name]}")
+        return super().parse_args(ctx, args)
 
 
 class _Group(_BareSwitches, TyperGroup):

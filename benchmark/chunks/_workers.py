@@ -1,6 +1,9 @@
 """Where chunks are computed: here, in worker processes that end with this one, or on a cluster."""
 
 import ctypes
+import dataclasses
+import functools
+import itertools
 import os
 import signal
 import sys
@@ -31,10 +34,31 @@ def run_all(
 
     import joblib
 
+    first = next(calls)
+    _check_sendable(first[0], "the work")
+    calls = itertools.chain([first], calls)
     with _backend(jobs, scheduler):
         # No memory maps: they would be kept until the run ends, one for every chunk.
         parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
         yield from parallel(joblib.delayed(run_chunk)(*call) for call in calls)
+
+
+def _check_sendable(value: Any, name: str) -> None:
+    """Refuse what cannot be pickled, by the name of the innermost objective or entrant that holds it."""
+    import cloudpickle
+
+    try:
+        cloudpickle.dumps(value)
+    except Exception as error:
+        held = [*value.args, *value.keywords.values()] if isinstance(value, functools.partial) else [value]
+        held = list(vars(value).values()) if dataclasses.is_dataclass(value) else held
+        for part in itertools.chain.from_iterable(each if isinstance(each, list | tuple) else [each] for each in held):
+            if part is not value:
+                _check_sendable(part, repr(part.name) if isinstance(getattr(part, "name", None), str) else name)
+        raise ValueError(
+            f"{name} cannot be sent to other processes ({error}); let it make such things when it is first called, "
+            "or run with one job"
+        ) from None
 
 
 def run_chunk(work: Work, items: Any, start: int) -> tuple[int, Arrays]:

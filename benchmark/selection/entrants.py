@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -37,7 +38,8 @@ class SelectorEntrant(Entrant):
             # One seed for every call would repeat the same random choices from problem to problem.
             options = {"seed": int(np.random.SeedSequence([seed, self.run, start]).generate_state(1)[0])}
         # A user's selector keeps its own default, unless the run has another objective than mutual information.
-        if not objective.is_information and "objective" in self.options and "objective" not in bound:
+        is_told = self.is_ours or not objective.is_information
+        if is_told and "objective" in self.options and "objective" not in bound:
             options["objective"] = objective
         answer = self.selector(problems, k, **options)
         return answer, getattr(answer, "invalid_actions", 0)  # an agent plays its own episodes, and counts them
@@ -50,7 +52,15 @@ def enter(selectors: Mapping[str, Any], time_limit: float | None, objective: Obj
         _check_serves(selector, objective)
         if selector is baselines.exact:
             selector = functools.partial(baselines.exact, time_limit=time_limit)
-        entrants.append(_entrant(name, run, selector))
+        entrant = _entrant(name, run, selector)
+        if not objective.is_information and entrant.kind == "selector" and "objective" not in entrant.options:
+            warnings.warn(
+                f"{name!r} has no parameter `objective`, so it is not told that it is scored by {objective.name}; "
+                "problem.objective, and a baseline without objective=, are still mutual information. "
+                "Write it as select(problem, k, objective), and try sets with objective(problem, sets)",
+                stacklevel=2,
+            )
+        entrants.append(entrant)
     return entrants
 
 

@@ -11,7 +11,7 @@ from isac_gym._kernels.base.sampling import ORDER, draw_uniforms
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario, draw_keys, scenario_to_json
-from isac_gym.model.trajectories import AnyMobility, mobility_to_json
+from isac_gym.model.trajectories import AnyMobility, check_mobility, mobility_to_json
 from isac_gym.tasks.task import SELECTION, TRACKING, Source
 from isac_gym.tasks.traces import Traces
 
@@ -74,6 +74,9 @@ class Moving(Source):
     scenario: Scenario
     mobility: AnyMobility
     kind = TRACKING
+
+    def __post_init__(self) -> None:
+        check_mobility(self.scenario, self.mobility)
 
     def example(self) -> Problem:
         return Generated(self.scenario).example()

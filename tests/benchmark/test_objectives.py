@@ -4,12 +4,14 @@ import csv
 import itertools
 import json
 import sys
+import threading
+import warnings
 from functools import partial
 
 import numpy as np
 import pytest
 
-from isac_gym import Scenario, baselines
+from isac_gym import Scenario, agents, baselines
 from isac_gym.benchmark import Policy, evaluate, load_report
 from isac_gym.benchmark.grid import evaluate_grid
 from isac_gym.objectives import LeastPower, MutualInformation, SumRate
@@ -155,3 +157,40 @@ def test_what_needs_log_determinants_refuses(cli):
 def test_a_fault_in_the_objective_ends_the_run_and_names_the_set():
     with pytest.raises(ValueError, match=r"returned NaN for the set \[0, 1, 2\]"):
         run({"first": first_three}, objective=lambda problem, sets: np.full(len(sets), np.nan))
+
+
+def test_a_selector_that_cannot_be_told_the_objective_is_warned_of():
+    with pytest.warns(UserWarning, match="'mine' has no parameter `objective`"):
+        run({"mine": lambda problem, k: baselines.swap(problem, k)}, objective="sum-rate:rzf")
+    with warnings.catch_warnings(action="error"):
+        run({"mine": lambda problem, k, objective: [0, 1, 2], "swap": baselines.swap}, objective="sum-rate:rzf")
+        run({"mine": first_three})
+
+
+def test_an_agent_for_a_rate_plays_for_mutual_information_when_that_is_scored():
+    agent = agents.load("users")
+    with pytest.warns(agents.OutsideTrainingWarning, match="objective"):
+        report = run({"agent": agent}, objective="mi")
+    assert (report.results["agent"].indices[0] == agent(PROBLEMS, 3, objective="mi").indices).all()
+    assert (report.results["agent"].indices[0] != agent(PROBLEMS, 3).indices).any()
+
+
+def test_what_cannot_travel_to_a_worker_is_named():
+    lock = threading.Lock()
+
+    def locked(problem, sets):
+        with lock:
+            return leak(problem, sets)
+
+    with pytest.raises(ValueError, match=r"'locked' cannot be sent to other processes .*lock"):
+        run({"gcs": baselines.gcs}, objective=SumRate() + locked, jobs=2)
+    with pytest.raises(ValueError, match="'mine' cannot be sent"):
+        run({"mine": lambda problem, k: lock and [0, 1, 2]}, jobs=2)
+
+
+def test_a_flag_that_is_given_twice_is_warned_of(cli):
+    done = cli(
+        "benchmark", "--k", 2, "--k", 4, "--n-tx", 6, "--n-problems", 2, *["--baseline", "gcs"], "--baseline=dbs"
+    )
+    assert done.stderr.count("warning") == 1
+    assert "--k was given 2 times, and only the last counts: 4" in done.stderr
