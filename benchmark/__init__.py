@@ -13,10 +13,13 @@ from isac_gym._old_releases import keep_old_paths
 from isac_gym.benchmark.chunks import map_chunks
 from isac_gym.benchmark.common.results import Comparison, Failure
 from isac_gym.benchmark.evaluation import evaluate
+from isac_gym.benchmark.merging import merge
 from isac_gym.benchmark.report import Report, load_report
 from isac_gym.benchmark.selection.policy import Policy
 from isac_gym.benchmark.selection.results import Summary
 from isac_gym.benchmark.suites import SUITES, Suite, build_suite, load_suite
+from isac_gym.benchmark.sweeps.evaluation import sweep
+from isac_gym.benchmark.sweeps.report import Sweep
 from isac_gym.benchmark.tracking.report import TrackingReport
 from isac_gym.benchmark.tracking.results import TrackingSummary
 from isac_gym.benchmark.tracking.suites import TRACKING_SUITES, TrackingSuite
@@ -30,6 +33,7 @@ __all__ = [
     "Report",
     "Suite",
     "Summary",
+    "Sweep",
     "TrackingReport",
     "TrackingSuite",
     "TrackingSummary",
@@ -38,6 +42,8 @@ __all__ = [
     "load_report",
     "load_suite",
     "map_chunks",
+    "merge",
+    "sweep",
 ]
 
 keep_old_paths(__name__)

@@ -33,6 +33,7 @@ def evaluate(
     switch_cost: float | None = None,
     k: int | None = None,
     objective: ObjectiveLike = None,
+    measures: Mapping[str, ObjectiveLike] | None = None,
     n_problems: int | None = None,
     seed: int = 0,
     time_limit: float | None = TIME_LIMIT,
@@ -77,6 +78,8 @@ def evaluate(
             `isac_gym.objectives`, or a function `(problem, sets)`. Every selector with an `objective` parameter gets
             it, unless `functools.partial` has bound that, and policies and models play in an environment that has it.
             GCS is then backward greedy on it, and the optimum is found by enumeration. Trackers refuse it.
+        measures: Further objectives by name, such as `{"worst user": MinRate("rzf")}`. No selector sees them. They are
+            scored on the chosen sets, and each becomes a column and an entry of a row's `measures`.
         n_problems: How many to draw (1,000, or 200 trajectories), or how many of the others to use (all).
         seed: Seeds a scenario's problems, and every selector that has a `seed` parameter.
         time_limit: Seconds that the oracle may spend on one problem, or None. Where it runs out, gaps use its bound.
@@ -88,7 +91,7 @@ def evaluate(
     seed = check_int("seed", seed, 0, MAX_SEED)
     time_limit = None if time_limit in (None, math.inf) else check_float("time_limit", time_limit, 0)
     options = {"jobs": jobs, "scheduler": scheduler, "checkpoint": checkpoint, "progress": progress}
-    request = Request(n_problems, seed, time_limit, numbers, description, options)
+    request = Request(n_problems, seed, time_limit, numbers, description, options, measures)
     sources = {"suite": suite, "scenario": scenario, "problems": problems, "trajectories": trajectories}
     if sum(source is not None for source in sources.values()) != 1:
         raise ValueError('give exactly one of suite=, scenario=, problems= and trajectories=, as in suite="antenna"')

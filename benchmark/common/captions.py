@@ -4,6 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from isac_gym.benchmark.common.tables import count
+from isac_gym.objectives import Objective
+
+_OBJECTIVES = {"mi": "Weighted mutual information", "sum-rate": "Sum rate", "min-rate": "Least user rate"}
+
+
+def objective_words(objective: Objective) -> str:
+    """For an axis. Any but the plainest objectives goes by its name."""
+    kind, _, precoder = objective.name.partition(":")
+    if kind in _OBJECTIVES and (not precoder or precoder.isalpha()):
+        return _OBJECTIVES[kind] + (f" with {precoder.upper()}" if precoder else "")
+    return f"Objective {objective.name}"
 
 
 def subject(settings: Mapping[str, Any], n_items: int, noun: str) -> str:

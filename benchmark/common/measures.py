@@ -16,7 +16,7 @@ from isac_gym.benchmark.common.statistics import NO_INTERVAL
 from isac_gym.benchmark.common.tables import Sheet, column, fitting_style
 from isac_gym.objectives import Objective
 from isac_gym.objectives.reading import ObjectiveLike, read_objective
-from isac_gym.objectives.stored import objective_to_json
+from isac_gym.objectives.stored import objective_from_json
 
 Measures = Mapping[str, Objective]
 
@@ -41,19 +41,18 @@ def read_measures(
     return measures
 
 
-def measures_to_json(measures: Measures) -> dict[str, Any]:
-    """What they add to a report's settings."""
-    return {"measures": {name: objective_to_json(each) for name, each in measures.items()}} if measures else {}
-
-
-def measures_code(measures: Measures) -> dict[str, object]:
-    """What a checkpoint must know beside the settings. The position tells which column of its chunks is whose."""
-    return {f"the code of measure {i}, {name!r}": each for i, (name, each) in enumerate(measures.items())}
-
-
 def score_measures(measures: Measures, problems: Problem, sets: np.ndarray) -> np.ndarray:
     """For sets (..., problems, k), the values (..., problems, measures) on the true channels."""
     return np.stack([each.score(problems, sets) for each in measures.values()], axis=-1)
+
+
+def check_measured(measures: Mapping[str, Any], results: Mapping[str, Outcome]) -> None:
+    """Of a stored report."""
+    for about in measures.values():
+        objective_from_json(about)
+    for result in results.values():
+        if measures and getattr(result.measured, "shape", None) != (*result.scores.shape, len(measures)):
+            raise ValueError("its measures do not fit its results")
 
 
 def summarize_measures(names: Sequence[str], result: Outcome) -> dict[str, Any]:

@@ -109,9 +109,9 @@ class BaseReport(Shown, Mapping[str, Row], Generic[Row, Reference, Result]):
     def _header(self) -> dict[str, Any]:
         """The format and version of its JSON form."""
 
+    @abstractmethod
     def _identity(self) -> dict[str, np.ndarray]:
         """Arrays over its items, by what to call them, that agree in two reports only if the items are the same."""
-        raise NotImplementedError
 
     def _authority(self) -> tuple[float, ...]:
         """Of reports that are merged, the one with the most supplies the reference."""

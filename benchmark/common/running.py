@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym import __version__
+from isac_gym import Problem, __version__
 from isac_gym._support.threads import using_threads
 from isac_gym.benchmark.chunks import digest, map_chunks
 from isac_gym.benchmark.common.calls import Watch
 from isac_gym.benchmark.common.entrants import Entrant
+from isac_gym.benchmark.common.measures import Measures, read_measures
 from isac_gym.benchmark.common.results import Failure
+from isac_gym.objectives.stored import objective_to_json
 
 Arrays = dict[str, np.ndarray]
 
@@ -32,6 +34,11 @@ class Request:
     numbers: Sequence[int] | np.ndarray | None
     description: str | None
     options: Mapping[str, Any]  # of `map_chunks`
+    measures: Mapping[str, Any] | None = None
+
+    def measures_for(self, example: Problem, summary: type) -> Measures:
+        """The measures, checked against a problem like those to come and against the fields of a row."""
+        return read_measures(self.measures, example, summary, by_value=self.options["scheduler"] is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,7 @@ class Job:
     entrants: Sequence[Entrant]
     # It tells this job from earlier ones in a process that is used again.
     token: str = field(default_factory=lambda: secrets.token_hex(8), kw_only=True)
+    measures: Measures = field(default_factory=dict, kw_only=True)  # with any, a chunk has the array "measured"
 
     def __call__(self, items: Any, start: int) -> Arrays:
         raise NotImplementedError
@@ -57,6 +65,10 @@ def run_job(
 ) -> tuple[Arrays, dict[str, Any]]:
     """The joined chunks, and the report's settings. A checkpoint knows those, every entrant's code, and this `code`."""
     settings = {**settings, "seed": request.seed, "time_limit": request.time_limit}
+    if job.measures:
+        settings["measures"] = {name: objective_to_json(each) for name, each in job.measures.items()}
+        # With its position, which tells whose column of a chunk is whose.
+        code = {**code, **{f"measure {i}, {name!r},": each for i, (name, each) in enumerate(job.measures.items())}}
     names = list(dict.fromkeys(entrant.name for entrant in job.entrants))
     known = {**settings, "description": None, "selectors": names}
     if request.options["checkpoint"] is not None:

@@ -44,15 +44,12 @@ class Sheet:
     records: list[dict[str, Any]]  # each row's figures at full precision
     subject: str = ""  # such as "1,000 simulated problems"
     facts: Sequence[str] = ()  # such as "k = 4"; a sweep's caption keeps those that hold at every point
+    lead: str = "Means"  # how the caption begins
     caption: str | None = None  # the user's own
 
-    def __post_init__(self) -> None:
-        if "name" not in self.columns:  # headings and cells alone
-            keys = ["name", *list(self.columns)[1:]]
-            columns = {
-                key: Column(*each, is_text=key == "name") for key, each in zip(keys, self.columns.items(), strict=True)
-            }  # type: ignore[arg-type]
-            object.__setattr__(self, "columns", columns)
+    @property
+    def main(self) -> str:
+        return list(self.columns)[1]
 
     @property
     def shown(self) -> list[Column]:
@@ -67,26 +64,34 @@ class Sheet:
     def sentence(self) -> str:
         """What was run, for a caption."""
         facts = f", with {listing(self.facts)}" if self.facts else ""
-        return printable(f"Means over {self.subject}{facts}." if self.caption is None else self.caption)
+        return printable(f"{self.lead} over {self.subject}{facts}." if self.caption is None else self.caption)
 
     def column(self, key: str) -> Column:
         if not isinstance(key, str) or key not in self.columns:
             raise ValueError(f"there is no column {key!r}; choose from {', '.join(list(self.columns)[1:])}")
         return self.columns[key]
 
+    def row_of(self, name: str) -> int | None:
+        return next((i for i, record in enumerate(self.records) if record["name"] == name), None)
+
     def only(self, keys: Sequence[str]) -> "Sheet":
         """With the names and these columns, in this order."""
         keys = ["name", *column_keys(keys)]
         columns = {key: dataclasses.replace(self.column(key), shown=True) for key in keys}
-        fields = [key + ending for key in keys for ending in ("", "_low", "_high")]
-        if "tally" in keys:
-            fields += ["wins", "ties", "losses"]
-        records = [{name: record[name] for name in fields if name in record} for record in self.records]
-        for key, chosen in columns.items():
-            if chosen.values and key not in self.records[0]:  # the whole record has it under another name
-                for record, value, (low, high) in zip(records, chosen.values, chosen.intervals, strict=True):
-                    record |= {key: value, f"{key}_low": low, f"{key}_high": high}
+        records = [
+            {name: value for key in keys for name, value in self._fields(key, row).items()}
+            for row in range(len(self.records))
+        ]
         return dataclasses.replace(self, columns=columns, records=records)
+
+    def _fields(self, key: str, row: int) -> dict[str, Any]:
+        """What a record holds of one column."""
+        wanted = ["wins", "ties", "losses"] if key == "tally" else [key, f"{key}_low", f"{key}_high"]
+        record = self.records[row]
+        if wanted[0] in record:
+            return {name: record[name] for name in wanted if name in record}
+        own = self.columns[key]  # which the whole record has under another name
+        return dict(zip(wanted, [own.values[row], *own.intervals[row]], strict=True))
 
 
 def column_keys(keys: Sequence[str]) -> list[str]:
@@ -105,7 +110,7 @@ def column(
     style: str,
     *,
     prefix: str = "",
-    scale: float = 1.0,
+    scale: float = 1,
     brackets: bool = True,
     notes: Sequence[str] = (),
     shown: bool = True,
@@ -124,11 +129,8 @@ def column(
 
 def names(rows: Sequence[Any], heading: str) -> Column:
     """The first column. A dagger marks a row that is not `achievable`."""
-    return Column(
-        heading,
-        [label(r.name, r.n_seeds) + ("" if getattr(r, "achievable", True) else " †") for r in rows],
-        is_text=True,
-    )
+    cells = [label(row.name, row.n_seeds) + ("" if getattr(row, "achievable", True) else " †") for row in rows]
+    return Column(heading, cells, is_text=True)
 
 
 def tallies(rows: Sequence[Any], rival: str) -> Column:
@@ -140,14 +142,14 @@ def closing_columns(rows: Sequence[Any], noun: str) -> Columns:
     seconds = column(rows, "seconds", f"Time per\n{noun}", "", "g")
     return {
         "seconds": dataclasses.replace(seconds, cells=[duration(value) for value in seconds.values]),
-        "failures": column(rows, "failures", "Failed", "", ".0f", shown=any(row.failures for row in rows)),
+        "failures": column(rows, "failures", "Failed", "", "d", shown=any(row.failures for row in rows)),
     }
 
 
 def shared_notes(results: Mapping[str, Outcome], noun: str) -> list[str]:
     """The notes on intervals and on failures, for results over problems or over trajectories."""
     seeds = " and training seeds" if any(len(result.scores) > 1 for result in results.values()) else ""
-    lines = [f"Brackets are 95 % intervals from a paired bootstrap over {plural(noun)}{seeds}."]
+    lines = [f"Intervals are 95 %, from a paired bootstrap over {plural(noun)}{seeds}."]
     for name, result in results.items():
         if result.failures:
             first = result.failures[0]
@@ -211,8 +213,3 @@ def flat(summary: object) -> dict[str, Any]:
         elif not isinstance(value, tuple | dict):
             record[name] = value
     return record
-
-
-def title(report: Any) -> str:
-    """What was run."""
-    return printable(report._sheet().title)

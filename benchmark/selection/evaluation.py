@@ -14,7 +14,7 @@ from isac_gym.benchmark.common.sample import choose_sample
 from isac_gym.benchmark.common.suite_files import RECIPES
 from isac_gym.benchmark.selection.entrants import enter
 from isac_gym.benchmark.selection.report import RESULT_ARRAYS, Report
-from isac_gym.benchmark.selection.results import BestKnown, Reference, Result
+from isac_gym.benchmark.selection.results import BestKnown, Reference, Result, Summary
 from isac_gym.benchmark.selection.scoring import SelectionJob
 from isac_gym.benchmark.selection.suites import SuiteFile
 from isac_gym.objectives.stored import is_recorded_whole
@@ -48,7 +48,10 @@ def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Give
     example = problems(items[:1])
     settings["imperfect_csi"] = example.channel_estimate is not None
     code = {} if is_recorded_whole(task.objective) else {"the objective's code": task.objective}
-    job = SelectionJob(entrants, problems, stored_best, task.objective, task.k, request.seed, request.time_limit)
+    measures = request.measures_for(example, Summary)
+    job = SelectionJob(
+        entrants, problems, stored_best, task.objective, task.k, request.seed, request.time_limit, measures=measures
+    )
     arrays, settings = running.run_job(job, request, items, chunk_size(example, _CHUNK_PROBLEMS), settings, code)
 
     kind = BestKnown if is_open or np.isnan(arrays["upper_bound"]).any() else Reference

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, StrMethodFormatter, SymmetricalLogLocator
 
-from isac_gym.benchmark.common.plots import NO_TEX, finish, style
+from isac_gym.benchmark.common.plots import NO_TEX, finish, scale_note, style
 from isac_gym.benchmark.common.tables import with_unit
 from isac_gym.benchmark.selection.results import BestKnown, Reference, Summary
 
@@ -39,12 +39,12 @@ def draw(heading: str, rows: Sequence[tuple[Summary, np.ndarray]], reference: Re
     for axis in (spread.xaxis, cost.yaxis):
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     target = with_unit(_target(reference), unit)
-    spread.set_xlabel(f"Gap to {target}", parse_math=False)
+    spread.set_xlabel(f"Gap to {target}\n{scale_note(linear)}", parse_math=False)
     spread.set(ylabel="Problems with at most this gap (%)", ylim=(0, 102))
     lowest = min((np.nanmin(gaps) for _, gaps in rows), default=0.0)
     spread.set_xlim(left=min(1.2 * lowest, 0) - 0.1 * linear)
-    cost.set_xlabel("Time per problem")
-    cost.set_ylabel(f"Mean gap to {target},\n95 % interval", parse_math=False)
+    cost.set_xlabel("Time per problem\nlog scale")
+    cost.set_ylabel(f"Mean gap to {target}, 95 % interval\n{scale_note(linear)}", parse_math=False)
     if not any(row.gap < 0 or row.gap_interval[0] < 0 for row, _ in rows):
         cost.set_ylim(bottom=0)
     _scale_times(cost, [row.seconds for row, _ in rows if row.seconds > 0])

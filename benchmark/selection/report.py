@@ -7,7 +7,7 @@ import numpy as np
 
 from isac_gym.benchmark.common.reporting import BaseReport, read_arrays, read_result
 from isac_gym.benchmark.common.results import Comparison, compare
-from isac_gym.benchmark.common.tables import Sheet, title
+from isac_gym.benchmark.common.tables import Sheet
 from isac_gym.benchmark.selection.results import (
     BestKnown,
     Reference,
@@ -24,14 +24,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = "isac-gym report"
-# A report is written in the oldest version that holds it: 2 adds gaps from best known sets, and 3 an objective.
-FORMAT_VERSION = 3
+# A report is written in the oldest version that holds it: 2 adds gaps from best known sets, 3 an objective,
+# and 4 `measures=`.
+FORMAT_VERSION = 4
 RESULT_ARRAYS = {
     "indices": np.int16,
     "objective": float,
     "seconds": float,
     "invalid_actions": np.int16,
     "floored": bool,
+    "measured": float,
 }
 _REFERENCE_ARRAYS = {"numbers": int, "best": float, "upper_bound": float, "proven": bool, "gcs": float, "floored": bool}
 
@@ -43,7 +45,8 @@ class Report(BaseReport[Summary, Reference, Result]):
 
     - .json: all that `load_report` needs: `format` ("isac-gym report"), `version`, `bootstrap`, `summaries` (null for
       NaN), and the three attributes. `results` has, by name and as [training seed][problem], `indices`, `objective`,
-      `seconds` and `invalid_actions`; then `runs`, with each one's source, and `failures`.
+      `seconds`, `invalid_actions` and, with `measures=`, `measured`;
+      then `runs`, with each one's source, and `failures`.
     - .csv: the summaries at full precision, with intervals as `_low` and `_high`. `n_unproven` counts the problems
       without a proof. A name that begins like a formula gets a leading apostrophe.
     - .md, .tex: the table and its notes. LaTeX needs booktabs and graphicx.
@@ -77,7 +80,7 @@ class Report(BaseReport[Summary, Reference, Result]):
         from isac_gym.benchmark.selection.plots import draw
 
         rows = [(row, self.gaps(name)) for name, row in self.items() if row.n_answered]
-        return draw(title(self), rows, self.reference, self._objective.gap_unit)
+        return draw(self._sheet().title, rows, self.reference, self._objective.gap_unit)
 
     def _summarize(self, name: str) -> Summary:
         return summarize(name, self._result(name), self.reference, self._objective)
@@ -90,8 +93,18 @@ class Report(BaseReport[Summary, Reference, Result]):
         if isinstance(self.reference, BestKnown):
             header |= {"version": 2, "gaps_from": "best"}
         if "objective" in self.settings:
+            header["version"] = 3
+        if "measures" in self.settings:
             header["version"] = FORMAT_VERSION
         return header
+
+    def _identity(self) -> dict[str, np.ndarray]:
+        """GCS is always run, and depends on nothing but the task."""
+        cause = "the channels, or the code of a function of yours,"
+        return {"the problems' numbers": self.reference.numbers, cause: self.reference.gcs}
+
+    def _authority(self) -> tuple[float, ...]:
+        return self.reference.proven.sum(), np.nansum(self.reference.best), -np.nansum(self.reference.upper_bound)
 
 
 def read_report(content: dict[str, Any]) -> Report:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isac_gym.benchmark.common import statistics
-from isac_gym.benchmark.common.results import Failure, Outcome
+from isac_gym.benchmark.common.results import Failure, Measured, Outcome
 from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 from isac_gym.objectives import Objective
 from isac_gym.objectives.information import INFORMATION
@@ -49,6 +49,7 @@ class Result(Outcome):
     runs: tuple[dict[str, Any], ...]  # what each one is, and its training seed if it tells
     failures: tuple[Failure, ...]
     floored: np.ndarray | None = None  # with `objective=`: whether its set has no value, and got the floor
+    measured: np.ndarray | None = None  # then the values of `measures=`
 
     @property
     def scores(self) -> np.ndarray:
@@ -56,7 +57,7 @@ class Result(Outcome):
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(Measured):
     """One row of the table. Intervals are 95 % (low, high); a figure that does not exist is NaN.
 
     Means leave out the problems on which the selector failed. The counts include them, as losses.
@@ -85,6 +86,7 @@ class Summary:
         gap_percent_to_bound, n_above_best: where gaps are from best known sets: the mean gap to the upper bound, and
             the problems on which it beat that set.
         n_floored: sets without a value. They enter the means at the objective's floor, so read this count first.
+        measures, measure_intervals: the mean of each of `measures=` and its interval, by name.
     """
 
     name: str

@@ -12,6 +12,7 @@ import numpy as np
 from isac_gym import Problem, baselines
 from isac_gym.baselines import ExactSelection
 from isac_gym.benchmark.common.calls import MESSAGE_LENGTH, Watch, describe
+from isac_gym.benchmark.common.measures import score_measures
 from isac_gym.benchmark.common.running import Arrays, Job, failure_arrays
 from isac_gym.benchmark.selection.entrants import SelectorEntrant
 from isac_gym.benchmark.selection.oracle import best_sets
@@ -66,6 +67,9 @@ class SelectionJob(Job):
             if not self.objective.is_information:
                 arrays["floored"] = (self.objective.floored(problems, sets) & ~failed).T
                 arrays["best_floored"] = self.objective.floored(problems, optimum.indices)
+            if self.measures:
+                measured = score_measures(self.measures, problems, sets)
+                arrays["measured"] = np.where(failed[..., None], np.nan, measured).swapaxes(0, 1)
         return arrays
 
     def _optimum(self, items: Any, problems: Problem, start: int, watch: Watch) -> ExactSelection:

@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from isac_gym.benchmark.common import statistics
+from isac_gym.benchmark.common import captions, statistics
 from isac_gym.benchmark.common.tables import (
     Columns,
     Sheet,
+    closing_columns,
+    column,
     count,
-    duration,
     fitting_style,
     flat,
-    label,
+    names,
     number,
     shared_notes,
+    tallies,
     with_unit,
 )
 from isac_gym.benchmark.selection.oracle import SETS_A_SECOND
@@ -33,7 +37,7 @@ def sheet(
     rows: list[Summary],
 ) -> Sheet:
     title = f"{settings['description']}: {count(len(reference.numbers), 'problem')}, k = {settings['k']}"
-    notes = [_gap_note(reference, objective)]
+    notes = []
     if isinstance(reference, BestKnown):
         notes += [note for name, result in results.items() if (note := _lead_note(name, result, reference, objective))]
     if not objective.is_information:
@@ -43,7 +47,8 @@ def sheet(
         notes.append("Selectors saw the channel estimate; scores and the optimum use the true channel.")
     notes += shared_notes(results, "problem")
     records = [_record(row, reference, objective) for row in rows]
-    return Sheet(title, _columns(reference, objective, rows), notes, records)
+    subject = captions.subject(settings, len(reference.numbers), "problem")
+    return Sheet(title, _columns(reference, objective, rows), notes, records, subject, captions.facts(settings))
 
 
 def _amount(value: float, objective: Objective) -> str:
@@ -90,9 +95,7 @@ def _lead_note(name: str, result: Result, reference: Reference, objective: Objec
 
 
 def _objective_notes(objective: Objective, reference: Reference, rows: list[Summary]) -> list[str]:
-    notes = ["GCS is backward greedy on this objective."]
-    if objective.gap_unit != objective.unit:
-        notes.append("A gap is the power that a set needs above the best set's, in percent of that.")
+    notes = []
     if any(row.n_floored for row in rows):
         floor = "its floor" if objective.floor is None else f"its floor, {objective.floor:g} {objective.unit}".rstrip()
         notes.append(f'"Floored" counts the sets on which the objective has no value. The means give them {floor}.')
@@ -106,34 +109,38 @@ def _columns(reference: Reference, objective: Objective, rows: list[Summary]) ->
     is_bounded = not is_open and not reference.proven.all()
     at_most = "≤ " if is_bounded else ""
     at_least = "≥ " if is_bounded else ""
-    unit = objective.unit
-    in_gaps = objective.gap_unit
+    on_gcs = [] if objective.is_information else ["GCS is backward greedy on this objective."]
+    on_gaps = [_gap_note(reference, objective)]
+    if not objective.is_information and objective.gap_unit != objective.unit:
+        on_gaps.append("A gap is the power that a set needs above the best set's, in percent of that.")
     value_style = _style([r.objective for r in rows], 3, objective)
     gap_style = _style([r.gap for r in rows], 3, objective)
     margin_style = "+" + _style([r.margin for r in rows], 4, objective)
-    mean_gap = with_unit("Mean gap to\nbest known", in_gaps) if is_open else with_unit("Mean gap", in_gaps, "\n")
-    reached = "Best known\n(%)" if is_open else "Optimal\n(%)"
+    gap = partial(column, rows, unit=objective.gap_unit, style=gap_style, prefix=at_most, notes=on_gaps)
+    values = column(rows, "objective", "Objective", objective.unit, value_style, brackets=False)
+    ratios = column(rows, "gap_ratio", "Gap /\nGCS's", "", "g", notes=on_gcs)
+    reached = column(
+        rows, "optimal_share", "Best known" if is_open else "Optimal", "%", "g", prefix=at_least, scale=100
+    )
     columns = {
-        "Selector": [label(r.name, r.n_seeds) for r in rows],
-        with_unit("Objective", unit, "\n"): [number(r.objective, value_style) for r in rows],
-        mean_gap: [number(r.gap, gap_style, at_most, r.gap_interval) for r in rows],
-        with_unit("p95 gap", in_gaps, "\n"): [number(r.gap_p95, gap_style, at_most) for r in rows],
-        "Gap /\nGCS's": [number(r.gap_ratio, _style([r.gap_ratio], 2, objective)) for r in rows],
-        reached: [number(_percent_rounded_down(r.optimal_share), ".1f", at_least) for r in rows],
+        "name": names(rows, "Selector"),
+        "objective": replace(values, words=with_unit(captions.objective_words(objective), objective.unit)),
+        "gap": gap("gap", "Mean gap to\nbest known" if is_open else "Mean gap"),
+        "gap_p95": gap("gap_p95", "p95 gap"),
+        "gap_ratio": replace(ratios, cells=[number(each, _style([each], 2, objective)) for each in ratios.values]),
+        "optimal_share": replace(
+            reached, cells=[number(_percent_rounded_down(r.optimal_share), ".1f", at_least) for r in rows]
+        ),
     }
     if is_open and objective.is_information:
-        columns["Gap to\nbound (%)"] = [number(r.gap_percent_to_bound, ".3f") for r in rows]
-    columns |= {
-        with_unit("Margin over GCS", unit, "\n"): [number(r.margin, margin_style, "", r.margin_interval) for r in rows],
-        "Win/tie/loss\nagainst GCS": [f"{r.wins}/{r.ties}/{r.losses}" for r in rows],
-        "Invalid\nactions": [str(r.invalid_actions) for r in rows],
-        "Time per\nproblem": [duration(r.seconds) for r in rows],
+        columns["gap_percent_to_bound"] = column(rows, "gap_percent_to_bound", "Gap to\nbound", "%", ".3f")
+    return columns | {
+        "margin": column(rows, "margin", "Margin over GCS", objective.unit, margin_style, notes=on_gcs),
+        "tally": tallies(rows, "GCS"),
+        "invalid_actions": column(rows, "invalid_actions", "Invalid\nactions", "", "d"),
+        **closing_columns(rows, "problem"),
+        "n_floored": column(rows, "n_floored", "Floored", "", "d", shown=any(r.n_floored for r in rows)),
     }
-    if any(r.n_floored for r in rows):
-        columns["Floored"] = [str(r.n_floored) for r in rows]
-    if any(r.failures for r in rows):
-        columns["Failed"] = [str(r.failures) for r in rows]
-    return columns
 
 
 def _percent_rounded_down(share: float) -> float:

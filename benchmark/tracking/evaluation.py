@@ -17,7 +17,7 @@ from isac_gym.benchmark.common.running import Request
 from isac_gym.benchmark.common.sample import choose_sample
 from isac_gym.benchmark.tracking.course import Course
 from isac_gym.benchmark.tracking.report import REFERENCE_ARRAYS, RESULT_ARRAYS, TrackingReport
-from isac_gym.benchmark.tracking.results import LATE, OPTIMUM, TrackingReference, TrackingResult
+from isac_gym.benchmark.tracking.results import LATE, OPTIMUM, TrackingReference, TrackingResult, TrackingSummary
 from isac_gym.benchmark.tracking.scoring import TrackingJob
 from isac_gym.benchmark.tracking.suites import TRACKING_SUITES, read_suite
 from isac_gym.envs.track.feeds import Drawn, Feed, Stored
@@ -67,6 +67,7 @@ def evaluate_trackers(trackers: Mapping[str, Any], task: Task[Moving | Traced], 
         late=late_tracker(task.suite or _USUAL),
         time_limit=request.time_limit,
         has_measures=not is_from_old_release(request.options["checkpoint"]),  # whose chunks lack them
+        measures=request.measures_for(example, TrackingSummary),
     )
     size = chunk_size(example, _CHUNK_TRAJECTORIES)
     arrays, settings = running.run_job(job, request, course.items, size, settings, {})

@@ -1,8 +1,9 @@
-"""The measures of the beam-tracking literature, which go by each chain's true power at the user."""
+"""The measures of the beam-tracking literature, which go by each chain's true power at the user, and `measures=`."""
 
 import numpy as np
 
 from isac_gym import Problem
+from isac_gym.benchmark.common.measures import Measures, score_measures
 from isac_gym.benchmark.common.statistics import TOLERANCE
 from isac_gym.envs.track.feeds import Feed
 from isac_gym.model.problem import record_of
@@ -36,3 +37,14 @@ def measure(feed: Feed, sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         totals[going] += np.stack([loss <= TOLERANCE, loss <= NEAR_DB + TOLERANCE, loss], axis=2)[going]
         n_silent += going & (strongest[:, 0] == 0)
     return totals / (feed.lengths - 1)[:, None, None], n_silent
+
+
+def mean_measures(measures: Measures, feed: Feed, sets: np.ndarray) -> np.ndarray:
+    """For sets as `measure` takes them, the means over steps (trajectories, players, measures); NaN after a failure."""
+    failed = sets[:, :, 0, :1] < 0
+    sets = np.where(sets < 0, np.arange(sets.shape[-1]), sets)
+    totals = np.zeros((*sets.shape[:2], len(measures)))
+    for slot in range(1, feed.length):
+        going = feed.lengths > slot
+        totals[going] += score_measures(measures, feed.at(slot), sets[:, :, slot].swapaxes(0, 1)).swapaxes(0, 1)[going]
+    return np.where(failed, np.nan, totals / (feed.lengths - 1)[:, None, None])

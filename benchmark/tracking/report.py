@@ -8,7 +8,7 @@ import numpy as np
 
 from isac_gym.benchmark.common import statistics
 from isac_gym.benchmark.common.reporting import PICTURES, BaseReport, check_output, read_arrays, read_result
-from isac_gym.benchmark.common.tables import Sheet, printable, title
+from isac_gym.benchmark.common.tables import Sheet, printable
 from isac_gym.benchmark.tracking.course import Course
 from isac_gym.benchmark.tracking.measures import chain_powers
 from isac_gym.benchmark.tracking.results import (
@@ -73,7 +73,7 @@ class TrackingReport(BaseReport[TrackingSummary, TrackingReference, TrackingResu
             (row, self.regrets(name)[:, self.results[name].answered]) for name, row in self.items() if row.n_answered
         ]
         late = (self.reference.optimum - self.reference.late)[None]
-        return draw(title(self), [*rows, (self.limits[LATE], late), (self.limits[OPTIMUM], 0 * late)])
+        return draw(self._sheet().title, [*rows, (self.limits[LATE], late), (self.limits[OPTIMUM], 0 * late)])
 
     def power_figure(self, number: int | None = None, trajectories: Trajectories | None = None) -> "Figure":
         """A matplotlib figure of one trajectory's true powers over time, with a panel for each tracker's chains.

@@ -11,7 +11,7 @@ from isac_gym.benchmark.common.calls import MESSAGE_LENGTH, Watch, describe
 from isac_gym.benchmark.common.entrants import Entrant
 from isac_gym.benchmark.common.running import Arrays, Job, failure_arrays
 from isac_gym.benchmark.tracking.course import Course, Items, slot_optima
-from isac_gym.benchmark.tracking.measures import measure
+from isac_gym.benchmark.tracking.measures import mean_measures, measure
 from isac_gym.benchmark.tracking.results import LATE, step_means, switch_rate
 from isac_gym.envs.track.feeds import Stored
 from isac_gym.envs.track.play import play
@@ -72,6 +72,8 @@ class TrackingJob(Job):
             arrays["late_measures"] = measures[:, 0]
             arrays["optimum_measures"] = measures[:, 1]
             arrays["measures"] = np.where(indices[:, :, 0, :1] < 0, np.nan, measures[:, 2:])
+        if self.measures:
+            arrays["measured"] = mean_measures(self.measures, course.slots(), indices)
         return arrays
 
     def _optimum(self, course: Course) -> ExactSelection:

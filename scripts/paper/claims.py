@@ -9,7 +9,7 @@ import numpy as np
 from isac_gym import PowerModel, Problem, Scenario, baselines
 from isac_gym.benchmark.common.statistics import percentile_interval, resampled_means
 from isac_gym.scripts.paper.curves import HIGH_SNR_DB, K_RECEIVE, K
-from isac_gym.scripts.paper.sweep import Rows, Sweep
+from isac_gym.scripts.paper.sweep import MonteCarlo, Rows
 
 Means = Mapping[str, np.ndarray]
 
@@ -56,7 +56,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def claims(sweep: Sweep, name: str = "claims", **changes: Any) -> Rows:
+def claims(sweep: MonteCarlo, name: str = "claims", **changes: Any) -> Rows:
     """A row for each claim: a ratio of means, as read from a figure, with its paired bootstrap interval."""
     power = PowerModel(sample_rate_hz=changes.pop("sample_rate_hz", PowerModel.sample_rate_hz))
     seed = sweep.seed
@@ -81,7 +81,7 @@ def claims(sweep: Sweep, name: str = "claims", **changes: Any) -> Rows:
     ]
 
 
-def sensitivity(sweep: Sweep) -> Rows:
+def sensitivity(sweep: MonteCarlo) -> Rows:
     """The claims again for each of VARIANTS, on the same paths and target angles."""
     rows = []
     for i, (setting, changes) in enumerate(VARIANTS.items()):

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
+from isac_gym.scripts.common.run_flags import RunFlags
+from isac_gym.scripts.common.terminal import errors, output, progress_bar
 from isac_gym.scripts.paper import reproduction
 from isac_gym.scripts.paper.summary import summary
-from isac_gym.scripts.run_flags import RunFlags
-from isac_gym.scripts.terminal import errors, output, progress_bar
 
 _FIGURE = (
     "all; one figure, by name or by number from 1 to 5: snr, chains, energy, pareto, runtime; "

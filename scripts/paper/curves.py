@@ -11,7 +11,7 @@ from isac_gym import Problem, Scenario, baselines
 from isac_gym.baselines import StagedSelection, staged
 from isac_gym.baselines.selection.interface import Selection, Selector, batched
 from isac_gym.baselines.selection.stages.pipeline import ask
-from isac_gym.scripts.paper.sweep import Rows, Sweep
+from isac_gym.scripts.paper.sweep import MonteCarlo, Rows
 
 K = 8
 K_RECEIVE = 6
@@ -35,7 +35,7 @@ Select = Callable[..., StagedSelection]  # `staged`, with its method and seed se
 Point = Callable[[Select, Problem, Any], Sequence[np.ndarray]]
 
 
-def against_snr(sweep: Sweep) -> Rows:
+def against_snr(sweep: MonteCarlo) -> Rows:
     """The objective against SNR, with K = 8 and K_c = K_s = 6."""
 
     def point(select: Select, problems: Problem, snr_db: float) -> list[np.ndarray]:
@@ -44,7 +44,7 @@ def against_snr(sweep: Sweep) -> Rows:
     return _curves(sweep, "snr", (), "snr_db", SNRS_DB, ["objective_bits"], point)
 
 
-def against_chains(sweep: Sweep) -> Rows:
+def against_chains(sweep: MonteCarlo) -> Rows:
     """The objective against K, with all receive chains."""
 
     def point(select: Select, problems: Problem, k: int) -> list[np.ndarray]:
@@ -53,7 +53,7 @@ def against_chains(sweep: Sweep) -> Rows:
     return _curves(sweep, "chains", ("Fixed",), "k", COUNTS, ["objective_bits"], point)
 
 
-def efficiency(sweep: Sweep) -> Rows:
+def efficiency(sweep: MonteCarlo) -> Rows:
     """Energy efficiency against K, with all receive chains."""
 
     def point(select: Select, problems: Problem, k: int) -> list[np.ndarray]:
@@ -62,7 +62,7 @@ def efficiency(sweep: Sweep) -> Rows:
     return _curves(sweep, "energy", ("Exhaustive", "Fixed"), "k", COUNTS, ["efficiency_bits_per_watt"], point)
 
 
-def boundary(sweep: Sweep) -> Rows:
+def boundary(sweep: MonteCarlo) -> Rows:
     """The two MIs as the weight varies, with K = 8 and all receive chains."""
 
     def point(select: Select, problems: Problem, weight: float) -> list[np.ndarray]:
@@ -86,7 +86,13 @@ def _at_full_size(agent: Selector) -> Selector:
 
 
 def _curves(
-    sweep: Sweep, name: str, omitted: Sequence[str], axis: str, xs: Sequence[Any], quantities: list[str], point: Point
+    sweep: MonteCarlo,
+    name: str,
+    omitted: Sequence[str],
+    axis: str,
+    xs: Sequence[Any],
+    quantities: list[str],
+    point: Point,
 ) -> Rows:
     """A row for each method and x, with the mean and its standard error for each quantity that `point` measures."""
     methods: dict[str, str | Selector] = {label: method for label, method in METHODS.items() if label not in omitted}

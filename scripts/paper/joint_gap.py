@@ -10,7 +10,7 @@ from isac_gym import Problem, Scenario, baselines
 from isac_gym._kernels.base.weighing import weighted
 from isac_gym.benchmark.common.statistics import difference
 from isac_gym.scripts.paper.claims import Means, estimator
-from isac_gym.scripts.paper.sweep import Rows, Sweep
+from isac_gym.scripts.paper.sweep import MonteCarlo, Rows
 
 KEPT = 4
 METHODS = {"Staged GCS": "gcs", "Staged exhaustive": "exact", "Joint": "joint"}
@@ -31,7 +31,7 @@ def joint_optimum(problem: Problem, k: int, k_comm: int, k_sense: int) -> float:
     return float(weighted(problem.comm_weight, comm, sense).max())
 
 
-def joint_gap(sweep: Sweep) -> Rows:
+def joint_gap(sweep: MonteCarlo) -> Rows:
     """Each method's gap to the joint optimum with 4 chains kept on each side, and the share of GCS's gap it closes."""
 
     def measure(problems: Problem, _: int) -> Means:

@@ -2,22 +2,17 @@
 
 import itertools
 import textwrap
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import style
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from isac_gym._support.atomic import atomic_path
 from isac_gym._support.types import Array
+from isac_gym.benchmark.common.plots import PaperFigure, paper_style
 from isac_gym.scripts.paper.sweep import Rows
-
-# Over matplotlib's defaults, so that a user's matplotlibrc changes nothing. Journals refuse Type 3 fonts.
-_STYLE = {"font.size": 8, "legend.fontsize": 7, "lines.linewidth": 1.0, "pdf.fonttype": 42, "text.parse_math": False}
 
 # Okabe and Ito's colours. Exhaustive, GES and GCS coincide, so their markers nest: a square, a circle, a cross.
 _CURVES: dict[str, dict[str, Any]] = {
@@ -47,8 +42,8 @@ _AXES = {  # figure -> the columns and labels of its x and y
 
 def draw(name: str, rows: Rows) -> Figure:
     """Build a figure without pyplot, so that no window opens and no global state changes."""
-    with style.context(["default", _STYLE]):
-        figure = Figure(figsize=(3.5, 2.9), layout="constrained")
+    with paper_style(), rc_context({"text.parse_math": False}):
+        figure = PaperFigure(figsize=(3.5, 2.9), layout="constrained")
         axes = figure.subplots()
         if name == "runtime":
             _draw_map(figure, axes, rows)
@@ -57,15 +52,6 @@ def draw(name: str, rows: Rows) -> Figure:
         if name == "pareto":
             _mark_ends(axes, [row for row in rows if row["method"] == "GCS"])
         return figure
-
-
-def save(name: str, rows: Rows, paths: Sequence[Path]) -> None:
-    """Write the figure to each path, in the format of its suffix."""
-    figure = draw(name, rows)
-    for path in paths:
-        with style.context(["default", _STYLE]), atomic_path(path) as temporary:
-            undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
-            figure.savefig(temporary, dpi=300, metadata=undated)
 
 
 def _draw_curves(figure: Figure, axes: Axes, rows: Rows, x: str, x_label: str, y: str, y_label: str) -> None:

@@ -16,7 +16,7 @@ from isac_gym.scripts.paper import curves
 from isac_gym.scripts.paper.claims import claims, sensitivity
 from isac_gym.scripts.paper.joint_gap import joint_gap
 from isac_gym.scripts.paper.runtime import runtime_map
-from isac_gym.scripts.paper.sweep import Rows, Sweep
+from isac_gym.scripts.paper.sweep import MonteCarlo, Rows
 
 REALIZATIONS = 2000
 MAX_REALIZATIONS = 10**6
@@ -27,7 +27,7 @@ _CURVES = {
     "pareto": curves.boundary,
 }
 _FIGURES = {**_CURVES, "runtime": runtime_map}
-_RESULTS: dict[str, Callable[[Sweep], Rows]] = {
+_RESULTS: dict[str, Callable[[MonteCarlo], Rows]] = {
     **_FIGURES,
     "claims": claims,
     "sensitivity": sensitivity,
@@ -77,7 +77,7 @@ def reproduce(
         if name == "runtime" and figure == "all":
             count = max(1, realizations * _SLOW_REALIZATIONS[name] // REALIZATIONS)
         with progress(name) if progress else nullcontext() as advance:
-            sweep = Sweep(
+            sweep = MonteCarlo(
                 realizations=count,
                 seed=seed,
                 agents=labelled if name in _CURVES else {},
@@ -119,6 +119,9 @@ def _write(folder: Path, name: str, rows: Rows) -> None:
     writer.writerows(rows)
     write_text(folder / f"{name}.csv", buffer.getvalue())
     if name in _FIGURES:
-        from isac_gym.scripts.paper import plots  # matplotlib is slow to import
+        from isac_gym.benchmark.common.plots import save  # matplotlib is slow to import
+        from isac_gym.scripts.paper.plots import draw
 
-        plots.save(name, rows, [folder / f"{name}.png", folder / f"{name}.pdf"])
+        figure = draw(name, rows)
+        for suffix in "png", "pdf":
+            save(lambda: figure, folder / f"{name}.{suffix}")

@@ -11,7 +11,7 @@ from isac_gym._support.threads import using_threads
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection.greedy import removal_order
 from isac_gym.model.problem import from_record, record_of
-from isac_gym.scripts.paper.sweep import Rows, Sweep
+from isac_gym.scripts.paper.sweep import MonteCarlo, Rows
 
 N_TX = 64
 N_RECEIVE = 32
@@ -30,7 +30,7 @@ def problem_of_rank(rank: int, seed: int, number: int) -> Problem:
     return Problem(channel, trm_factors=factors)
 
 
-def runtime_map(sweep: Sweep) -> Rows:
+def runtime_map(sweep: MonteCarlo) -> Rows:
     """The median time of each method in its own form, initialization included, and how often they chose the same set.
 
     As in the paper, both start from the covariances, so GES pays for factoring them. A third time is that of GES when

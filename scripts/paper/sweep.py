@@ -20,7 +20,7 @@ _CHUNK_SIZE = 250
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sweep:
+class MonteCarlo:
     """How many realizations to draw, which agents to add, and where to compute."""
 
     realizations: int

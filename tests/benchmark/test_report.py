@@ -55,7 +55,7 @@ def test_json_is_standard_and_complete(report, tmp_path):
     [
         (lambda text: text[:500], "not an isac-gym report"),
         (lambda text: "[]", "not an isac-gym report"),
-        (lambda text: text.replace('"version": 1', '"version": 4', 1), "upgrade isac-gym"),
+        (lambda text: text.replace('"version": 1', '"version": 99', 1), "upgrade isac-gym"),
         (lambda text: text.replace('"numbers": [0, ', '"numbers": ['), "damaged"),
     ],
 )

@@ -1,0 +1,1 @@
+"""One benchmark for each value of a setting, and the curves and tables that show them together."""
