@@ -80,7 +80,7 @@ def _behind_its_wrappers(name: str, model: Any) -> Any:
             "command line, name such a model with --selector or --tracker"
         )
     for step in steps:
-        if isinstance(step, Normalize) and step.is_fresh and getattr(model, "num_timesteps", 0):
+        if isinstance(step, Normalize) and step.is_fresh and getattr(model, "num_timesteps", 0) > 0:
             warnings.warn(
                 f"{name!r} is scored behind a new {step.name}, whose statistics have seen no episode; "
                 "restore those of its training, with VecNormalize.load or as obs_rms",

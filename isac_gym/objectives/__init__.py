@@ -7,8 +7,10 @@ better. Selectors, `ISACRFSelect-v0`, `benchmark.evaluate` and training take one
 
 Your own function sees sets of every size from N down to k, ascending and int64. It may set the attributes `unit` and
 `floor` for reports. A NaN, an infinity, a wrong shape or an exception gives an error that names it and the set.
+It must give a set the same value every time, whatever other sets come with it; selectors warn if it does not.
 
-In a sum each term adds its own floor, so a negative weight rewards a floor. Zero forcing and `LeastPower` count users
+In a sum each term adds its own floor, times its weight. Where a term with a negative weight has no value, the whole sum
+gets a floor below all its values: -300 times the sum of the weights' sizes. Zero forcing and `LeastPower` count users
 as dependent from a condition number of about 1e6.
 """
 

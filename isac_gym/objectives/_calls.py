@@ -1,15 +1,40 @@
 """Calling a user's objective, so that a fault in it becomes an error that names it and the set."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from isac_gym._support.types import Array
-from isac_gym.model.problem import Problem
+from isac_gym.model.problem import Problem, record_of
 
 _LARGEST = 1e300  # so that sums and differences of a few values are finite too
+LOW_VALUE_ADVICE = "give a bad set a finite value a little below those of good sets, of about their size"
+
+
+class ObjectiveError(ValueError):
+    """A fault of a user's function, and the problem that it was given."""
+
+    def __init__(self, message: str, problem: Problem | None = None) -> None:
+        super().__init__(message)
+        self.problem = problem
+
+
+@contextmanager
+def naming_the_problem(problems: Problem, start: int = 0) -> Iterator[None]:
+    """Around work on a batch, whose first problem is number `start`. Searches call a function on parts of it."""
+    try:
+        yield
+    except ObjectiveError as error:
+        if error.problem is None or not problems.batch_shape:
+            raise
+        channel = record_of(error.problem).channel
+        for shown in problems, problems.observed:
+            for place in np.flatnonzero((record_of(shown).channel == channel).all(axis=(1, 2, 3)))[:1]:
+                raise ObjectiveError(f"on problem {start + place}, {error}") from error.__cause__
+        raise
 
 
 def name_of(function: Callable[..., ArrayLike]) -> str:
@@ -22,9 +47,9 @@ def checked_values(function: Callable[..., ArrayLike], problem: Problem, sets: A
     """The finite values (m,) of one problem's sets (m, k). The function gets a copy of them, and may change it."""
     try:
         result = function(problem, sets.copy())
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         fault = f"raised {type(error).__name__} on {_described(_culprits(function, problem, sets))}: {error}"
-        raise ValueError(f"the objective {name_of(function)!r} {fault}") from error
+        raise ObjectiveError(f"the objective {name_of(function)!r} {fault}", problem) from error
     try:
         values = np.asarray(result)
     except (ValueError, TypeError, RuntimeError):
@@ -38,10 +63,10 @@ def checked_values(function: Callable[..., ArrayLike], problem: Problem, sets: A
         values = np.ma.asarray(result, float).filled(np.nan)
         first = (np.abs(values) <= _LARGEST).argmin()
         what = "NaN" if np.isnan(values[first]) else str(values[first])
-        fault = f"returned {what} for {_described(sets[first, None])}; give it a low value, down to {-_LARGEST:g}"
+        fault = f"returned {what} for {_described(sets[first, None])}; {LOW_VALUE_ADVICE}"
     else:
         return values
-    raise ValueError(f"the objective {name_of(function)!r} {fault}")
+    raise ObjectiveError(f"the objective {name_of(function)!r} {fault}", problem)
 
 
 def _culprits(function: Callable[..., ArrayLike], problem: Problem, sets: Array) -> Array:
@@ -50,7 +75,7 @@ def _culprits(function: Callable[..., ArrayLike], problem: Problem, sets: Array)
         for half in np.array_split(sets, 2):
             try:
                 function(problem, half.copy())
-            except Exception:
+            except (Exception, SystemExit):
                 return _culprits(function, problem, half)
     return sets
 

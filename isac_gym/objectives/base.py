@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -61,7 +62,7 @@ class Objective(ABC):
 
     def score(self, problem: Problem, indices: ArrayLike) -> Any:
         """The values on the true channel, for 0-based indices (..., k) that broadcast against the problem's batch."""
-        return _broadcast(self.values, problem, indices)
+        return broadcast(self.values, problem, indices)
 
     def __call__(self, problem: Problem, sets: ArrayLike) -> Any:
         return self.score(problem, sets)
@@ -158,23 +159,48 @@ class Objective(ABC):
 
 @dataclass(frozen=True)
 class WeightedSum(Objective):
-    """Σ weight · term, from `a * first + b * second`. A term without a value adds its floor, times its weight."""
+    """Σ weight · term, from `a * first + b * second`. A term without a value adds its floor, times its weight.
+
+    A negative weight would make a reward of that. So where such a term has no value, the whole sum has its own floor.
+    """
 
     terms: tuple[tuple[float, Objective], ...]
 
     def __post_init__(self) -> None:
         units = {term.unit for _, term in self.terms}
         floors = [weight * term.floor for weight, term in self.terms if term.floor is not None]
+        floor = sum(floors) if len(floors) == len(self.terms) else None
+        if self.subtracts_floor:
+            floor = sum(abs(weight) * min(DB_FLOOR, -abs(term.floor or 0)) for weight, term in self.terms)
         names = (term.name if weight == 1 else f"{short(weight)}*{term.name}" for weight, term in self.terms)
         vars(self).update(
             name="+".join(names),
             unit=units.pop() if len(units) == 1 else "",
-            floor=sum(floors) if len(floors) == len(self.terms) else None,
+            floor=floor,
             callable=all(term.callable for _, term in self.terms),
         )
 
+    @property
+    def subtracts_floor(self) -> bool:
+        return any(weight < 0 and term.floor is not None for weight, term in self.terms)
+
     def values(self, problems: Problem, sets: Array) -> Array:
-        return np.sum([weight * term.values(problems, sets) for weight, term in self.terms], axis=0)
+        total = np.zeros(sets.shape[:2])
+        is_void = np.zeros(total.shape, bool)
+        for weight, term in self.terms:
+            values = term.values(problems, sets)
+            total += weight * values
+            if weight < 0 and term.floor is not None:
+                is_void |= values <= term.floor
+        if self.floor is None or not is_void.any():
+            return total
+        if (total[~is_void] < self.floor).any():
+            warnings.warn(
+                f"{self.name} falls below its floor, {self.floor:g}, so a set without a value can win; "
+                "give the subtracted term a lower floor",
+                stacklevel=2,
+            )
+        return np.where(is_void, self.floor, total)
 
     def check(self, problems: Problem) -> None:
         for _, term in self.terms:
@@ -241,7 +267,10 @@ def short(number: float) -> str:
     return repr(float(number)).removesuffix(".0").replace("e+", "e")
 
 
-def _broadcast(values: Callable[[Problem, Array], Array], problem: Problem, indices: ArrayLike) -> Any:
+def broadcast(
+    values: Callable[[Problem, Array], Array], problem: Problem, indices: ArrayLike, by_user: bool = False
+) -> Any:
+    """`values` for indices that broadcast against the batch. `by_user`, they have a last axis for the users."""
     if not isinstance(problem, Problem):
         raise ValueError(f"an objective takes a Problem, not {type(problem).__name__}; try Problem(channel)")
     sets = read_indices(indices, problem.n_chains)
@@ -253,8 +282,9 @@ def _broadcast(values: Callable[[Problem, Array], Array], problem: Problem, indi
     count = len(problems)
     owners = np.broadcast_to(np.arange(count).reshape(problem.batch_shape), shape)
     places = owners.argsort(axis=None, kind="stable").reshape(count, -1)  # of each problem's sets
-    out = np.empty(owners.size)
+    last = (problem.n_comm,) if by_user else ()
+    out = np.empty((owners.size, *last))
     if owners.size:
         rows = np.broadcast_to(sets, (*shape, sets.shape[-1])).reshape(owners.size, sets.shape[-1])
         out[places] = values(problems, rows[places])
-    return out.reshape(shape) if shape else out.item()
+    return out.reshape(shape + last) if shape + last else out.item()

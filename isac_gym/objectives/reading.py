@@ -14,15 +14,16 @@ from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, SumRate
 ObjectiveLike = Objective | Callable[..., ArrayLike] | str | None
 
 SPELLINGS = (
-    "sum-rate:PRECODER or min-rate:PRECODER (mrt, zf, or by default rzf), least-power:SINR_DB (10), crb, mi, "
-    "a sum such as sum-rate:zf+0.5*crb, or your own as mine.py:function"
+    "sum-rate:PRECODER or min-rate:PRECODER (mrt, zf, or by default rzf; add :estimate to build it from the "
+    "channel estimate), least-power:SINR_DB (10), crb, mi, a sum such as sum-rate:zf+0.5*crb, "
+    "or your own as mine.py:function"
 )
 # By their names without hyphens, so that a class's name works too. Each takes what follows the colon.
 _SHIPPED: dict[str, Callable[..., Objective]] = {
     "mi": MutualInformation,
     "mutualinformation": MutualInformation,
-    "sumrate": SumRate,
-    "minrate": MinRate,
+    "sumrate": lambda text="": SumRate(**_rate_arguments(text)),
+    "minrate": lambda text="": MinRate(**_rate_arguments(text)),
     "leastpower": lambda sinr_db=LeastPower.sinr_db: LeastPower(_number(sinr_db)),
     "crb": lambda angles=None: AngleCRB(angles and [_number(angle) for angle in angles.split(",")]),
 }
@@ -92,6 +93,11 @@ def _parse_term(text: str, by_value: bool) -> Objective:
     if not module.endswith(".py") and not module.replace(".", "").isidentifier():
         raise ValueError(f"objective {text!r} is unknown; choose {SPELLINGS}")
     return _wrapped(import_named(text, by_value=by_value))
+
+
+def _rate_arguments(text: str) -> dict[str, str]:
+    precoder, _, csi = ("", "", text) if text == "estimate" else text.partition(":")
+    return {name: value.strip() for name, value in (("precoder", precoder), ("csi", csi)) if value}
 
 
 def _number(text: str | float) -> float:

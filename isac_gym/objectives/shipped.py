@@ -12,23 +12,24 @@ from isac_gym._kernels.base.lanes import WIDTH
 from isac_gym._kernels.base.layout import VALUE_BYTES, aligned
 from isac_gym._kernels.objectives.angles import angle_bounds, bound_work_size
 from isac_gym._kernels.objectives.power import least_powers, power_work_size
-from isac_gym._kernels.objectives.rates import MRT, RZF, ZF, rate_work_size, rates
+from isac_gym._kernels.objectives.rates import EACH, LEAST, MRT, RZF, SUM, ZF, rate_work_size, rates
 from isac_gym._kernels.objectives.zero_forcing import removal_work_size, shrink_by_updates
 from isac_gym._support.checks import check_bytes, check_choice, check_float
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
-from isac_gym.model.arrays import Aperture, Panel
 from isac_gym.model.problem import Problem, record_of
-from isac_gym.model.targets import own_targets
-from isac_gym.objectives.base import DB_FLOOR, TIE, Objective, short
+from isac_gym.model.targets import aperture_of, own_targets
+from isac_gym.objectives.base import DB_FLOOR, TIE, Objective, broadcast, short
 
 _PRECODERS = {"mrt": MRT, "zf": ZF, "rzf": RZF}
+_NO_ESTIMATE = np.empty((0, 0, 0, 0), complex)
 _MAX_SINR_DB = 60.0  # further from 0 dB, rounding shows in the power
 
 
 @dataclass(frozen=True)
 class _Rate(Objective):
     precoder: str = "rzf"
+    csi: str = "true"
 
     kind: ClassVar[str]
     _least: ClassVar[bool]
@@ -36,23 +37,41 @@ class _Rate(Objective):
     floor = 0.0
 
     def __post_init__(self) -> None:
-        vars(self)["name"] = f"{self.kind}:{check_choice('precoder', self.precoder, _PRECODERS)}"
+        name = f"{self.kind}:{check_choice('precoder', self.precoder, _PRECODERS)}"
+        is_true = check_choice("csi", self.csi, ("true", "estimate")) == "true"
+        vars(self)["name"] = name if is_true else f"{name}:estimate"
+
+    def rates(self, problem: Problem, sets: ArrayLike) -> Array:
+        """Each user's rate in bit/s/Hz, (..., U), as a mean over subcarriers. The arguments are those of `score`.
+
+        Where zero forcing does not exist, all are 0.
+        """
+        return broadcast(lambda problems, rows: self._rates(problems, rows, EACH), problem, sets, by_user=True)
 
     def values(self, problems: Problem, sets: Array) -> Array:
+        return self._rates(problems, sets, LEAST if self._least else SUM)[:, :, 0]
+
+    def _rates(self, problems: Problem, sets: Array, result: int) -> Array:
         n_users = problems.n_comm
         k = sets.shape[2]
-        if self.precoder == "zf" and k < n_users:
-            return np.zeros(sets.shape[:2])
+        nats = np.zeros((*sets.shape[:2], n_users if result == EACH else 1))
+        if k == 0 or (self.precoder == "zf" and k < n_users):
+            return nats
         record = record_of(problems)
-        settings = _PRECODERS[self.precoder], self._least
-        nats = _run(rates, record.channel, np.sqrt(record.snr / n_users), sets, settings, rate_work_size(n_users, k))
-        return np.fmax(nats / (problems.n_subcarriers * math.log(2)), 0.0)
+        settings = self._estimate(problems), _PRECODERS[self.precoder], result
+        _run(rates, record.channel, np.sqrt(record.snr / n_users), sets, settings, rate_work_size(n_users, k), nats)
+        return np.where(nats[:, :, :1] >= 0, nats / (problems.n_subcarriers * math.log(2)), 0.0)
+
+    def _estimate(self, problems: Problem) -> Array:
+        """What the precoder is built from; empty for the channel itself."""
+        estimate = record_of(problems).estimate
+        return _NO_ESTIMATE if estimate is None or self.csi == "true" else estimate
 
     def shrink(self, problems: Problem, kept: Array, k: int) -> Array:
         n_users = problems.n_comm
         m = kept.shape[1]
         goal = max(k, n_users)
-        if self.precoder != "zf" or m <= goal:
+        if self.precoder != "zf" or m <= goal or len(self._estimate(problems)):
             return super().shrink(problems, kept, k)
         record = record_of(problems)
         arguments = record.channel, np.sqrt(record.snr / n_users), _plain(kept), goal, self._least, TIE
@@ -80,6 +99,8 @@ class SumRate(_Rate):
 
     Args:
         precoder: on the set's columns of H: "mrt" for Hᴴ, "zf" for Hᴴ(HHᴴ)⁻¹, or "rzf" for Hᴴ(HHᴴ + U/γ I)⁻¹.
+        csi: which H that is, where a problem has an estimate. "true" is as if the kept chains were measured anew,
+            without error. With "estimate", the precoder is built from the estimate, and meets the true channel.
     """
 
     kind = "sum-rate"
@@ -146,11 +167,12 @@ class AngleCRB(Objective):
     d_l is the derivative of target l's response on the set, Π⊥ projects away from all targets' responses, and p_l is
     the target's power, summed over the sensing antennas. On a panel the angle is the azimuth, the elevation counts as
     known, and two polarizations add their information. A set of L chains or fewer, or one on which the responses are
-    dependent, gets the floor, -300 dB.
+    dependent, gets the floor, -300 dB. So does any set, for a target at endfire.
 
     Args:
-        angles: of targets in radians from broadside, for chains that are the antennas of a half-wavelength line. By
-            default the targets are the problem's own: those of a `Scenario`, or of `read_problems(target_angles=...)`.
+        angles: of targets at elevation 0, in radians from broadside. They are seen by the array and beams of the
+            problem's `Scenario` or of `read_problems`; a plain `Problem(channel)` has a half-wavelength line. By
+            default the targets are the problem's own: its `target_angles` and `target_powers`.
         powers: p_l for those angles, as linear gains; by default 1 each.
     """
 
@@ -192,7 +214,7 @@ class AngleCRB(Objective):
             vectors, powers = own_targets(record)
         else:
             directions = np.array([[self.angles, np.zeros(len(self.angles))]])
-            vectors = Aperture(Panel(1, problems.n_chains), None).responses(directions)
+            vectors = aperture_of(record).responses(directions)
             powers = np.array([self.powers])
         n_targets = powers.shape[1]
         k = sets.shape[2]
@@ -228,14 +250,20 @@ def _work(size: int) -> Array:
 
 
 def _run(
-    kernel: Callable[..., None], matrices: Array, scales: Array, sets: Array, settings: tuple[object, ...], size: int
+    kernel: Callable[..., None],
+    matrices: Array,
+    scales: Array,
+    sets: Array,
+    settings: tuple[object, ...],
+    size: int,
+    out: Array | None = None,
 ) -> Array:
     """What a kernel makes of the sets' columns of matrices (B, blocks, rows, N), with `size` SIMD values to work in."""
     sets = _plain(sets)
-    out = np.zeros(sets.shape[:2])
+    out = np.zeros(sets.shape[:2]) if out is None else out
     _, n_blocks, n_rows, _ = matrices.shape
     run_chunks(
-        -(-out.size // WIDTH),
+        -(-sets.shape[0] * sets.shape[1] // WIDTH),
         n_blocks * n_rows * size,
         lambda start, stop, work: kernel(matrices, scales, sets, *settings, start, stop, work, out),
         lambda: _work(size),

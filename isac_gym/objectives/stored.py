@@ -58,6 +58,8 @@ def objective_to_json(objective: Objective) -> dict[str, Any]:
     if type(objective) not in _KINDS:
         return {"kind": "function", **labels}
     fields = dataclasses.asdict(objective)  # type: ignore[call-overload]
+    if fields.get("csi") == "true":  # as in the records from before this field
+        del fields["csi"]
     arguments = {name: list(value) if isinstance(value, tuple) else value for name, value in fields.items()}
     return {"kind": _KINDS[type(objective)], **labels, "arguments": arguments}
 

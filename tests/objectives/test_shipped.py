@@ -32,6 +32,7 @@ def test_rates_follow_their_definition(precoder, n_users, k, snr_db):
     exists = precoder != "zf" or k >= n_users
     assert SumRate(precoder)(problem, sets) == pytest.approx(exists * each.sum(axis=2).mean(axis=1), rel=1e-7)
     assert MinRate(precoder)(problem, sets) == pytest.approx(exists * each.min(axis=2).mean(axis=1), rel=1e-7)
+    assert SumRate(precoder).rates(problem, sets) == pytest.approx(exists * each.mean(axis=1), rel=1e-7)
     assert SumRate(precoder).floored(problem, sets).tolist() == [not exists] * len(sets)
 
 

@@ -8,13 +8,14 @@ from isac_gym._kernels.objectives.matrices import dot, invert, load_columns, mul
 from isac_gym._support.types import Array
 
 MRT, ZF, RZF = range(3)
+SUM, LEAST, EACH = range(3)  # what is made of the users' rates
 # Zero forcing does not exist where it leaves a user less than this share of its energy: the rest would be rounding.
 LEAST_SHARE = 1e-12
 _NO_ENERGY = 1e-300  # keeps the precoder of a user without a channel at zero
 
 
 def rate_work_size(n_users: int, k: int) -> int:
-    return 2 * n_users * k + n_users * n_users + 3 * n_users
+    return 3 * n_users * k + n_users * n_users + 3 * n_users
 
 
 @routine
@@ -40,45 +41,60 @@ def rates(
     channel: Array,
     scales: Array,
     sets: Array,
+    estimate: Array,
     precoder: int,
-    least: bool,
+    result: int,
     start: int,
     stop: int,
     work: Array,
     out: Array,
 ) -> None:
-    """Add to out (B, m) the sum or the `least` of the rates in nats on each subcarrier; NaN where there is none."""
+    """Add to out (B, m, 1 or U) the `result` of the rates in nats on each subcarrier; NaN where there is none.
+
+    The precoder is built from the `estimate`, or from the channel if that is empty.
+    """
     _, n_subcarriers, n, _ = channel.shape
     k = sets.shape[2]
+    is_exact = len(estimate) == 0
     rows = lanes(work)
-    precoders = rows + n * k
+    known = rows + (0 if is_exact else n * k)
+    precoders = rows + 2 * n * k
     matrix = precoders + n * k
     column = matrix + n * n
     sinrs = column + n
-    energies = sinrs + n
+    losses = sinrs + n
     for group in range(start, stop):
         for f in range(n_subcarriers):
             load_columns(rows, channel, scales, f, sets, group)
+            if not is_exact:
+                load_columns(known, estimate, scales, f, sets, group)
             if precoder != MRT:
-                write_gram(matrix, rows, n, k)
+                write_gram(matrix, known, n, k)
                 for u in range(n):
-                    energies[u] = matrix[u * n + u]
+                    losses[u] = matrix[u * n + u]
                     matrix[u * n + u] += spread(1 + 0j if precoder == RZF else 0j)
                 invert(matrix, n, column)
-            if precoder == ZF:
+            if precoder == ZF:  # each user's energy, over what is left of it
+                for u in range(n):
+                    losses[u] = as_complex(real(losses[u]) * real(matrix[u * n + u]))
+            if precoder == MRT:
+                _sinrs(sinrs, rows, known, n, k, column)
+            elif precoder == ZF and is_exact:
                 for u in range(n):
                     sinrs[u] = as_complex(splat(1.0) / real(matrix[u * n + u]))
-            elif precoder == RZF:
-                multiply(precoders, matrix, rows, n, k)
-                _sinrs(sinrs, rows, precoders, n, k, column)
             else:
-                _sinrs(sinrs, rows, rows, n, k, column)
-            for lane in range(min(WIDTH, out.size - group * WIDTH)):
-                rate = math.inf if least else 0.0
+                multiply(precoders, matrix, known, n, k)
+                _sinrs(sinrs, rows, precoders, n, k, column)
+            for lane in range(min(WIDTH, sets.shape[0] * sets.shape[1] - group * WIDTH)):
+                b, s = place_of(sets, group, lane)
+                total = math.inf if result == LEAST else 0.0
                 for u in range(n):
-                    sinr = real(sinrs[u])[lane]
-                    if precoder == ZF and not sinr > LEAST_SHARE * real(energies[u])[lane]:
-                        rate = math.nan
+                    if precoder == ZF and not 0 < real(losses[u])[lane] < 1 / LEAST_SHARE:
+                        total = math.nan
                         break
-                    rate = min(rate, math.log1p(sinr)) if least else rate + math.log1p(sinr)
-                out[place_of(sets, group, lane)] += rate
+                    rate = math.log1p(real(sinrs[u])[lane])
+                    if result == EACH:
+                        out[b, s, u] += rate
+                    else:
+                        total = min(total, rate) if result == LEAST else total + rate
+                out[b, s, 0] += total
