@@ -5,6 +5,7 @@ from isac_gym.agents.common.coverage import OutsideTrainingWarning
 from isac_gym.agents.curve import save_learning_curve
 from isac_gym.agents.loading import load
 from isac_gym.agents.ranked_vec_env import ISACRankedVecEnv, ISACTrackRankedVecEnv
+from isac_gym.agents.scene_vec_env import ISACSceneRankedVecEnv, ISACSceneVecEnv
 from isac_gym.agents.selection.agent import Agent
 from isac_gym.agents.selection.policy import EquivariantPolicy
 from isac_gym.agents.selection.settings import TrainSettings
@@ -18,6 +19,8 @@ __all__ = [
     "Agent",
     "EquivariantPolicy",
     "ISACRankedVecEnv",
+    "ISACSceneRankedVecEnv",
+    "ISACSceneVecEnv",
     "ISACTrackRankedVecEnv",
     "ISACTrackVecEnv",
     "ISACVecEnv",

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from isac_gym._old_releases import keep_old_paths
 from isac_gym.baselines import paper
+from isac_gym.baselines.scheduling.scheduler import SCHEDULERS, Scheduler
 from isac_gym.baselines.selection.convex import RelaxedSelection, convex
 from isac_gym.baselines.selection.denoised import denoised_swap
 from isac_gym.baselines.selection.experts import Demonstrations, Expert
@@ -25,6 +26,7 @@ from isac_gym.baselines.tracking import TRACKERS, Tracker, late_tracker
 
 __all__ = [
     "OBJECTIVE_SELECTORS",
+    "SCHEDULERS",
     "SELECTORS",
     "TRACKERS",
     "Demonstrations",
@@ -34,6 +36,7 @@ __all__ = [
     "ParetoBoundary",
     "ReceiveSelection",
     "RelaxedSelection",
+    "Scheduler",
     "Selection",
     "StagedSelection",
     "Tracker",

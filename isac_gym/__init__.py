@@ -51,13 +51,26 @@ gymnasium.register(
     entry_point="isac_gym.envs.ranked.track:ISACRFTrackRankedEnv",
     vector_entry_point="isac_gym.envs.ranked.track:ISACRFTrackRankedVectorEnv",
 )
+gymnasium.register(
+    "ISACRFScene-v0",
+    entry_point="isac_gym.envs.scene.env:ISACRFSceneEnv",
+    vector_entry_point="isac_gym.envs.scene.env:ISACRFSceneVectorEnv",
+)
+gymnasium.register(
+    "ISACRFSceneRanked-v0",
+    entry_point="isac_gym.envs.ranked.scene:ISACRFSceneRankedEnv",
+    vector_entry_point="isac_gym.envs.ranked.scene:ISACRFSceneRankedVectorEnv",
+)
 
 
 def __getattr__(name: str) -> Any:
     # On demand, since agents imports torch, and an episode needs none of the readers.
     if name in ("load_problems", "read_problems", "save_problems"):
         return getattr(importlib.import_module(f"{__name__}.io"), name)
-    if name in ("agents", "baselines", "benchmark", "io", "objectives", "roaming") or f"{__name__}.{name}" in MOVED:
+    if (
+        name in ("agents", "baselines", "benchmark", "io", "objectives", "roaming", "scenes")
+        or f"{__name__}.{name}" in MOVED
+    ):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -72,6 +72,12 @@ def _track(name: str) -> None:
         observation, *_ = env.step(action)
 
 
+def _play_scene() -> None:
+    env = gym.make("ISACRFSceneRanked-v0")
+    env.reset(seed=0)
+    env.step(0)
+
+
 def _general_agent() -> None:
     from isac_gym.agents.general.remainder import Remainder
 
@@ -94,6 +100,7 @@ _STEPS: list[Callable[[], None]] = [
     _play_tracking,
     partial(_track, "adaptive"),
     partial(_track, "general-tracker"),
+    _play_scene,
     _general_agent,
 ]
 

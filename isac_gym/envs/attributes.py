@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.envs.engine import Engine
+from isac_gym.envs.engine import PLACES, Engine
 from isac_gym.model.problem import Problem
 
 
@@ -33,6 +33,20 @@ class ShowsEngine:
                 f"cannot set {name!r} on a live environment; make a new one with {name}=..., or choose what an "
                 f"episode plays with reset(options={{'{self._engine.option}': ...}})"
             )
+
+
+def _places(name: str) -> Any:
+    def get(env: ShowsEngine) -> Array | tuple[Array, ...]:
+        each = tuple(env._engine.places(name, i) for i in range(env._engine.count))
+        return each if hasattr(env, "num_envs") else each[0]
+
+    return property(get, doc=f"The {name} of the slot just played, (n, 2) in metres. A vector has a tuple of them.")
+
+
+class ShowsPlaces(ShowsEngine):
+    """The attributes that score a scene."""
+
+    targets, users, reflectors, estimates, detections = map(_places, PLACES)
 
 
 class SeedsEngine(ShowsEngine):
@@ -88,6 +102,8 @@ class Copy:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
+        if name in PLACES:
+            return self._engine.places(name, self._i)
         value = getattr(self._vector, name)
         if callable(value) and name not in self._engine.settings:
             raise AttributeError(f"the copies run in lock-step, and have no method {name!r} of their own")

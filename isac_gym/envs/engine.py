@@ -16,6 +16,7 @@ from isac_gym.envs.seeding import Seeds
 from isac_gym.model.problem import Problem
 
 RENDER_MODES = "ansi", "rgb_array"
+PLACES = "targets", "users", "reflectors", "estimates", "detections"
 Observation = dict[str, Array]
 AnyObservation = Observation | Array  # the ranked environments show one array
 
@@ -53,7 +54,7 @@ class Engine(ABC):
     in new memory.
 
     Attributes:
-        option: the one key of `reset`'s options.
+        option: the one key of `reset`'s options. Its value must be a `given_type`.
         truncates: whether episodes end as `truncated`, and not as `terminated`.
         settings: the value of each keyword. Environments show them as attributes that cannot be set.
         done: whether all episodes have ended. The subclass keeps it up to date in `advance` and `advance_one`.
@@ -61,9 +62,10 @@ class Engine(ABC):
     """
 
     option: ClassVar[str] = "problem"
+    given_type: ClassVar[type] = Problem
     truncates: ClassVar[bool] = False
     observation_space: spaces.Space
-    action_space: spaces.Discrete
+    action_space: spaces.Discrete | spaces.Box
     settings: dict[str, Any]
     staggered = False
 
@@ -114,6 +116,10 @@ class Engine(ABC):
     def draw(self, mode: str, i: int) -> str | Array:
         """Episode i in one of `RENDER_MODES`."""
 
+    def places(self, name: str, i: int) -> Array:
+        """One of `PLACES` in episode i, (n, 2) in metres, which only scenes have."""
+        raise AttributeError(name)
+
     def seed(self, seeds: Sequence[int | None], stream: Stream = Stream.USER, start: int = 0) -> None:
         """From now on, place i plays the sequence of seeds[i] from number `start`. With None it goes on as it was."""
         self.seeds.restart(seeds, stream, start)
@@ -126,10 +132,10 @@ class Engine(ABC):
             raise ValueError(f"options must be a dict, such as {{'{self.option}': p}}, not {type(options).__name__}")
         for name in options:
             check_choice("option", name, (self.option,))
-        given = options.get(self.option)
+        given: Any = options.get(self.option)
         if given is None:
             return None
-        if not isinstance(given, Problem):
+        if not isinstance(given, self.given_type):
             raise ValueError(f"options['{self.option}'] must be a Problem, not {type(given).__name__}")
         given = self.read_given(given)
         if len(given) not in (1, self.count):
@@ -140,7 +146,7 @@ class Engine(ABC):
         self.start(given)
         self.begun = True
         self.done = False
-        self._n_actions = int(self.action_space.n)  # a NumPy integer is slow to compare at every step
+        self._n_actions = int(spaces.flatdim(self.action_space))  # a NumPy integer is slow to compare at every step
 
     def ended(self) -> Array:
         """Which episodes have ended, (count,)."""
@@ -174,7 +180,7 @@ class Engine(ABC):
 
     def masks(self) -> Array:
         """Before the first reset they are all true, since libraries ask for them early."""
-        return self.allowed() if self.begun else np.ones((self.count, self.action_space.n), bool)
+        return self.allowed() if self.begun else np.ones((self.count, spaces.flatdim(self.action_space)), bool)
 
     @property
     def problem(self) -> Problem:

@@ -7,6 +7,7 @@ from isac_gym._support.checks import check_choice
 from isac_gym.model.mobility import Mobility
 from isac_gym.model.roaming.mixture import Roaming
 from isac_gym.model.scenario import Scenario
+from isac_gym.model.scene.models import Scene
 from isac_gym.model.trajectories import AnyMobility
 
 
@@ -23,6 +24,16 @@ class TrackingPreset:
     k: int
     switch_cost: float
     mobility: AnyMobility
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenePreset:
+    scene: Scene
+    k: int
+    objective: str
+    sensing_price: float
+    switch_cost: float
+    chain_cost: float
 
 
 PRESETS = {
@@ -46,6 +57,12 @@ TRACKING_PRESETS = {
     "mobile": TrackingPreset(Scenario(csi_error_db=-10.0), 4, 0.5, Mobility()),
     "mobile-64": TrackingPreset(Scenario(n_tx=64, csi_error_db=-10.0), 4, 0.5, Mobility()),
     "roaming": TrackingPreset(Scenario(n_tx=32, n_comm=4, n_sense=4), 3, 0.15, Roaming()),
+}
+
+SCENE_PRESETS = {
+    "street": ScenePreset(
+        scene=Scene(), k=4, objective="sum-rate:rzf", sensing_price=1.0, switch_cost=0.15, chain_cost=0.0
+    )
 }
 
 

@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 from isac_gym._support.checks import check_choice, check_float, check_k
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario
+from isac_gym.model.scene.models import Scene
 from isac_gym.tasks.task import Source
 from isac_gym.tasks.traces import Traces
 
 SCENARIO_FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
+SCENE_FIELDS = tuple(field.name for field in dataclasses.fields(Scene))
 MAX_SWITCH_COST = 1000.0
 OwnData = Problem | Iterable[Problem] | str | os.PathLike[str]
 T = TypeVar("T")

@@ -1,32 +1,44 @@
 """The one place where a suite, a scenario or the user's own data, with k, objective and costs, becomes a `Task`."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from isac_gym._support.checks import check_choice, check_k
-from isac_gym.model.presets import PRESETS, TRACKING_PRESETS
+from isac_gym._support.checks import check_choice, check_float, check_k
+from isac_gym.model.presets import PRESETS, SCENE_PRESETS, TRACKING_PRESETS
 from isac_gym.model.problem import Problem
+from isac_gym.model.scene.models import Scene
+from isac_gym.model.scene.walks import Walks
 from isac_gym.model.trajectories import read_mobility
 from isac_gym.objectives.reading import read_objective, refuse
 from isac_gym.tasks.keywords import (
+    MAX_SWITCH_COST,
     SCENARIO_FIELDS,
+    SCENE_FIELDS,
     UnknownKeywordError,
     check_keywords,
     check_tracking,
+    read_dataclass,
     read_own,
     read_scenario,
 )
+from isac_gym.tasks.rewards import Reward
+from isac_gym.tasks.scenes import Staged
 from isac_gym.tasks.sources import Generated, Given, Moving, Traced
-from isac_gym.tasks.task import SELECTION, TRACKING, Task, TaskKind
+from isac_gym.tasks.task import SCENES, SELECTION, TRACKING, Task, TaskKind
 from isac_gym.tasks.traces import Traces
 
 Keywords = Mapping[str, Any]
 
 # A preset's fields are keywords, which stand in for those that the user leaves out.
-SUITES: dict[TaskKind, Mapping[str, object]] = {SELECTION: PRESETS, TRACKING: TRACKING_PRESETS}
+SUITES: dict[TaskKind, Mapping[str, object]] = {SELECTION: PRESETS, TRACKING: TRACKING_PRESETS, SCENES: SCENE_PRESETS}
 SUITE_NAMES = tuple(name for presets in SUITES.values() for name in presets)
-DEFAULTS: dict[TaskKind, Keywords] = {SELECTION: {"k": 8}, TRACKING: {"k": 4, "switch_cost": 0.5}}
+DEFAULTS: dict[TaskKind, Keywords] = {
+    SELECTION: {"k": 8},
+    TRACKING: {"k": 4, "switch_cost": 0.5},
+    SCENES: vars(SCENE_PRESETS["street"]),
+}
 
 
 def read_task(keywords: Keywords, kind: TaskKind | None = None, others: tuple[str, ...] = ()) -> Task[Any]:
@@ -43,8 +55,8 @@ def read_task(keywords: Keywords, kind: TaskKind | None = None, others: tuple[st
     check_keywords(keywords.keys() - _unused(keywords), _known(kind, others))
     preset: Keywords = {}
     if "suite" in given:
-        if "scenario" in given:
-            raise ValueError("give either suite or scenario, not both")
+        for name in {"scenario", "scene"} & given.keys():
+            raise ValueError(f"give either suite or {name}, not both")
         preset = suite_keywords(given["suite"], kind)
     if "mobility" in given:  # a dict may hold only the fields that differ from the suite's
         given["mobility"] = read_mobility(given["mobility"], preset.get("mobility"))
@@ -77,7 +89,7 @@ def suite_keywords(name: str, kind: TaskKind) -> Keywords:
 
 
 def _known(kind: TaskKind, others: tuple[str, ...]) -> tuple[str, ...]:
-    fields = SCENARIO_FIELDS if "scenario" in kind.keywords else ()
+    fields = SCENARIO_FIELDS if "scenario" in kind.keywords else SCENE_FIELDS
     return "k", "suite", *kind.keywords, "objective", *others, *fields
 
 
@@ -126,4 +138,20 @@ def _tracking(keywords: Keywords) -> Task[Moving | Traced]:
     return Task(source, k, objective, {"switch_cost": switch_cost}, keywords.get("suite"))
 
 
-_READERS: dict[TaskKind, Callable[[Keywords], Task[Any]]] = {SELECTION: _selection, TRACKING: _tracking}
+def _scenes(keywords: Keywords) -> Task[Staged]:
+    fields = {name: value for name, value in keywords.items() if name in SCENE_FIELDS}
+    scene = dataclasses.replace(read_dataclass("scene", keywords["scene"], Scene), **fields)
+    source = Staged(scene, Walks.of(keywords["walks"], scene) if "walks" in keywords else None)
+    k = check_k(keywords["k"], scene.n_beams)
+    objective = read_objective(keywords["objective"])
+    objective.check(source.example())
+    prices = "sensing_price", "switch_cost", "chain_cost"
+    costs = {name: check_float(name, keywords[name], 0, MAX_SWITCH_COST) for name in prices}
+    return Task(source, k, objective, costs, keywords.get("suite"), reward=Reward.read(keywords.get("reward")))
+
+
+_READERS: dict[TaskKind, Callable[[Keywords], Task[Any]]] = {
+    SELECTION: _selection,
+    TRACKING: _tracking,
+    SCENES: _scenes,
+}

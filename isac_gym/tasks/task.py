@@ -6,11 +6,12 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from isac_gym.model.problem import Problem
 from isac_gym.objectives import Objective, as_objective
+from isac_gym.tasks.rewards import Reward
 
 
 @dataclass(frozen=True)
 class TaskKind:
-    """Selection or tracking.
+    """Selection, tracking or scenes.
 
     Attributes:
         item, items, players: for messages: what one episode plays, its plural, and who plays them.
@@ -33,6 +34,13 @@ TRACKING = TaskKind(
     "trajectories",
     "trackers and ISACRFTrack-v0",
     ("scenario", "mobility", "trajectories", "switch_cost"),
+)
+SCENES = TaskKind(
+    "scheduling",
+    "episode",
+    "scenes",
+    "schedulers and ISACRFScene-v0",
+    ("scene", "walks", "reward", "sensing_price", "switch_cost", "chain_cost"),
 )
 
 
@@ -74,6 +82,7 @@ class Task(Generic[AnySource]):
         costs: each price that the reward pays, under its keyword, such as "switch_cost".
         suite: the suite that was named, if any. Environments and training draw fresh episodes of its kind, and only a
             benchmark plays the suite's own.
+        reward: what a scene's `reward=` asked for.
     """
 
     source: AnySource
@@ -81,6 +90,7 @@ class Task(Generic[AnySource]):
     objective: Objective
     costs: dict[str, float] = field(default_factory=dict)
     suite: str | None = None
+    reward: Reward = field(default_factory=Reward, kw_only=True)
 
     @property
     def kind(self) -> TaskKind:
@@ -88,7 +98,8 @@ class Task(Generic[AnySource]):
 
     def keywords(self) -> dict[str, Any]:
         """The keywords from which `read_task` makes this task again, but for the suite's name."""
-        return {**self.source.keywords(), "k": self.k, "objective": self.objective, **self.costs}
+        reward = {} if self.reward.given is None else {"reward": self.reward.given}
+        return reward | {**self.source.keywords(), "k": self.k, "objective": self.objective, **self.costs}
 
     def settings(self) -> dict[str, Any]:
         """What an environment shows of it as attributes. There, mutual information is None."""

@@ -155,7 +155,7 @@ def choose_beams(
 ) -> None:
     """Add beams to those `chosen` (B, N), up to k, and then offer the place of each added one once to the others.
 
-    `values` (B, 3, N) gets what each beam adds to the rest of the set, and `totals` (B, 3), from zeros, the set's value.
+    `values` (B, 3, N) gets what each beam adds to the rest of the set, and `totals` (B, 3), from zeros, its value.
     """
     n_users, n = desk.amplitudes.shape
     for b in range(len(chosen)):

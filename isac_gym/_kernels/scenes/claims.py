@@ -1,4 +1,4 @@
-"""What the one-step rule thinks each user's rate and each track's echo are worth. `baselines.Scheduler` names the weights."""
+"""What the one-step rule takes users and tracks to be worth. `baselines.Scheduler` names the weights."""
 
 import math
 

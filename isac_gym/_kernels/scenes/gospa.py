@@ -8,7 +8,7 @@ from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.scenes.layout import floats
 from isac_gym._support.types import Array
 
-# A point of either set, with its `index` there and its price in the dual problem. The other fields serve the larger set.
+# A point of either set, with its `index` there and its price in the dual problem. The rest serves the larger set.
 POINT = np.dtype(
     [("index", "i8"), ("partner", "i8"), ("parent", "i8"), ("is_reached", "i8"), *floats("x", "y", "price", "slack")]
 )

@@ -138,7 +138,7 @@ class World:
         return from_record(record)
 
     def detect(self, active: Array, n_rows: int) -> Array:
-        """What the beams of a contiguous mask (B, N) detect in this slot: (B, n_rows) of DETECTION, the nearest first."""
+        """What the beams of a contiguous mask (B, N) detect: (B, n_rows) of DETECTION, the nearest first."""
         found = np.zeros((len(active), n_rows), DETECTION)
         room = np.empty(len(self._sines))
         _detect(self._keys, self.slots, self._sector, self._sensor, self._sines, active, self.places, room, found)

@@ -1,0 +1,1 @@
+"""Classical schedulers for ISACRFScene-v0."""

@@ -1,0 +1,81 @@
+"""ISACRFSceneRanked-v0."""
+
+import copy
+from typing import Any
+
+from isac_gym._support.checks import check_int
+from isac_gym._support.types import Array
+from isac_gym.envs.attributes import ShowsPlaces
+from isac_gym.envs.ranked.engine import RankedEngine
+from isac_gym.envs.ranked.leanings import LAYOUT, N_LEANINGS, Leanings
+from isac_gym.envs.scene.engine import SceneEngine
+from isac_gym.envs.scene.env import ISACRFSceneEnv
+from isac_gym.envs.scene.rule import choose, terms
+from isac_gym.envs.single import SingleEnv
+from isac_gym.envs.vector import NativeVectorEnv
+
+_REWARD_UNIT = 10.0  # bits, as in the ranked form of tracking
+
+
+class SceneRankedEngine(RankedEngine[SceneEngine]):
+    """`count` episodes at a time. The keywords are those of `ISACRFSceneRankedEnv`."""
+
+    option = SceneEngine.option
+    given_type = SceneEngine.given_type
+    truncates = True
+    layout = LAYOUT
+
+    def __init__(
+        self,
+        count: int,
+        /,
+        k: int | None = None,
+        *,
+        n_candidates: int = N_LEANINGS,
+        shaping: bool = True,
+        **options: Any,
+    ) -> None:
+        check_int("n_candidates", n_candidates, 2, N_LEANINGS)
+        super().__init__(SceneEngine(count, k, **options), n_candidates, shaping)
+
+    def _begun(self) -> None:
+        self._leanings = Leanings(self.inner.episodes.view(), self.n_candidates)
+        self._guide = copy.deepcopy(self.inner.episodes) if self.shaping else None
+        self._show()
+
+    def _restart(self, places: Array) -> None:
+        keys = self.seeds.take(places)
+        for episodes in filter(None, (self.inner.episodes, self._guide)):
+            episodes.restart(places, keys)
+        self._leanings.update(self.inner.episodes.view())
+        self._show()
+
+    def _stepped(self, rewards: Array) -> Array:
+        self._leanings.update(self.inner.episodes.view())
+        self._show()
+        if self._guide is None:
+            return rewards
+        return (rewards - self._guide.step(choose(terms(self._guide.view())).active)) / _REWARD_UNIT
+
+    def _show(self) -> None:
+        self._candidates = self._leanings.actions
+        self._observation = self._leanings.observation
+
+    def places(self, name: str, i: int) -> Array:
+        return self.inner.places(name, i)
+
+
+class ISACRFSceneRankedEnv(ShowsPlaces, SingleEnv):
+    """`ISACRFScene-v0` for any stock algorithm: a short list of sets, and no size that depends on N, K or the users."""
+
+    metadata = ISACRFSceneEnv.metadata
+
+    def __init__(self, k: int | None = None, **options: Any) -> None:
+        super().__init__(SceneRankedEngine(1, k, **options))
+
+
+class ISACRFSceneRankedVectorEnv(ShowsPlaces, NativeVectorEnv):
+    """`num_envs` copies of `ISACRFSceneRankedEnv`, with the same arguments, seeded as `ISACRFSceneVectorEnv` is."""
+
+    engine = SceneRankedEngine
+    metadata = NativeVectorEnv.metadata | ISACRFSceneEnv.metadata

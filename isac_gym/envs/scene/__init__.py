@@ -1,0 +1,1 @@
+"""ISACRFScene-v0: serve moving users and find unknown targets with the same beams."""
