@@ -18,7 +18,7 @@ class ISACSceneVecEnv(ShowsPlaces, NativeVecEnv):
 
 
 class ISACSceneRankedVecEnv(ShowsPlaces, NativeVecEnv):
-    """`num_envs` copies of ISACRFSceneRanked-v0, with the same arguments, stepped and seeded as `ISACSceneVecEnv` is."""
+    """`num_envs` copies of ISACRFSceneRanked-v0, with the same arguments, seeded as `ISACSceneVecEnv` is."""
 
     engine = SceneRankedEngine
     env_id = "ISACRFSceneRanked-v0"

@@ -108,12 +108,12 @@ class Radar:
     range_resolution_m: float = 2.5
     extent_m: float = 0.1
     clutter_rate: float = 0.05
-    process_noise: float = 0.1
-    turn_noise: float = 0.01
-    user_noise: float = 0.3
-    user_turn_noise: float = 0.2
-    speed_deviation: float = 2.5
-    lifetime_s: float = 15.0
+    process_noise: float = 0.06
+    turn_noise: float = 0.003
+    user_noise: float = 0.1
+    user_turn_noise: float = 0.07
+    speed_deviation: float = 2.0
+    lifetime_s: float = 20.0
     max_tracks: int | None = None
 
     def __post_init__(self) -> None:
