@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from isac_gym.benchmark.common import statistics
+from isac_gym.benchmark.common.over_time import Yardsticks, row_figures
 from isac_gym.benchmark.common.results import Failure, Measured, Outcome
 from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 from isac_gym.benchmark.tracking.measures import MEASURES
@@ -162,29 +162,10 @@ def summarize_limits(reference: TrackingReference) -> dict[str, TrackingSummary]
 def _figures(
     rewards: np.ndarray, switches: np.ndarray, measures: np.ndarray | None, reference: TrackingReference
 ) -> dict[str, Any]:
-    """From means over slots, (training seeds, trajectories): slots are not independent, but trajectories are."""
-    margins = statistics.difference(rewards, reference.ucb)
-    answered = ~np.isnan(rewards).any(axis=0)
-    fields: dict[str, Any] = statistics.tally(margins) | {"n_seeds": len(rewards), "n_answered": int(answered.sum())}
-    if not answered.any():
-        return fields
-
-    optimum = step_means(reference.optimum)
-    series = {"regret": statistics.difference(optimum, rewards), "switches": switches, "margin": margins}
-    series["reward"] = rewards
+    """From means over slots, (training seeds, trajectories)."""
+    series = {"switches": switches}
     if measures is not None:
         series |= dict(zip(MEASURES, np.moveaxis(measures, -1, 0), strict=True))
-    series = {name: values[:, answered] for name, values in series.items()}
-    regrets = series["regret"]
-    rivals = statistics.difference(optimum, reference.ucb)[answered]
-    weights = reference.n_steps[answered]
-    fields |= {name: statistics.mean(values, weights) for name, values in series.items()}
-    fields |= {
-        "regret_by_seed": tuple(statistics.mean(of_seed, weights) for of_seed in regrets),
-        "regret_ratio": statistics.ratio(fields["regret"], statistics.mean(rivals, weights)),
-    }
-    if answered.sum() > 1:
-        own, (rival,) = statistics.resampled_means([np.stack(list(series.values())), rivals[None, None]], weights)
-        fields |= statistics.intervals(list(series), own)
-        fields["regret_ratio_interval"] = statistics.ratio_interval(own[0], rival)
-    return fields
+    return row_figures(
+        rewards, series, Yardsticks("regret", step_means(reference.optimum), reference.ucb, reference.n_steps)
+    )

@@ -1,14 +1,13 @@
 """The work on one chunk of trajectories: find each slot's optimum, and play every tracker."""
 
-import time
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from isac_gym.baselines import ExactSelection, Tracker
-from isac_gym.benchmark.common.calls import MESSAGE_LENGTH, Watch, describe
+from isac_gym.benchmark.common.calls import Watch
 from isac_gym.benchmark.common.entrants import Entrant
+from isac_gym.benchmark.common.over_time import attempt_all
 from isac_gym.benchmark.common.running import Arrays, Job, failure_arrays
 from isac_gym.benchmark.tracking.course import Course, Items, slot_optima
 from isac_gym.benchmark.tracking.measures import mean_measures, measure
@@ -27,7 +26,7 @@ class _Play:
     indices: np.ndarray
     rewards: np.ndarray
     seconds: np.ndarray
-    messages: dict[int, str] = field(default_factory=dict)
+    messages: dict[int, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,35 +83,22 @@ class TrackingJob(Job):
     def _enter(self, entrant: Entrant, course: Course, start: int, watch: Watch) -> _Play:
         count = len(course.items)
         length = course.longest()
-        result = _Play(
-            indices=np.full((count, length, course.k), -1, np.int16),
-            rewards=np.full((count, length - 1), np.nan),
-            seconds=np.full(count, np.nan),
-        )
-        if watch.is_first_call(entrant.name, entrant.run):
-            with suppress(Exception, SystemExit), watch.running(entrant.name, _NOUN, start, 1, is_ours=entrant.is_ours):
-                one = course.part(0, 1).slots()
-                play(
-                    entrant.selector, Stored(Problem.stack([one.at(0)[0], one.at(1)[0]])), course.k, course.switch_cost
-                )
+        indices = np.full((count, length, course.k), -1, np.int16)
+        rewards = np.full((count, length - 1), np.nan)
 
-        def attempt(first: int, stop: int) -> str | None:
-            """Play these trajectories together, or say what went wrong."""
-            feed = course.part(first, stop).slots()
-            try:
-                with watch.running(entrant.name, _NOUN, start + first, stop - first, is_ours=entrant.is_ours):
-                    began = time.perf_counter()
-                    played = play(entrant.selector, feed, course.k, course.switch_cost)
-                    result.seconds[first:stop] = (time.perf_counter() - began) / played.rewards.size
-            except (Exception, SystemExit) as error:
-                return describe(error)[:MESSAGE_LENGTH]
-            result.indices[first:stop, : feed.length] = played.selected
-            result.rewards[first:stop, : feed.length - 1] = played.rewards
-            return None
+        def warm_up() -> None:
+            one = course.part(0, 1).slots()
+            play(entrant.selector, Stored(Problem.stack([one.at(0)[0], one.at(1)[0]])), course.k, course.switch_cost)
 
-        if attempt(0, count):  # find the trajectories that are to blame, and keep the rest
-            result.messages = {i: message for i in range(count) if (message := attempt(i, i + 1))}
-        return result
+        def record(part: slice) -> int:
+            feed = course.part(part.start, part.stop).slots()
+            played = play(entrant.selector, feed, course.k, course.switch_cost)
+            indices[part, : feed.length] = played.selected
+            rewards[part, : feed.length - 1] = played.rewards
+            return played.rewards.size
+
+        attempts = attempt_all(entrant, watch, _NOUN, range(start, start + count), warm_up, record)
+        return _Play(indices, rewards, attempts.seconds, attempts.messages)
 
 
 def _padded(array: np.ndarray, *sizes: int) -> np.ndarray:

@@ -50,10 +50,7 @@ def read_rows(
         if len(set(found.values())) < len(found):
             raise FileError("time, id, x and y need a column each, but two of them name the same")
         ids = read_labels(table, found["id"])
-        if time_unit is None:
-            seconds = read_seconds(table, found["time"])
-        else:
-            seconds = time_unit * _reals(table, found["time"])
+        seconds = read_seconds(table, found["time"]) if time_unit is None else time_unit * _reals(table, found["time"])
         if np.isnan(seconds).any():
             raise FileError(f"a row of the id {quote(ids.labels[ids.codes[np.isnan(seconds)][0]])} has no time")
         places = np.column_stack([_reals(table, found["x"]), _reals(table, found["y"])])
