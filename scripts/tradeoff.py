@@ -14,6 +14,7 @@ from isac_gym._support.atomic import check_writable
 from isac_gym._support.checks import check_choice, check_int
 from isac_gym._support.types import Array
 from isac_gym.model.presets import preset
+from isac_gym.objectives.wording import heading
 from isac_gym.scripts.common.flags import LinkFlags, ScenarioFlags
 from isac_gym.scripts.common.terminal import output, progress_bar
 
@@ -120,4 +121,4 @@ def tradeoff(
 
 
 def _label(objective: "Objective") -> str:
-    return f"{objective.name} ({objective.unit})" if objective.unit else objective.name
+    return f"{heading(objective)} ({objective.unit})" if objective.unit else heading(objective)

@@ -5,6 +5,7 @@ from typing import Any
 
 from isac_gym.benchmark.common.tables import count
 from isac_gym.objectives import Objective
+from isac_gym.objectives.wording import heading
 
 _OBJECTIVES = {"mi": "Weighted mutual information", "sum-rate": "Sum rate", "min-rate": "Least user rate"}
 
@@ -14,7 +15,7 @@ def objective_words(objective: Objective) -> str:
     kind, _, precoder = objective.name.partition(":")
     if kind in _OBJECTIVES and (not precoder or precoder.isalpha()):
         return _OBJECTIVES[kind] + (f" with {precoder.upper()}" if precoder else "")
-    return f"Objective {objective.name}"
+    return f"Objective {heading(objective)}"
 
 
 def subject(settings: Mapping[str, Any], n_items: int, noun: str) -> str:

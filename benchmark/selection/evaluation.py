@@ -17,6 +17,7 @@ from isac_gym.benchmark.selection.report import RESULT_ARRAYS, Report
 from isac_gym.benchmark.selection.results import BestKnown, Reference, Result, Summary
 from isac_gym.benchmark.selection.scoring import SelectionJob
 from isac_gym.benchmark.selection.suites import SuiteFile
+from isac_gym.objectives.steadiness import is_steady
 from isac_gym.objectives.stored import is_recorded_whole
 from isac_gym.tasks.reading import suite_task
 from isac_gym.tasks.sources import Generated, Given
@@ -53,6 +54,11 @@ def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Give
         entrants, problems, stored_best, task.objective, task.k, request.seed, request.time_limit, measures=measures
     )
     arrays, settings = running.run_job(job, request, items, chunk_size(example, _CHUNK_PROBLEMS), settings, code)
+
+    if not is_steady(task.objective, example, task.k):
+        settings["unsteady"] = True
+        arrays["proven"][:] = False
+        arrays["upper_bound"][:] = np.nan
 
     kind = BestKnown if is_open or np.isnan(arrays["upper_bound"]).any() else Reference
     reference = kind(

@@ -17,6 +17,7 @@ from isac_gym.benchmark.common.running import Arrays, Job, failure_arrays
 from isac_gym.benchmark.selection.entrants import SelectorEntrant
 from isac_gym.benchmark.selection.oracle import best_sets
 from isac_gym.objectives import Objective
+from isac_gym.objectives._calls import naming_the_problem
 
 
 class _Malformed(Exception):
@@ -44,21 +45,21 @@ class SelectionJob(Job):
     time_limit: float | None
 
     def __call__(self, items: range | Problem, start: int) -> Arrays:
-        with self.watched() as watch:
-            problems = self.problems(items)
+        problems = self.problems(items)
+        with self.watched() as watch, naming_the_problem(problems, start):
             optimum = self._optimum(items, problems, start, watch)
             greedy = self._greedy(problems.observed)
             answers = [self._answer(entrant, problems.observed, start, watch) for entrant in self.entrants]
             indices = np.stack([answer.indices for answer in answers])
             failed = indices[..., 0] < 0
             sets = np.where(failed[..., None], greedy, indices)
-            best = self.objective.score(problems, optimum.indices)
+            best, gcs, *scores = self._scores(problems, np.stack([optimum.indices, greedy, *sets]))
             arrays = {
                 "best": best,
                 "upper_bound": np.where(optimum.optimal, best, optimum.upper_bound),
                 "proven": optimum.optimal,
-                "gcs": self.objective.score(problems, greedy),
-                "objective": np.where(failed, np.nan, self.objective.score(problems, sets)).T,
+                "gcs": gcs,
+                "objective": np.where(failed, np.nan, scores).T,
                 "indices": indices.swapaxes(0, 1),
                 "seconds": np.stack([answer.seconds for answer in answers], axis=1),
                 "invalid_actions": np.stack([answer.invalid for answer in answers], axis=1),
@@ -71,6 +72,11 @@ class SelectionJob(Job):
                 measured = score_measures(self.measures, problems, sets)
                 arrays["measured"] = np.where(failed[..., None], np.nan, measured).swapaxes(0, 1)
         return arrays
+
+    def _scores(self, problems: Problem, sets: np.ndarray) -> np.ndarray:
+        """Of sets (rows, B, k). Equal sets get equal values, even from an objective that drifts or adds noise."""
+        first_equal = np.stack([(sets == row).all(axis=2).argmax(axis=0) for row in sets])
+        return np.take_along_axis(self.objective.score(problems, sets), first_equal, axis=0)
 
     def _optimum(self, items: Any, problems: Problem, start: int, watch: Watch) -> ExactSelection:
         if self.stored_best is not None:

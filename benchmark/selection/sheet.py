@@ -24,9 +24,14 @@ from isac_gym.benchmark.common.tables import (
 from isac_gym.benchmark.selection.oracle import SETS_A_SECOND
 from isac_gym.benchmark.selection.results import BestKnown, Reference, Result, Summary
 from isac_gym.objectives import Objective
+from isac_gym.objectives.wording import floor_note, heading, precoder_notes
 
 _ONLY_FOR_BEST_KNOWN = "gap_percent_to_bound", "n_above_best"
 _ONLY_FOR_AN_OBJECTIVE = "gap", "gap_low", "gap_high", "gap_p95", "gap_unit", "n_floored"
+_UNSTEADY = (
+    "The objective gave one set several values, so nothing is proven: gaps are to the sets that a search ended on, and "
+    "all figures depend on how the objective was called."
+)
 
 
 def sheet(
@@ -41,14 +46,22 @@ def sheet(
     if isinstance(reference, BestKnown):
         notes += [note for name, result in results.items() if (note := _lead_note(name, result, reference, objective))]
     if not objective.is_information:
-        title += f", objective {with_unit(objective.name, objective.unit)}"
+        title += f", objective {with_unit(heading(objective), objective.unit)}"
         notes += _objective_notes(objective, reference, rows)
     if settings.get("imperfect_csi"):
         notes.append("Selectors saw the channel estimate; scores and the optimum use the true channel.")
+        notes += precoder_notes(objective)
     notes += shared_notes(results, "problem")
     records = [_record(row, reference, objective) for row in rows]
     subject = captions.subject(settings, len(reference.numbers), "problem")
-    return Sheet(title, _columns(reference, objective, rows), notes, records, subject, captions.facts(settings))
+    return Sheet(
+        title,
+        _columns(reference, objective, rows, "unsteady" in settings),
+        notes,
+        records,
+        subject,
+        captions.facts(settings),
+    )
 
 
 def _amount(value: float, objective: Objective) -> str:
@@ -97,20 +110,20 @@ def _lead_note(name: str, result: Result, reference: Reference, objective: Objec
 def _objective_notes(objective: Objective, reference: Reference, rows: list[Summary]) -> list[str]:
     notes = []
     if any(row.n_floored for row in rows):
-        floor = "its floor" if objective.floor is None else f"its floor, {objective.floor:g} {objective.unit}".rstrip()
+        floor = floor_note(objective)
         notes.append(f'"Floored" counts the sets on which the objective has no value. The means give them {floor}.')
     if reference.floored is not None and reference.floored.any():
         notes.append(f"On {count(reference.floored.sum(), 'problem')}, not even the best set has a value.")
     return notes
 
 
-def _columns(reference: Reference, objective: Objective, rows: list[Summary]) -> Columns:
+def _columns(reference: Reference, objective: Objective, rows: list[Summary], is_unsteady: bool) -> Columns:
     is_open = isinstance(reference, BestKnown)
     is_bounded = not is_open and not reference.proven.all()
     at_most = "≤ " if is_bounded else ""
     at_least = "≥ " if is_bounded else ""
     on_gcs = [] if objective.is_information else ["GCS is backward greedy on this objective."]
-    on_gaps = [_gap_note(reference, objective)]
+    on_gaps = [_UNSTEADY if is_unsteady else _gap_note(reference, objective)]
     if not objective.is_information and objective.gap_unit != objective.unit:
         on_gaps.append("A gap is the power that a set needs above the best set's, in percent of that.")
     value_style = _style([r.objective for r in rows], 3, objective)

@@ -60,7 +60,9 @@ class _Rate(Objective):
         record = record_of(problems)
         settings = self._estimate(problems), _PRECODERS[self.precoder], result
         _run(rates, record.channel, np.sqrt(record.snr / n_users), sets, settings, rate_work_size(n_users, k), nats)
-        return np.where(nats[:, :, :1] >= 0, nats / (problems.n_subcarriers * math.log(2)), 0.0)
+        if result == EACH:
+            nats[np.isnan(nats[:, :, 0])] = 0
+        return np.fmax(nats / (problems.n_subcarriers * math.log(2)), 0.0)
 
     def _estimate(self, problems: Problem) -> Array:
         """What the precoder is built from; empty for the channel itself."""

@@ -48,12 +48,12 @@ def floor_note(objective: Objective) -> str:
     return ", and ".join(parts)
 
 
-def floor_cause(objective: Objective, problem: Problem) -> str:
-    """Why a set of this one problem may have no value."""
+def floor_cause(objective: Objective, problem: Problem) -> str | None:
+    """Why no set of this one problem has a value, if not even all its chains do."""
     for weight, term in terms_of(objective):
         if weight and term.floored(problem, np.arange(problem.n_chains)):
             return _obstacle(term, problem) or f"{term.name} has none even on all {problem.n_chains} chains"
-    return "a larger k may help"
+    return None
 
 
 def _obstacle(term: Objective, problem: Problem) -> str | None:

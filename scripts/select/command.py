@@ -16,6 +16,7 @@ from isac_gym.io.stored.results import Results, check_results_path
 from isac_gym.objectives import Objective
 from isac_gym.objectives.reading import SPELLINGS, read_objective
 from isac_gym.objectives.stored import is_recorded_whole, objective_to_json
+from isac_gym.objectives.wording import floor_cause, floor_note, precoder_notes
 from isac_gym.scripts.common.file_flags import FileFlags
 from isac_gym.scripts.common.flags import LinkFlags
 from isac_gym.scripts.common.run_flags import RunFlags, output_diverted
@@ -134,8 +135,16 @@ def select(
         errors.print(warning, style="yellow", soft_wrap=True)
     if "floored" in columns and (n_floored := columns["floored"].sum()):
         where = f"{n_floored:,} of the {len(read.numbers):,} chosen sets"
-        warning = f"warning: {goal.name} has no value on {where}, which count as its floor; a larger --k may help"
+        first = columns["floored"].argmax()
+        cause = floor_cause(goal, read.problems[first]) or "a larger --k may help"
+        warning = (
+            f"warning: {goal.name} has no value on {where}, which count as {floor_note(goal)}; "
+            f"in realization {read.numbers[first]}, {cause}"
+        )
         errors.print(printable(warning), style="yellow", soft_wrap=True)
+    if read.problems.channel_estimate is not None:
+        for note in precoder_notes(goal):
+            errors.print(f"note: {note}", style="yellow", soft_wrap=True)
     if method == "ucb":
         errors.print(_BETTER_TRACKERS, style="yellow", soft_wrap=True)
     if out is not None:

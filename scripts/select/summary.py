@@ -1,5 +1,6 @@
 """The first selections and the means that `select` prints."""
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,6 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from isac_gym._support.text import printable
+from isac_gym.objectives.stored import objective_from_json
+from isac_gym.objectives.wording import heading
 from isac_gym.scripts.common.terminal import output
 
 _ROWS_SHOWN = 10
@@ -15,7 +18,8 @@ _ROWS_SHOWN = 10
 def print_summary(columns: dict[str, np.ndarray], settings: Mapping[str, str | float], n_chains: int) -> None:
     """An interrupted run shows all its open searches with their bounds, and no mean."""
     partial = "interrupted" in settings
-    name = printable(str(settings.get("objective_name", "objective")))
+    record = settings.get("objective_record")
+    name = printable(heading(objective_from_json(json.loads(str(record))))) if record else "objective"
     unit = printable(str(settings.get("objective_unit", "bits")))
     count, k = columns["indices"].shape
     rows = np.arange(min(count, _ROWS_SHOWN))
@@ -26,8 +30,8 @@ def print_summary(columns: dict[str, np.ndarray], settings: Mapping[str, str | f
         numbers["upper_bound"] = "upper bound"
     places = [name for name in ("realization", "slot") if name in columns]
     table = Table(box=None, pad_edge=False)
-    for heading in (*places, *numbers.values()):
-        table.add_column(Text(heading), justify="right", overflow="fold")
+    for title in (*places, *numbers.values()):
+        table.add_column(Text(title), justify="right", overflow="fold")
     table.add_column("chains kept, from 0", overflow="fold")
     if "labels" in columns:
         table.add_column("their labels", overflow="fold")
@@ -57,13 +61,13 @@ def _place(columns: dict[str, np.ndarray], name: str, row: int) -> str:
     return number if label in ("", number) else f"{number} ({label})"
 
 
-def _means(columns: dict[str, np.ndarray], heading: str, unit: str) -> list[str]:
+def _means(columns: dict[str, np.ndarray], opening: str, unit: str) -> list[str]:
     """A tracker's are over its steps: initial access, which measures all chains, is not its doing."""
     steps = ~columns["initial"] if "initial" in columns else slice(None)
     means = {name: values[steps].mean() for name, values in columns.items() if values.dtype != object}
     objective = columns["objective"][steps]
     spread = f" (from {objective.min():#.6g} to {objective.max():#.6g})" if len(objective) > 1 else ""
-    lines = [f"{heading} {means['objective']:#.6g} {unit}".rstrip() + spread]
+    lines = [f"{opening} {means['objective']:#.6g} {unit}".rstrip() + spread]
     if "sense_mi" in means:
         lines.append(f"communication MI {means['comm_mi']:#.6g}, sensing MI {means['sense_mi']:#.6g}")
     if "reward" in means:

@@ -63,7 +63,7 @@ def test_the_gap_of_least_power_is_in_percent_of_power():
     powers = 10 ** (-values(LeastPower(5)) / 10)
     assert report["first"].gap_percent == pytest.approx(100 * (powers[:, 0] / powers.min(axis=1) - 1).mean())
     assert "(% power)" in str(report)
-    assert "objective least-power:5 (dB)" in str(report)
+    assert "objective -10 log10 least-power:5 (dB)" in str(report)
 
 
 def test_sets_without_a_value_are_counted():
@@ -194,3 +194,58 @@ def test_a_flag_that_is_given_twice_is_warned_of(cli):
     )
     assert done.stderr.count("warning") == 1
     assert "--k was given 2 times, and only the last counts: 4" in done.stderr
+
+
+def unsteady_objectives():
+    calls, random = itertools.count(), np.random.default_rng(0)
+    return {
+        "another value each time": lambda problem, sets: leak(problem, sets) + random.normal(0, 0.01, len(sets)),
+        "another value": lambda problem, sets: leak(problem, sets) + 1e-6 * next(calls),
+        "depends on the other sets": lambda problem, sets: leak(problem, sets) - leak(problem, sets).max(),
+    }
+
+
+@pytest.mark.parametrize("fault", unsteady_objectives())
+def test_an_unsteady_objective_proves_nothing_and_gives_gcs_no_lead_over_itself(fault, tmp_path):
+    with pytest.warns(UserWarning, match=fault):
+        run({"gcs": baselines.gcs}, objective=unsteady_objectives()[fault]).save(tmp_path / "report.json")
+    report = load_report(tmp_path / "report.json")
+    assert not report.reference.proven.any()
+    assert "nothing is proven" in " ".join(str(report).split())
+    assert not report["gcs"].beats_gcs
+
+
+def test_single_precision_is_steady_enough():
+    def rounded(problem, sets):
+        return leak(problem, sets) * (1 + 1e-7 * (len(sets) % 3))
+
+    assert run({"gcs": baselines.gcs}, objective=rounded).reference.proven.all()
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_an_objective_that_exits_is_named_with_the_problem(jobs):
+    fatal = SCENARIO.sample(seed=0, start=102).channel
+
+    def quits(problem, sets):
+        return sys.exit(0) if np.array_equal(problem.channel, fatal) else sets.sum(axis=1)
+
+    with pytest.raises(ValueError, match="on problem 102, the objective 'quits' raised SystemExit on the set"):
+        evaluate({"gcs": baselines.gcs}, scenario=SCENARIO, k=6, n_problems=104, objective=quits, jobs=jobs)
+
+
+@pytest.mark.parametrize(
+    ("objective", "said"),
+    [
+        ("sum-rate:zf", "sum-rate:zf is built from the true channel"),
+        ("min-rate:zf:estimate+mi", "min-rate:zf:estimate is built from the estimate"),
+        ("least-power:0", "objective -10 log10 least-power:0 (dB)"),
+        ("mi+0.5*crb:0,0.1,0.2", "the other terms plus -150 where crb:0,0.1,0.2 has none"),
+        ("mi+-0.5*crb:0,0.1,0.2", "-450 in all where crb:0,0.1,0.2 has none"),
+    ],
+)
+def test_a_report_says_what_its_numbers_mean(objective, said):
+    report = evaluate({"gcs": baselines.gcs}, problems=PROBLEMS.with_csi_error(-10), k=3, objective=objective)
+    assert said in " ".join(str(report).split())
+    if "crb" in objective:
+        others = PROBLEMS.objective(report.results["gcs"].indices[0]).mean()
+        assert report["gcs"].objective == pytest.approx(-450 if "-450" in said else others - 150)

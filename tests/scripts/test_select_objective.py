@@ -66,3 +66,20 @@ def test_what_cannot_work_is_refused(cli, path, flags, message):
     done = cli("select", path, *FLAGS, "--objective", "sum-rate", *flags)
     assert done.returncode == 1
     assert message in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "said"),
+    [
+        ([1, 1], "--objective least-power:10 --snr-db 0", "mean -10 log10 least-power:10 -13.0103 dB"),
+        ([1, 0], "--objective sum-rate:zf", "the channel of user 1 (from 0) is zero"),
+        ([0, 1], "--objective least-power:0", "the channel of user 0 (from 0) is zero"),
+        ([1, 1], "--objective crb --target-angles=90", "-300 dB; in realization 0, target 0 (from 0) is at endfire"),
+        ([1, 1], "--objective crb --target-angles=10,10", "the targets coincide"),
+        ([1, 1], "--objective crb --target-angles=10,40", "a larger --k may help"),
+    ],
+)
+def test_select_shows_the_sign_and_names_why_there_is_no_value(cli, tmp_path, rows, flags, said):
+    np.save(tmp_path / "h.npy", np.eye(2, 5, dtype=complex) * np.array(rows)[:, None])
+    done = cli("select", tmp_path / "h.npy", "--axes", "rx,tx", "--k", 2, *flags.split())
+    assert said in done.stdout + done.stderr
