@@ -10,7 +10,7 @@ import numpy as np
 
 from isac_gym.benchmark.common.reporting import BaseReport
 from isac_gym.benchmark.common.statistics import TOLERANCE
-from isac_gym.benchmark.sweeps.labels import point_text
+from isac_gym.benchmark.sweeps.labels import naming, point_text
 from isac_gym.benchmark.sweeps.report import Sweep
 
 AnyReport = BaseReport[Any, Any, Any]
@@ -44,10 +44,8 @@ def _merge_sweeps(sweeps: Sequence[Sweep]) -> Sweep:
             raise ValueError(f"cannot merge a sweep over {one} with one over {another}")
     reports = {}
     for point in first:
-        try:
+        with naming(first.over, point):
             reports[point] = merge(*(each[point] for each in sweeps))
-        except ValueError as error:
-            raise ValueError(f"at {first.over}={point_text(point)}: {error}") from None
     return Sweep(first.over, reports)
 
 

@@ -37,10 +37,14 @@ _LATEX = {
 }
 
 
-def latex(sheet: Sheet, label: str | None = None) -> str:
-    """The caption above and the notes below. It spans both columns if it must, and shrinks only if that is too few."""
+def check_label(label: str | None) -> None:
     if label is not None and not (isinstance(label, str) and re.fullmatch(r"[\w:./+-]+", label, re.ASCII)):
         raise ValueError(f"label={label!r} would break LaTeX; use letters, digits and : . - _, as in tab:rates")
+
+
+def latex(sheet: Sheet, label: str | None = None) -> str:
+    """The caption above and the notes below. It spans both columns if it must, and shrinks only if that is too few."""
+    check_label(label)
     columns = sheet.shown
     n_characters = sum(max(map(len, [*each.heading.splitlines(), *each.cells])) + 3 for each in columns)
     kind = "table" if n_characters <= _COLUMN_CHARACTERS else "table*"

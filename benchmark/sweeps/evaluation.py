@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 from urllib.parse import quote
 
 from isac_gym.benchmark.evaluation import evaluate
-from isac_gym.benchmark.sweeps.labels import Point, point_text
-from isac_gym.benchmark.sweeps.points import keywords_at, read_over
+from isac_gym.benchmark.sweeps.labels import Point, naming, point_text
+from isac_gym.benchmark.sweeps.points import keywords_at, read_over, task_of
 from isac_gym.benchmark.sweeps.report import Sweep
 
 Entrants = Mapping[str, Any]
@@ -43,18 +43,20 @@ def sweep(
         keywords: All others of `evaluate`, such as `scenario`, `objective`, `measures`, `jobs` and `scheduler`.
     """
     name, values = read_over(over)
+    settings = {}
+    for point, value in values.items():
+        with naming(name, point):
+            settings[point] = keywords_at(keywords, name, value)
+            if callable(entrants):  # which may tune or train them, so the tasks are checked before
+                task_of(settings[point])
     runs = {}
     sizes = {}
-    for point, value in values.items():
-        place = f"{name}={point_text(point)}"
-        folder = None if checkpoint is None else Path(checkpoint) / quote(place, safe="=,")
-        try:
-            settings = keywords_at(keywords, name, value)
-            own = entrants(point) if callable(entrants) else entrants
-            runs[point] = partial(evaluate, own, **settings, checkpoint=folder)
+    for point in values:
+        folder = None if checkpoint is None else Path(checkpoint) / quote(f"{name}={point_text(point)}", safe="=,")
+        own = entrants(point) if callable(entrants) else entrants
+        runs[point] = partial(evaluate, own, **settings[point], checkpoint=folder)
+        with naming(name, point):
             sizes[point] = _checked_size(runs[point], folder)
-        except ValueError as error:
-            raise ValueError(f"at {place}: {error}") from None
 
     reports: dict[Point, Any] = {}
     with _showing(progress, name) as show:

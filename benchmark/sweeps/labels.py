@@ -1,6 +1,8 @@
 """What a sweep calls its setting and its points."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -52,3 +54,12 @@ def as_point(value: Any) -> Point:
 
 def point_text(point: Point) -> str:
     return f"{point:.12g}" if isinstance(point, float) else printable(str(point))
+
+
+@contextmanager
+def naming(setting: str, point: Point) -> Iterator[None]:
+    """Let a refusal say at which point it arose."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"at {setting}={point_text(point)}: {error}") from None

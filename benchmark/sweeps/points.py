@@ -8,6 +8,8 @@ from typing import Any
 from isac_gym import Problem
 from isac_gym.benchmark.evaluation import evaluate
 from isac_gym.benchmark.sweeps.labels import Point, as_point, point_text
+from isac_gym.tasks.reading import read_task
+from isac_gym.tasks.task import Task
 
 # Keywords of `evaluate` that say how to run, and not what.
 _NOT_SWEPT = "selectors", "numbers", "description", "measures", "jobs", "scheduler", "checkpoint", "progress"
@@ -55,6 +57,12 @@ def keywords_at(keywords: Mapping[str, Any], name: str, value: Any) -> dict[str,
         )
     fields = [path.rpartition(".")[2] for path in paths] or list(_OF_OWN_CHANNELS)
     raise ValueError(f"there is no setting {name!r} to sweep; choose k, another keyword, or one of {', '.join(fields)}")
+
+
+def task_of(keywords: Mapping[str, Any]) -> Task[Any]:
+    """What these keywords of `evaluate` ask to solve."""
+    others = *_NOT_SWEPT, "n_problems", "seed", "time_limit"
+    return read_task({name: value for name, value in keywords.items() if name not in others})
 
 
 def _fields(settings: Mapping[str, Any], prefix: str = "") -> Iterator[str]:

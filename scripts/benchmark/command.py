@@ -1,14 +1,17 @@
 """`isac-gym benchmark` and `isac-gym build-suites`."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from isac_gym.objectives.reading import SPELLINGS, read_objective
+from isac_gym.scripts.benchmark.outputs import OutputFlags
+from isac_gym.scripts.benchmark.over import Over
 from isac_gym.scripts.benchmark.rows import RowFlags
-from isac_gym.scripts.benchmark.tracking import TrackingFlags, Tuning
+from isac_gym.scripts.benchmark.tracking import Setting, TrackingFlags, Tuning
 from isac_gym.scripts.common.file_flags import FileFlags
 from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
 from isac_gym.scripts.common.run_flags import RunFlags, output_diverted
@@ -17,9 +20,6 @@ from isac_gym.scripts.common.terminal import errors, output, progress_bar
 from isac_gym.tasks.reading import SUITE_NAMES, suite_task
 from isac_gym.tasks.sources import Traced
 from isac_gym.tasks.task import SELECTION, Task
-
-if TYPE_CHECKING:
-    from isac_gym.benchmark import Report, TrackingReport
 
 _UNTUNED = (
     "note: ucb and the other tunable trackers ran as tuned for a simulated suite, and may be weak on these traces. "
@@ -43,6 +43,7 @@ def benchmark(
     tracking: TrackingFlags,
     reading: FileFlags,
     run: RunFlags,
+    outputs: OutputFlags,
     file: Annotated[
         Path | None, typer.Argument(help="Your own channels, in place of a suite.", show_default=False)
     ] = None,
@@ -56,10 +57,9 @@ def benchmark(
     ] = None,
     seed: Annotated[int, _what("Seed of drawn problems and of random selectors (0).")] = 0,
     time_limit: Annotated[float, _what("Seconds for the oracle on each problem (1); inf for no limit.")] = 1.0,
-    out: Annotated[
-        list[Path] | None, _how("Save as .json, .csv, .md, .tex, .png, .pdf or .svg.", metavar="FILE")
+    over: Annotated[
+        str | None, _what("Run once for each value of a setting, such as snr-db=0,10,20.", metavar="NAME=VALUES")
     ] = None,
-    json: Annotated[bool, _how("Print the whole report as JSON instead of the table.", "--json")] = False,
 ) -> None:
     """Score agents, baselines and your own selectors or trackers on the same problems, against the optimum.
 
@@ -70,6 +70,7 @@ def benchmark(
       isac-gym benchmark --suite antenna --agent antenna --samples 1 --samples 16
       isac-gym benchmark --suite noisy --selector mine:select --out table.tex --out gaps.pdf
       isac-gym benchmark --suite antenna --agent ppo=runs/seed0 --agent ppo=runs/seed1
+      isac-gym benchmark --suite users --over snr-db=0,10,20 --baseline gcs,swap --out rate.pdf --out rate.tex
       isac-gym benchmark --n-tx 32 --k 6 --n-problems 100000 --jobs 8 --checkpoint runs/big
       isac-gym benchmark channels.mat --var H --axes tx,rx,batch --normalize --k 4
       isac-gym benchmark --suite antenna --objective mine.py:coverage --baseline gcs,swap
@@ -77,10 +78,15 @@ def benchmark(
       isac-gym benchmark --suite mobile --drift-deg 0.4 --tune --agent mobile
       isac-gym benchmark passes.npy --axes batch,time,tx --values power --k 2 --tune-share 0.5 --plot-powers p.png
     """  # noqa: E501
-    from isac_gym.benchmark import evaluate
+    from isac_gym.benchmark import evaluate, sweep
 
-    _check_outputs(out or [], tracking.plot_powers, file, reading)
+    outputs.check(tracking.plot_powers, file, reading, is_sweep=over is not None)
     rows.check()
+    swept = None if over is None else Over.parse(over)
+    if swept is not None:
+        k, objective = swept.first("k", k), swept.first("objective", objective, as_text=True)
+        scenario, link = swept.first_in(scenario), swept.first_in(link)
+        motion, tracking = swept.first_in(motion), swept.first_in(tracking)
     if file is not None and k is None:
         raise ValueError("give --k, the number of RF chains to keep")
     goal = objective and read_objective(objective, by_value=run.scheduler is not None)
@@ -88,7 +94,7 @@ def benchmark(
     flags = TaskFlags(file, suite, scenario, link, motion, reading, keywords, list(given_fields(tracking)))
     task, read = flags.read()
     # A flag asks for drawn problems even at its default value, so that a sweep keeps the same source throughout.
-    is_changed = flags.changes_source or tracking.switch_cost is not None
+    is_changed = flags.changes_source or tracking.switch_cost is not None or swept is not None
     is_named = suite is not None or (k is None and n_problems is None and not seed)
     is_suite = task.suite is not None and is_named and not is_changed and task.k == suite_task(task.suite).k
     numbers = None if read is None else read.numbers
@@ -97,22 +103,25 @@ def benchmark(
     if tracking.tunes:
         task, numbers, tuning = tracking.split(task, numbers)
 
-    with output_diverted(json):
+    with output_diverted(outputs.json):
         entrants = _entrants(rows, task, is_suite, run, seed, tuning)
         options = {"suite": task.suite, "objective": task.objective} if is_suite else task.keywords()
         options |= {"numbers": numbers, "description": file and file.name, "n_problems": n_problems, "seed": seed}
-        with progress_bar("benchmark") as progress:
-            report = evaluate(entrants, **options, time_limit=time_limit, progress=progress, **run.settings())
-    if read is not None:
-        report.settings["file"] = read.description
-    if tuning is not None:
-        report.settings["rival"]["tuning"] = f"as tuned on {tuning.text}"
-    _show(report, json)
+        options |= {"time_limit": time_limit, "measures": outputs.measures(), **run.settings()}
+        if swept is None:
+            entered = entrants(None)
+            with progress_bar("benchmark") as progress:
+                report = evaluate(entered, **options, progress=progress)
+        else:
+            report = sweep(lambda value: entrants((swept.name, value)), {swept.name: swept.values}, **options)
+    for each in [report] if swept is None else report.values():
+        if read is not None:
+            each.settings["file"] = read.description
+        if tuning is not None:
+            each.settings["rival"]["tuning"] = f"as tuned on {tuning.text}"
+    outputs.write(report)
     if isinstance(task.source, Traced) and tuning is None:
         errors.print(_UNTUNED, soft_wrap=True)
-    for path in out or ():
-        report.save(path)
-        errors.print(f"Saved {path}", soft_wrap=True)
     if tracking.plot_powers is not None:
         report.save_powers(tracking.plot_powers, tracking.plot_trace)
         errors.print(f"Saved {tracking.plot_powers}", soft_wrap=True)
@@ -120,23 +129,10 @@ def benchmark(
         errors.print(f"warning: {len(report.failures):,} answers failed; the JSON report lists each", style="yellow")
 
 
-def _check_outputs(reports: list[Path], picture: Path | None, file: Path | None, reading: FileFlags) -> None:
-    from isac_gym.benchmark.report import PICTURES, SUFFIXES, check_output
-
-    wanted: dict[Path, tuple[str, ...]] = dict.fromkeys(reports, SUFFIXES)
-    if picture in wanted:
-        raise ValueError(f"--out and --plot-powers both name {picture}; give each its own file")
-    if picture is not None:
-        wanted[picture] = PICTURES
-    for path, suffixes in wanted.items():
-        check_output(path, suffixes)
-        if file is not None:
-            reading.check_not_input(path, file)
-
-
 def _entrants(
     rows: RowFlags, task: Task[Any], is_suite: bool, run: RunFlags, seed: int, tuning: Tuning | None
-) -> dict[str, Any]:
+) -> Callable[[Setting | None], dict[str, Any]]:
+    """What gives them for a point of a sweep, or for the only run. They differ only in how they are tuned."""
     from isac_gym.baselines.tracking import Tracker
     from isac_gym.benchmark.chunks import stored_settings
 
@@ -153,7 +149,7 @@ def _entrants(
         raise ValueError(f"the label {clash[0]!r} is a baseline's name; choose another")
     if not own and not baselines:
         raise ValueError("--baseline none leaves nothing to score; add --agent, --selector, --policy or --tracker")
-    return (baselines if tuning is None else tuning.applied(baselines)) | own
+    return lambda setting: (baselines if tuning is None else tuning.at(setting).applied(baselines)) | own
 
 
 def _unusual(task: Task[Any], is_suite: bool) -> list[str]:
@@ -166,18 +162,6 @@ def _unusual(task: Task[Any], is_suite: bool) -> list[str]:
     if is_suite and task.suite == "large":
         names.append("exact")
     return names
-
-
-def _show(report: "Report | TrackingReport", as_json: bool) -> None:
-    from isac_gym.benchmark.report import to_json
-
-    if not as_json:
-        output.print(report.table())
-        return
-    print(to_json(report), end="")
-    for name, row in report.items():
-        if n_beaten := getattr(row, "n_above_best", 0):  # which the table says in its notes
-            errors.print(f"{name!r} beat the best known set on {n_beaten} of the problems", soft_wrap=True)
 
 
 def build_suites(

@@ -14,6 +14,8 @@ from isac_gym.tasks.task import Task
 if TYPE_CHECKING:
     from isac_gym.baselines import Tracker
 
+Setting = tuple[str, Any]  # the name of what a sweep varies, and one of its values
+
 
 def _when(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Selection over time", show_default=False)
@@ -66,6 +68,12 @@ class TrackingFlags:
 class Tuning:
     task: Task[Any]
     text: str  # what that is, for the report
+
+    def at(self, setting: Setting | None) -> "Tuning":
+        """For one point of a sweep."""
+        from isac_gym.benchmark.sweeps.points import keywords_at, task_of
+
+        return self if setting is None else replace(self, task=task_of(keywords_at(self.task.keywords(), *setting)))
 
     def applied(self, trackers: "dict[str, Tracker]") -> "dict[str, Tracker]":
         from isac_gym.baselines.tracking import TUNABLE

@@ -5,10 +5,9 @@ import sys
 
 from rich.console import Console
 
-from isac_gym._support.progress import errors, progress_bar
+from isac_gym._support.progress import errors as errors
+from isac_gym._support.progress import progress_bar as progress_bar
 from isac_gym._support.spelling import SPELL_OUT
-
-__all__ = ["errors", "output", "progress_bar", "spell_out_what_streams_lack"]
 
 output = Console(markup=False, highlight=False, emoji=False)
 

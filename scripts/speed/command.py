@@ -13,7 +13,7 @@ from isac_gym._support.checks import check_float, check_int
 from isac_gym._support.threads import using_threads
 from isac_gym.scripts.common.terminal import output, progress_bar
 
-_N_COMPARISONS = 21
+_N_COMPARISONS = 22
 _SIZES = (  # chains, subcarriers and problems
     (16, 1, 1_000),
     (16, 1, 10_000),
@@ -50,7 +50,7 @@ def speed(
     """
     from threadpoolctl import threadpool_limits
 
-    from isac_gym.scripts.speed import comparisons, growth, low_rank, objectives, proofs, tracking
+    from isac_gym.scripts.speed import comparisons, growth, low_rank, objectives, proofs, sweeps, tracking
 
     def rows() -> Iterator[Any]:
         yield from comparisons.compare_all(rounds, scale)
@@ -61,6 +61,7 @@ def speed(
             yield tracking.tracker_decision(rounds, n_comm=1)
             yield tracking.tracker_decision(rounds, n_comm=8)
             yield comparisons.general_agent(rounds, math.ceil(64 * scale))
+            yield sweeps.against_points(rounds, math.ceil(200 * scale))
             yield proofs.tabu_against_swap(rounds, math.ceil(20 * scale))
             yield proofs.one_proof_on_two_threads(rounds, 56 if scale >= 1 else 32)
 
