@@ -6,6 +6,7 @@ print(report)
 report["mine"].margin_interval
 report.save("table.tex")
 benchmark.evaluate({"mine": my_tracker}, suite="mobile")["mine"].regret
+benchmark.evaluate({"mine": my_scheduler}, suite="street")["mine"].shortfall
 ```
 """
 
@@ -15,6 +16,9 @@ from isac_gym.benchmark.common.results import Comparison, Failure
 from isac_gym.benchmark.evaluation import evaluate
 from isac_gym.benchmark.merging import merge
 from isac_gym.benchmark.report import Report, load_report
+from isac_gym.benchmark.scene.report import SceneReport
+from isac_gym.benchmark.scene.results import SceneSummary
+from isac_gym.benchmark.scene.suites import SCENE_SUITES, SceneSuite
 from isac_gym.benchmark.selection.policy import Policy
 from isac_gym.benchmark.selection.results import Summary
 from isac_gym.benchmark.suites import SUITES, Suite, build_suite, load_suite
@@ -25,12 +29,16 @@ from isac_gym.benchmark.tracking.results import TrackingSummary
 from isac_gym.benchmark.tracking.suites import TRACKING_SUITES, TrackingSuite
 
 __all__ = [
+    "SCENE_SUITES",
     "SUITES",
     "TRACKING_SUITES",
     "Comparison",
     "Failure",
     "Policy",
     "Report",
+    "SceneReport",
+    "SceneSuite",
+    "SceneSummary",
     "Suite",
     "Summary",
     "Sweep",

@@ -7,6 +7,7 @@ from typing import Any
 from isac_gym._support.versioned import read_versioned
 from isac_gym.benchmark.common.measures import check_measured
 from isac_gym.benchmark.common.reporting import PICTURES, SUFFIXES, check_output, to_json
+from isac_gym.benchmark.scene import report as scene
 from isac_gym.benchmark.selection import report as selection
 from isac_gym.benchmark.selection.report import Report
 from isac_gym.benchmark.sweeps import report as sweeps
@@ -15,7 +16,7 @@ from isac_gym.benchmark.tracking import report as tracking
 __all__ = ["PICTURES", "SUFFIXES", "Report", "check_output", "load_report", "to_json"]
 
 
-_KINDS = {kind.FORMAT: kind for kind in (selection, tracking)}
+_KINDS = {kind.FORMAT: kind for kind in (selection, tracking, scene)}
 
 
 def load_report(path: str | os.PathLike[str]) -> Any:

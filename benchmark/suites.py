@@ -3,23 +3,24 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 from isac_gym._support.checks import check_choice
 from isac_gym.benchmark.common.suite_files import DATA
+from isac_gym.benchmark.scene import suites as scene
+from isac_gym.benchmark.scene.suites import SceneSuite
 from isac_gym.benchmark.selection import suites as selection
 from isac_gym.benchmark.selection.suites import SUITES, Suite
 from isac_gym.benchmark.tracking import suites as tracking
 from isac_gym.benchmark.tracking.suites import TRACKING_SUITES, TrackingSuite
 from isac_gym.model.presets import TrackingSuiteName
 from isac_gym.tasks.reading import SUITE_NAMES, suite_task
-from isac_gym.tasks.task import SELECTION, TRACKING, TaskKind
+from isac_gym.tasks.task import SCENES, SELECTION, TRACKING
 
 __all__ = ["SUITES", "TRACKING_SUITES", "Suite", "build_suite", "check_suite", "load_suite"]
 
 
-_BUILDERS = {SELECTION: selection.build_suite, TRACKING: tracking.build_suite}
-_READERS: dict[TaskKind, Callable[[str], Any]] = {SELECTION: selection.read_suite, TRACKING: tracking.read_suite}
+_KINDS = {SELECTION: selection, TRACKING: tracking, SCENES: scene}
 
 
 def check_suite(name: str) -> str:
@@ -30,17 +31,19 @@ def check_suite(name: str) -> str:
 @overload
 def load_suite(name: TrackingSuiteName) -> TrackingSuite: ...  # type: ignore[overload-overlap]
 @overload
+def load_suite(name: Literal["street"]) -> SceneSuite: ...  # type: ignore[overload-overlap]
+@overload
 def load_suite(name: str) -> Suite: ...
 def load_suite(name: str) -> Any:
     """Draw a suite's problems, and verify every one against its stored checksums and best set.
 
-    It returns a `Suite`, or a `TrackingSuite` for one of `TRACKING_SUITES`.
+    It returns a `Suite`, a `TrackingSuite` for one of `TRACKING_SUITES`, or a `SceneSuite` for one of `SCENE_SUITES`.
 
     The package stores best sets and checksums, and draws the problems again with its own generator. Weighted sums of
     each one's channel, sensing and estimate, and its best set's objective, must match to 1e-9, which admits the
     last-bit differences between CPUs.
     """
-    return _READERS[suite_task(check_suite(name)).kind](name)
+    return _KINDS[suite_task(check_suite(name)).kind].read_suite(name)
 
 
 def build_suite(
@@ -54,4 +57,4 @@ def build_suite(
 ) -> Path:
     """Solve a suite again, and write its data file into `folder` (by default the package's own)."""
     options = {"jobs": jobs, "scheduler": scheduler, "checkpoint": checkpoint, "progress": progress}
-    return _BUILDERS[suite_task(check_suite(name)).kind](name, Path(folder or DATA), options)
+    return _KINDS[suite_task(check_suite(name)).kind].build_suite(name, Path(folder or DATA), options)

@@ -1,14 +1,14 @@
 """Who takes part in a benchmark, and what its report says of them."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from isac_gym.benchmark.chunks import home
-from isac_gym.benchmark.common.models import Wrapped, portable
+from isac_gym.benchmark.common.models import Wrapped, as_tracker, behind_its_wrappers
 from isac_gym.envs.ranked import exchanges, removals
 
 _RANKED_LAYOUTS = {"remaining": removals.LAYOUT, "active": exchanges.LAYOUT}
@@ -25,7 +25,7 @@ class Entrant:
 
     @property
     def is_ours(self) -> bool:
-        return self.about["source"].startswith(("isac_gym.", "Tracker("))
+        return self.about["source"].startswith(("isac_gym.", "Tracker(", "Scheduler("))
 
 
 def listed(selectors: Mapping[str, Any]) -> Iterator[tuple[str, int, Any]]:
@@ -49,14 +49,13 @@ def about_of(selector: Any) -> dict[str, Any]:
     return about
 
 
-def model_entrant(name: str, run: int, model: Any) -> Entrant:
-    """For anything with `predict`."""
+def model_entrant(name: str, run: int, model: Any, adapt: Callable[[Any], Any] = as_tracker) -> Entrant:
+    """For anything with `predict`. `adapt` fits it to the environment below the one that it was trained on."""
     about = about_of(model)
-    travelling = portable(name, model)
-    policy = travelling.model if isinstance(travelling, exchanges.RankedTracker) else travelling
+    policy = behind_its_wrappers(name, model)
     if isinstance(policy, Wrapped):
         about["source"] += f" under {', '.join(step.name for step in policy.steps)}"
-    return Entrant(name, run, travelling, about)
+    return Entrant(name, run, adapt(policy), about)
 
 
 def observes(model: Any, key: str) -> bool:

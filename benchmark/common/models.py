@@ -45,15 +45,18 @@ class Wrapped:
 def portable(name: str, model: Any) -> Any:
     """What acts on the observations of ISACRFSelect-v0 or ISACRFTrack-v0 as the model does in its own environment.
 
-    Every model passes through here, from `evaluate` and from the commands. The result can be sent to a worker.
+    The result can be sent to a worker.
     """
-    policy = _behind_its_wrappers(name, model)
+    return as_tracker(behind_its_wrappers(name, model))
+
+
+def as_tracker(policy: Any) -> Any:
     if n_candidates := LAYOUT.n_candidates_of(policy):
         return RankedTracker(policy, n_candidates)
     return policy
 
 
-def _behind_its_wrappers(name: str, model: Any) -> Any:
+def behind_its_wrappers(name: str, model: Any) -> Any:
     is_sb3 = getattr(model.predict, "__module__", "").startswith(_LIBRARIES)
     # An algorithm holds its environment and log files, which cannot travel. Its policy can.
     policy = getattr(model, "policy", model) if is_sb3 else model

@@ -19,16 +19,17 @@ class Sample(NamedTuple):
     settings: dict[str, Any]  # what the report records of the task
 
 
-def choose_sample(task: Task[Any], request: Request, usual: int, bytes_each: int) -> Sample:
+def choose_sample(task: Task[Any], request: Request, usual: int, bytes_each: int, free: tuple[str, ...] = ()) -> Sample:
     """The suite's own items, the user's, or else the `usual` number of drawn ones, unless the request says how many.
 
-    `bytes_each` is the size of an item's results, by which too many are refused.
+    `bytes_each` is the size of an item's results, by which too many are refused. Beside the objective, the keywords
+    `free` may differ from a suite's.
     """
     settings = {"description": task.source.describe(request.seed)}
     items = task.source.own
     most = None
     if task.suite is not None:
-        _check_is_suites(task, task.suite)
+        _check_is_suites(task, task.suite, ("objective", *free))
         recipe = RECIPES[task.suite]
         description = f"Suite {task.suite} (version {recipe.version})"
         settings = {"description": description, "suite": task.suite, "suite_version": recipe.version}
@@ -52,11 +53,11 @@ def choose_sample(task: Task[Any], request: Request, usual: int, bytes_each: int
     return Sample(items if count == len(items) else items[:count], labels[:count], settings)
 
 
-def _check_is_suites(task: Task[Any], name: str) -> None:
-    """A suite's stored answers hold only for its own settings. Only the objective may be another."""
+def _check_is_suites(task: Task[Any], name: str, free: tuple[str, ...]) -> None:
+    """A suite's stored answers hold only for its own settings."""
     own = suite_keywords(name, task.kind)
     for keyword, given in task.keywords().items():
-        if keyword != "objective" and given != own.get(keyword, given):
+        if keyword not in free and given != own.get(keyword, given):
             names = " and ".join(f"{each}=" for each in task.source.keywords() if each in own)
             raise ValueError(
                 f"suite {name!r} has {keyword}={own[keyword]}, not {keyword}={given}; "
@@ -72,4 +73,6 @@ def _labels(request: Request, count: int, item: str) -> np.ndarray:
 
 
 def _bad_numbers(item: str) -> ValueError:
-    return ValueError(f"numbers goes with problems= or trajectories=, and must hold one integer for each {item}")
+    return ValueError(
+        f"numbers goes with problems=, trajectories= or walks=, and must hold one integer for each {item}"
+    )

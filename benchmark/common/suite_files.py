@@ -47,6 +47,7 @@ RECIPES = {
     "mobile": Recipe(version=1, seed=8, n_problems=200),
     "mobile-64": Recipe(version=1, seed=9, n_problems=200),
     "roaming": Recipe(version=1, seed=18, n_problems=500),
+    "street": Recipe(version=1, seed=30, n_problems=200),
 }
 
 

@@ -11,6 +11,7 @@ from isac_gym._support.types import Array
 from isac_gym.envs.engine import Engine, Observation
 from isac_gym.envs.scene.episodes import Episodes, check_memory, sizes_of
 from isac_gym.envs.scene.observation import observation_space
+from isac_gym.envs.scene.rendering import draw
 from isac_gym.model.problem import Problem
 from isac_gym.model.scene.walks import Walks
 from isac_gym.tasks.reading import read_task
@@ -133,4 +134,4 @@ class SceneEngine(Engine):
         return rows[~np.isnan(rows[:, 0])]
 
     def draw(self, mode: str, i: int) -> str | Array:
-        raise NotImplementedError
+        return draw(self.episodes, mode, i)

@@ -1,0 +1,1 @@
+"""The benchmark of schedulers, on the episodes of a scene."""
