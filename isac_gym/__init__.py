@@ -68,7 +68,7 @@ def __getattr__(name: str) -> Any:
     if name in ("load_problems", "read_problems", "save_problems"):
         return getattr(importlib.import_module(f"{__name__}.io"), name)
     if (
-        name in ("agents", "baselines", "benchmark", "io", "objectives", "roaming", "scenes")
+        name in ("agents", "baselines", "benchmark", "constraints", "io", "objectives", "roaming", "scenes")
         or f"{__name__}.{name}" in MOVED
     ):
         return importlib.import_module(f"{__name__}.{name}")

@@ -8,10 +8,12 @@ import numpy as np
 
 from isac_gym._support.checks import check_int
 from isac_gym._support.types import Array
-from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
+from isac_gym.baselines.selection.interface import Selection, batched, read_rules, scored
 from isac_gym.baselines.selection.optimum.relaxation import newton_steps, relaxed_objective
+from isac_gym.constraints.reading import ConstraintLike, refuse_conditions
 from isac_gym.model.factors import block_factors
 from isac_gym.model.problem import Problem, batch_of
+from isac_gym.model.sets import complement
 from isac_gym.objectives.reading import ObjectiveLike, refuse
 
 _CHUNK_ENTRIES = 2**19  # of the factors and Newton's matrices of the problems that are solved together
@@ -27,7 +29,9 @@ class RelaxedSelection(Selection):
 
 
 @batched
-def convex(problem: Problem, k: int, *, roundings: int = 32, objective: ObjectiveLike = None) -> RelaxedSelection:
+def convex(
+    problem: Problem, k: int, *, roundings: int = 32, objective: ObjectiveLike = None, constraint: ConstraintLike = None
+) -> RelaxedSelection:
     """Maximize Σ w log2 det(I + G diag(x) Gᴴ) over 0 ≤ x ≤ 1 with Σx = k, and round. It sees `problem.observed`.
 
     It uses a primal-dual interior-point method, whose steps are cubic in N. On antennas the shares spread over many
@@ -37,9 +41,12 @@ def convex(problem: Problem, k: int, *, roundings: int = 32, objective: Objectiv
         roundings: how many sets are tried, of which the best is kept. The first is the k largest shares, so 1 gives
             the textbook method. The others are systematic samples, in which each chain appears as often as its share.
         objective: only mutual information has this relaxation, and any other is refused.
+        constraint: a structural one. Rounding passes over the chains that no allowed set has with the larger shares.
     """
     refuse(objective, "convex")
-    k = check_task(problem, k)
+    refuse_conditions(constraint, "convex")
+    rules = read_rules(problem, k, constraint)
+    k = rules.k
     roundings = check_int("roundings", roundings, 1, 4096)
     seen = problem.observed.flatten()
     n = problem.n_chains
@@ -54,6 +61,10 @@ def convex(problem: Problem, k: int, *, roundings: int = 32, objective: Objectiv
         shares[part] = np.minimum(deque(newton_steps(factors, weights, k), maxlen=1).pop(), 1)
         values[part] = relaxed_objective(factors, weights, shares[part])
         candidates = _round(shares[part], k, roundings)
+        if rules:
+            candidates = np.stack(
+                [rules.pick(shares[part].round(_DECIMALS) - complement(own, n)) for own in candidates]
+            )
         sets[part] = candidates[chunk.objective(candidates).argmax(axis=0), range(len(chunk))]
     best = scored(problem, sets)
     relaxed = values.reshape(problem.batch_shape)

@@ -3,10 +3,13 @@
 import numpy as np
 
 from isac_gym._support.types import Array
+from isac_gym.baselines.selection import generic
 from isac_gym.baselines.selection.blocks import adjoint
 from isac_gym.baselines.selection.greedy import swap
-from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
+from isac_gym.baselines.selection.interface import Selection, batched, read_rules, scored
+from isac_gym.constraints.reading import ConstraintLike
 from isac_gym.model.problem import Problem
+from isac_gym.objectives.information import INFORMATION
 from isac_gym.objectives.reading import ObjectiveLike, refuse
 
 _OVERSAMPLING = 4  # arrival directions for each receive antenna
@@ -16,7 +19,9 @@ _FLOOR = 1e-12  # keeps every power positive
 
 
 @batched
-def denoised_swap(problem: Problem, k: int, *, objective: ObjectiveLike = None) -> Selection:
+def denoised_swap(
+    problem: Problem, k: int, *, objective: ObjectiveLike = None, constraint: ConstraintLike = None
+) -> Selection:
     """`swap` on the channel's posterior mean, given the estimate and the error level `csi_error_db`.
 
     Without an error level there is nothing to remove, and this is `swap`. It refuses any `objective` but mutual
@@ -26,15 +31,15 @@ def denoised_swap(problem: Problem, k: int, *, objective: ObjectiveLike = None) 
     uniform linear array. Subcarriers are denoised together, as delay taps.
     """
     refuse(objective, "denoised_swap")
-    k = check_task(problem, k)
+    rules = read_rules(problem, k, constraint)
     seen = problem.observed.flatten()
     if seen.csi_error_db is None:
-        return swap(problem, k)
+        return swap(problem, k, constraint=constraint)
     step = max(1, _CHUNK_ENTRIES // (seen.n_subcarriers * seen.n_chains * _OVERSAMPLING * seen.n_comm))
     parts = (seen[start : start + step] for start in range(0, len(seen), step))
     error = 10 ** (seen.csi_error_db / 10)
-    indices = [swap(part.replace(channel=denoise(part.channel, error)), k).indices for part in parts]
-    return scored(problem, np.concatenate(indices))
+    indices = [generic.swap(INFORMATION, part.replace(channel=denoise(part.channel, error)), rules) for part in parts]
+    return scored(problem, np.concatenate(indices), rules=rules)
 
 
 def denoise(estimate: Array, error: float) -> Array:

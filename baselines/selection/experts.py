@@ -1,5 +1,6 @@
 """Selectors as policies that drive an environment a step at a time."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,8 +11,12 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from isac_gym._support.checks import check_choice, check_int
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection import generic
-from isac_gym.baselines.selection.greedy import dbs
-from isac_gym.baselines.selection.optimum.oracles import check_subsets, exact
+from isac_gym.baselines.selection.greedy import dbs, gains_alone
+from isac_gym.baselines.selection.optimum.oracles import check_subsets, exact, exhaustive
+from isac_gym.constraints.masks import weakest
+from isac_gym.constraints.reading import refuse_conditions
+from isac_gym.constraints.rules import Rules, rules_for
+from isac_gym.envs.select.engine import remaining_in
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import restricted
@@ -39,14 +44,17 @@ class _State(NamedTuple):
     """Episodes in lock-step."""
 
     problems: Problem
-    masks: Array
-    k: int
+    remaining: Array
     objective: Objective
+    rules: Rules
 
 
 def _move(name: str, state: _State, chains: Array) -> Array:
     """The place among the remaining chains (B, m) of the one to remove."""
-    problems, _, k, objective = state
+    problems, _, objective, rules = state
+    k = rules.k
+    if rules:
+        return _constrained_move(name, state, chains)
     if name in ("ges", "gcs"):
         return objective.weakest(problems.observed, chains)
     left = from_record(restricted(record_of(problems), chains))
@@ -57,9 +65,24 @@ def _move(name: str, state: _State, chains: Array) -> Array:
     if objective.is_information:
         return np.where(complement(exact(left, k).indices, m), Removals(left, k).contributions(), np.inf).argmin(axis=1)
     check_subsets(m, k, 'try Expert("gcs", env)')
-    best = generic.optimum(objective, problems, chains, k)
+    best = generic.optimum(objective, problems, chains, rules)
     outside = np.take_along_axis(complement(best, problems.n_chains), chains, axis=1)
     return first_best(np.where(outside, objective.without_each(problems.observed, chains), -np.inf))
+
+
+def _constrained_move(name: str, state: _State, chains: Array) -> Array:
+    """DBS and the oracle remove the weakest chain outside the set that they would choose from the remaining ones."""
+    problems, remaining, objective, rules = state
+    if name == "dbs":
+        gains = gains_alone(problems.observed)
+        outside = complement(rules.pick(gains, remaining), rules.n_chains)
+        return np.take_along_axis(np.where(outside, gains, np.inf), chains, axis=1).argmin(axis=1)
+    if name == "oracle":
+        solve: Callable[..., Any] = exact if objective.is_information and not rules.conditions else exhaustive
+        pairs = zip(problems, remaining, strict=True)
+        best = [solve(one, rules.k, objective=objective, constraint=rules.among(own)).indices for one, own in pairs]
+        return weakest(objective, problems.observed, chains, complement(np.array(best), rules.n_chains), rules)
+    return weakest(objective, problems.observed, chains, rules.removable(remaining), rules)
 
 
 def _removes_chains(env: Any) -> bool:
@@ -71,12 +94,11 @@ def _removes_chains(env: Any) -> bool:
     return hasattr(env, "on_invalid")
 
 
-def _objectives(env: Any) -> list[Objective]:
-    """Of each copy in a vector of separate environments. Gymnasium's `get_attr` would call them."""
+def _settings(env: Any, name: str) -> Sequence[Any]:
+    """Of each copy in a vector of separate environments. Gymnasium's `get_attr` would call an objective."""
     if hasattr(env, "action_masks"):
-        return [read_objective(env.objective)]
-    shown = env.get_attr("objective") if hasattr(env, "env_method") else env.call("get_wrapper_attr", "objective")
-    return [read_objective(objective) for objective in shown]
+        return [getattr(env, name)]
+    return env.get_attr(name) if hasattr(env, "env_method") else env.call("get_wrapper_attr", name)
 
 
 class Expert:
@@ -84,7 +106,8 @@ class Expert:
 
     It reads the environment's problem, since observations are rounded to single precision. Only the oracle uses the
     true channel. `env` is ISACRFSelect-v0 under any wrappers, or a Gymnasium or SB3 vector of them.
-    All but "dbs" follow the environment's `objective`; the oracle then enumerates.
+    All but "dbs" follow the environment's `objective`; the oracle then enumerates. All obey its `constraint`,
+    but "dbs" only a structural one.
 
         evaluate_policy(Expert("gcs", env), env)
     """
@@ -99,16 +122,20 @@ class Expert:
                 "for ISACRFTrack-v0, use baselines.Tracker"
             )
         if name == "dbs":
-            for objective in _objectives(inner):
+            for objective, constraint in zip(
+                _settings(inner, "objective"), _settings(inner, "constraint"), strict=True
+            ):
                 refuse(objective, 'the expert "dbs"')
+                refuse_conditions(constraint, 'the expert "dbs"')
 
     def _states(self) -> list[_State]:
         env = self.env.unwrapped
-        if hasattr(env, "action_masks"):
-            return [_State(env.problem.flatten(), np.atleast_2d(env.action_masks()), env.k, *_objectives(env))]
-        masks = env.env_method("action_masks") if hasattr(env, "env_method") else env.call("action_masks")
-        states = zip(env.get_attr("problem"), masks, env.get_attr("k"), _objectives(env), strict=True)
-        return [_State(problem.flatten(), mask[None], k, objective) for problem, mask, k, objective in states]
+        settings = [_settings(env, name) for name in ("problem", "k", "objective", "constraint")]
+        masks = [remaining_in(env)] if hasattr(env, "action_masks") else _settings(env, "remaining")
+        return [
+            _State(problem.flatten(), np.atleast_2d(mask), read_objective(objective), rules_for(constraint, problem, k))
+            for mask, problem, k, objective, constraint in zip(masks, *settings, strict=True)
+        ]
 
     def act(self) -> Any:
         """The chain to remove now: an int, or an array for a vector environment."""
@@ -117,9 +144,9 @@ class Expert:
     def _act(self, states: list[_State]) -> Any:
         actions = []
         for state in states:
-            chains = members(state.masks)
+            chains = members(state.remaining)
             # A vector environment ignores the action that follows an episode's end.
-            rows = _move(self.name, state, chains) if chains.shape[1] > state.k else 0
+            rows = _move(self.name, state, chains) if chains.shape[1] > state.rules.k else 0
             actions.append(chains[np.arange(len(chains)), rows])
         return int(actions[0][0]) if isinstance(self.env, gymnasium.Env) else np.concatenate(actions)
 
@@ -128,7 +155,7 @@ class Expert:
         states = self._states()
         part = next(iter(observation.values())) if isinstance(observation, dict) else observation
         if isinstance(observation, dict) and np.isin(observation.get("remaining", -1), (0, 1)).all():
-            masks = np.concatenate([state.masks for state in states])
+            masks = np.concatenate([state.remaining for state in states])
             if not np.array_equal(np.atleast_2d(observation["remaining"]), masks):
                 raise ValueError("this observation is not from the expert's environment; make an Expert for each")
         return np.reshape(self._act(states), np.shape(part)[:-1]), None

@@ -1,13 +1,15 @@
 """What selectors take and return."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
 from isac_gym._support.checks import check_k
 from isac_gym._support.types import Array
+from isac_gym.constraints.reading import ConstraintLike
+from isac_gym.constraints.rules import Rules, rules_for
 from isac_gym.model.problem import Problem
 from isac_gym.model.sets import complement, members  # noqa: F401
 from isac_gym.objectives.base import Objective
@@ -21,11 +23,17 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 class Selection:
     """The chains kept, 0-based and ascending, (..., k); and their objective on the true channel, (...).
 
-    That is mutual information in bits, unless the selector was given an `objective`.
+    That is mutual information in bits, unless the selector was given an `objective`. `feasible`, (...), says whether
+    the set meets the `constraint` on the true channel. The objective is the set's own even where it does not.
     """
 
     indices: Array
     objective: Any
+    feasible: Any = field(default=True, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.feasible is True and getattr(self.indices, "ndim", 1) > 1:
+            vars(self)["feasible"] = np.ones(self.indices.shape[:-1], bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +56,22 @@ def check_task(problem: Problem, k: object) -> int:
     return check_k(k, problem.n_chains)
 
 
-def scored(problem: Problem, indices: Array, objective: Objective = INFORMATION) -> Selection:
-    """The selection of distinct chains (B, k), in any order."""
+def read_rules(problem: Problem, k: object, constraint: ConstraintLike) -> Rules:
+    """A selector's arguments, checked."""
+    return rules_for(constraint, problem, check_task(problem, k))
+
+
+def scored(
+    problem: Problem, indices: Array, objective: Objective = INFORMATION, rules: Rules | None = None
+) -> Selection:
+    """The selection of distinct chains (B, k), in any order, which meet the structural part of the rules."""
     indices = np.sort(indices, axis=-1).reshape(*problem.batch_shape, -1)
-    return Selection(indices, objective.score_chosen(problem, indices))
+    return judged(problem, indices, objective, rules)
+
+
+def judged(problem: Problem, sets: Array, objective: Objective, rules: Rules | None) -> Selection:
+    """The same for ascending sets in the batch's shape."""
+    values = objective.score_chosen(problem, sets)
+    if rules is None or not rules.conditions:
+        return Selection(sets, values)
+    return Selection(sets, values, feasible=rules.margin.score(problem, sets) >= 0)

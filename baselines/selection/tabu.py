@@ -9,9 +9,12 @@ from isac_gym._support.checks import check_int, check_seed
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection import generic
-from isac_gym.baselines.selection.interface import Selection, batched, check_task, scored
+from isac_gym.baselines.selection.interface import Selection, batched, read_rules, scored
+from isac_gym.constraints.reading import ConstraintLike
+from isac_gym.constraints.rules import Rules
 from isac_gym.model.factors import has_factors
 from isac_gym.model.problem import Problem, batch_of
+from isac_gym.objectives.base import Objective
 from isac_gym.objectives.information import MutualInformation
 from isac_gym.objectives.reading import ObjectiveLike, read_objective
 
@@ -19,7 +22,15 @@ _CHAINS_PER_RANK = 16  # with fewer, reading rows of the dense blocks is quicker
 
 
 @batched
-def tabu(problem: Problem, k: int, *, effort: int = 500, seed: int = 0, objective: ObjectiveLike = None) -> Selection:
+def tabu(
+    problem: Problem,
+    k: int,
+    *,
+    effort: int = 500,
+    seed: int = 0,
+    objective: ObjectiveLike = None,
+    constraint: ConstraintLike = None,
+) -> Selection:
     """Tabu search with restarts, from the set that `swap` finds. It chooses on `problem.observed`.
 
     A step makes the best exchange that is allowed, even at a loss. A chain that has just moved may not move back for a
@@ -32,18 +43,21 @@ def tabu(problem: Problem, k: int, *, effort: int = 500, seed: int = 0, objectiv
             continue the same search, so they never give a worse set.
         seed: of the restarts and of how long a move stays forbidden. A problem's place in a batch plays no part.
         objective: what to maximize in place of mutual information; see `isac_gym.objectives`.
+        constraint: the sets to move among; see `isac_gym.constraints`.
     """
-    k = check_task(problem, k)
+    rules = read_rules(problem, k, constraint)
     effort = check_int("effort", effort, 0, 2**62)
     seed = check_seed(seed)
     objective = read_objective(objective)
-    return scored(problem, generic.tabu(objective, problem.observed.flatten(), k, effort, seed), objective)
+    return scored(problem, generic.tabu(objective, problem.observed.flatten(), rules, effort, seed), objective, rules)
 
 
 @generic.tabu.register
-def _tabu_by_kernels(objective: MutualInformation, problems: Problem, k: int, effort: int, seed: int) -> Array:
-    sets = generic.swap(objective, problems, k)
-    improve(batch_of(problems), sets, np.ones((len(sets), problems.n_chains), bool), effort, seed)
+def _tabu_by_kernels(objective: MutualInformation, problems: Problem, rules: Rules, effort: int, seed: int) -> Array:
+    if rules.conditions:
+        return generic.tabu.dispatch(Objective)(objective, problems, rules, effort, seed)
+    sets = generic.swap(objective, problems, rules)
+    improve(batch_of(problems), sets, np.ones((len(sets), problems.n_chains), bool), effort, seed, rules)
     return np.sort(sets)
 
 
@@ -52,7 +66,7 @@ def step_cost(batch: Batch, k: int) -> int:
     return 8 * batch.stack.n_tiles * k * batch.channel.shape[3]
 
 
-def improve(batch: Batch, sets: Array, allowed: Array, effort: int, seed: int = 0) -> None:
+def improve(batch: Batch, sets: Array, allowed: Array, effort: int, seed: int = 0, rules: Rules | None = None) -> None:
     """Improve the sets (B, k) in place, among the chains of the masks (B, N)."""
     count, k = sets.shape
     n = allowed.shape[1]
@@ -60,7 +74,7 @@ def improve(batch: Batch, sets: Array, allowed: Array, effort: int, seed: int = 
     low_rank = _CHAINS_PER_RANK * ranks_of(batch).vector_size <= batch.stack.n_tiles * n and has_factors(batch)
 
     def work(start: int, stop: int, walker: Walker) -> None:
-        tabu_search(batch, start, stop, walker, allowed, sets, effort, seed, halt)
+        tabu_search(batch, start, stop, walker, allowed, sets, effort, seed, halt, rules.new_guard() if rules else None)
 
     try:
         run_chunks(count, (effort + k) * step_cost(batch, k), work, lambda: new_walker(batch, k, low_rank))

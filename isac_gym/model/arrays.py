@@ -120,6 +120,10 @@ class Panel:
         across = dft_codebook(self.columns, horizontal)[column]
         return self._for_each_polarization((upward[:, :, None] * across[:, None]).reshape(len(row), -1))
 
+    def positions(self) -> NDArray[np.float64]:
+        """Of the antennas, (n_antennas, 2): how many wavelengths each lies up and along from the corner."""
+        return np.tile(np.column_stack(self._places()) * self.spacings, (self.polarizations, 1))
+
     def _places(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The row, from the bottom, and the column of each element of one polarization."""
         elements = np.arange(self.rows * self.columns)

@@ -16,6 +16,7 @@ class Preset:
     scenario: Scenario
     k: int
     objective: str | None = None  # as `--objective` spells it; by default mutual information
+    constraint: str | None = None  # as `--constraint` spells it
 
 
 @dataclass(frozen=True)

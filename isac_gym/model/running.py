@@ -3,16 +3,20 @@
 import functools
 import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from isac_gym._kernels.base.compiler import with_fixed_types
 from isac_gym._kernels.base.layout import Batch
+from isac_gym._kernels.constraints.guard import Guard
 from isac_gym._support.threads import run_chunks
 
 Kernel = Callable[..., None]
+Guarding = Callable[[], AbstractContextManager[Guard]] | None  # lends a thread its guard; None without constraints
 
 _SMALL_COST = 100_000  # below this, allocating and looking at the arguments' types take a noticeable share
 _MOST_KEPT = 16  # working memories of one thread
 _direct = functools.cache(with_fixed_types)
+direct_with_guard = functools.cache(with_fixed_types)  # apart from that, since a guard and None are of different types
 
 
 class _Kept(threading.local):
@@ -47,6 +51,34 @@ def run_kernel(
             lambda: memory_for(batch, *sizes),
         )
         return
+    _direct(kernel)(batch, 0, 1, _kept_memory(memory_for, batch, sizes), *arguments)
+
+
+def run_guarded(
+    kernel: Kernel,
+    memory_for: Callable[..., object],
+    batch: Batch,
+    cost: int,
+    guarding: Guarding,
+    *arguments: object,
+    sizes: tuple[int, ...] = (),
+) -> None:
+    """`run_kernel` for one whose last argument is a guard or None."""
+    if guarding is None:
+        run_kernel(kernel, memory_for, batch, cost, *arguments, None, sizes=sizes)
+        return
+
+    def work(start: int, stop: int, memory: object) -> None:
+        with guarding() as guard:
+            direct_with_guard(kernel)(batch, start, stop, memory, *arguments, guard)
+
+    if len(batch.channel) == 1 and cost <= _SMALL_COST:
+        work(0, 1, _kept_memory(memory_for, batch, sizes))
+    else:
+        run_chunks(len(batch.channel), cost, work, lambda: memory_for(batch, *sizes))
+
+
+def _kept_memory(memory_for: Callable[..., object], batch: Batch, sizes: tuple[int, ...]) -> object:
     memories = _kept.memories
     key = memory_for, sizes, batch.channel.shape, batch.factors.shape, batch.stack
     memory = memories.get(key)
@@ -54,4 +86,4 @@ def run_kernel(
         if len(memories) >= _MOST_KEPT:
             memories.clear()
         memory = memories[key] = memory_for(batch, *sizes)
-    _direct(kernel)(batch, 0, 1, memory, *arguments)
+    return memory

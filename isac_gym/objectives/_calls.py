@@ -1,4 +1,4 @@
-"""Calling a user's objective, so that a fault in it becomes an error that names it and the set."""
+"""Calling a user's objective or constraint, so that a fault in it becomes an error that names it and the set."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -45,15 +45,7 @@ def name_of(function: Callable[..., ArrayLike]) -> str:
 
 def checked_values(function: Callable[..., ArrayLike], problem: Problem, sets: Array) -> Array:
     """The finite values (m,) of one problem's sets (m, k). The function gets a copy of them, and may change it."""
-    try:
-        result = function(problem, sets.copy())
-    except (Exception, SystemExit) as error:
-        fault = f"raised {type(error).__name__} on {_described(_culprits(function, problem, sets))}: {error}"
-        raise ObjectiveError(f"the objective {name_of(function)!r} {fault}", problem) from error
-    try:
-        values = np.asarray(result)
-    except (ValueError, TypeError, RuntimeError):
-        values = np.asarray(None)
+    result, values = _call("objective", function, problem, sets)
     if values.dtype.kind not in "biuf":
         what = "complex numbers" if values.dtype.kind == "c" else f"a {type(result).__name__} that is not of numbers"
         fault = f"returned {what} for {_described(sets)}; it must return real numbers"
@@ -67,6 +59,31 @@ def checked_values(function: Callable[..., ArrayLike], problem: Problem, sets: A
     else:
         return values
     raise ObjectiveError(f"the objective {name_of(function)!r} {fault}", problem)
+
+
+def checked_verdicts(function: Callable[..., ArrayLike], problem: Problem, sets: Array) -> Array:
+    """The same for a constraint's booleans."""
+    _, verdicts = _call("constraint", function, problem, sets)
+    if verdicts.dtype != bool or verdicts.shape != (len(sets),):
+        raise ObjectiveError(
+            f"the constraint {name_of(function)!r} returned {verdicts.dtype} of shape {verdicts.shape} for "
+            f"{_described(sets)}; it must return one boolean a set, ({len(sets)},)",
+            problem,
+        )
+    return verdicts
+
+
+def _call(role: str, function: Callable[..., ArrayLike], problem: Problem, sets: Array) -> tuple[ArrayLike, Array]:
+    """The result as it came, and as an array."""
+    try:
+        result = function(problem, sets.copy())
+    except (Exception, SystemExit) as error:
+        fault = f"raised {type(error).__name__} on {_described(_culprits(function, problem, sets))}: {error}"
+        raise ObjectiveError(f"the {role} {name_of(function)!r} {fault}", problem) from error
+    try:
+        return result, np.asarray(result)
+    except (ValueError, TypeError, RuntimeError):
+        return result, np.asarray(None)
 
 
 def _culprits(function: Callable[..., ArrayLike], problem: Problem, sets: Array) -> Array:

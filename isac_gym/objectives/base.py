@@ -16,6 +16,7 @@ from isac_gym._support.checks import check_float
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem
 from isac_gym.model.problem_input import read_indices
+from isac_gym.model.running import Guarding
 from isac_gym.model.sets import all_chains
 from isac_gym.objectives._calls import checked_values, name_of
 
@@ -116,6 +117,10 @@ class Objective(ABC):
             weakest = self.weakest(problems, kept)
             kept = kept[np.arange(kept.shape[1]) != weakest[:, None]].reshape(len(kept), -1)
         return kept
+
+    def shrink_by_kernel(self, problems: Problem, kept: Array, k: int, guarding: Guarding) -> Array:
+        """As many steps of `shrink` as a kernel can take under structural constraints: the places (B, m) left."""
+        return np.ones(kept.shape, bool)
 
     def _without(self, problems: Problem, kept: Array, dropped: Array) -> Array:
         """The values (B, p) of the sets without the places in each row of `dropped` (p, d)."""
@@ -272,7 +277,9 @@ def broadcast(
 ) -> Any:
     """`values` for indices that broadcast against the batch. `by_user`, they have a last axis for the users."""
     if not isinstance(problem, Problem):
-        raise ValueError(f"an objective takes a Problem, not {type(problem).__name__}; try Problem(channel)")
+        raise ValueError(
+            f"an objective or a constraint takes a Problem, not {type(problem).__name__}; try Problem(channel)"
+        )
     sets = read_indices(indices, problem.n_chains)
     try:
         shape = np.broadcast_shapes(problem.batch_shape, sets.shape[:-1])

@@ -13,7 +13,7 @@ from isac_gym._support.types import Array
 from isac_gym.model.factors import has_factors, removal_costs, with_factors
 from isac_gym.model.problem import Problem, batch_of, from_record, record_of
 from isac_gym.model.record import restricted
-from isac_gym.model.running import run_kernel
+from isac_gym.model.running import Guarding, run_guarded
 from isac_gym.model.scoring import objective_of
 from isac_gym.model.sets import complement, members
 from isac_gym.objectives.base import Objective
@@ -55,11 +55,16 @@ class MutualInformation(Objective):
             return members(complement(removed, problem.n_chains)).reshape(*problem.batch_shape, k)
         return np.array(sorted(set(range(problem.n_chains)).difference(removed[0].tolist())))  # quicker than masks
 
+    def shrink_by_kernel(self, problems: Problem, kept: Array, k: int, guarding: Guarding) -> Array:
+        if kept.shape[1] < problems.n_chains:
+            problems = from_record(restricted(record_of(problems), kept))
+        return complement(removals(problems, k, guarding=guarding), kept.shape[1])
+
 
 INFORMATION = MutualInformation()
 
 
-def removals(problem: Problem, k: int, form: str | None = None) -> Array:
+def removals(problem: Problem, k: int, form: str | None = None, guarding: Guarding = None) -> Array:
     """The chains (B, N - k) that backward greedy removes, in order. `form` forces "factors" or "dense" inverses."""
     batch = batch_of(problem)
     count, _, _, n = batch.channel.shape
@@ -68,7 +73,7 @@ def removals(problem: Problem, k: int, form: str | None = None) -> Array:
     factored_cost, dense_cost = removal_costs(batch)
     if form == "factors" or (form is None and factored_cost < dense_cost and has_factors(batch)):
         batch = with_factors(batch)
-        run_kernel(eigen_removal.kernel_for(batch), whitened.memory_for, batch, factored_cost, order)
+        run_guarded(eigen_removal.kernel_for(batch), whitened.memory_for, batch, factored_cost, guarding, order)
     else:
-        run_kernel(greedy.greedy_order, scratch_for, batch, dense_cost, True, order)
+        run_guarded(greedy.greedy_order, scratch_for, batch, dense_cost, guarding, True, order)
     return order

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from isac_gym._support.checks import check_choice, check_float, check_k
+from isac_gym.constraints.reading import read_constraint
+from isac_gym.constraints.rules import rules_for
 from isac_gym.model.presets import PRESETS, SCENE_PRESETS, TRACKING_PRESETS
 from isac_gym.model.problem import Problem
 from isac_gym.model.scene.models import Scene
@@ -90,7 +92,7 @@ def suite_keywords(name: str, kind: TaskKind) -> Keywords:
 
 def _known(kind: TaskKind, others: tuple[str, ...]) -> tuple[str, ...]:
     fields = SCENARIO_FIELDS if "scenario" in kind.keywords else SCENE_FIELDS
-    return "k", "suite", *kind.keywords, "objective", *others, *fields
+    return "k", "suite", *kind.keywords, "objective", "constraint", *others, *fields
 
 
 def _unused(keywords: Keywords) -> set[str]:
@@ -100,6 +102,8 @@ def _unused(keywords: Keywords) -> set[str]:
 
 def _check_fits(kind: TaskKind, given: Keywords) -> None:
     """Refuse a keyword that belongs to another kind of task."""
+    if kind is not SELECTION and read_constraint(given.get("constraint")):
+        raise ValueError(f"constraint= is for {SELECTION.players}; {kind.players} take none")
     for other in SUITES:
         for name in other.keywords:
             if name in given and name not in kind.keywords:
@@ -121,7 +125,9 @@ def _selection(keywords: Keywords) -> Task[Generated | Given]:
     k = check_k(keywords["k"], example.n_chains)
     objective = read_objective(keywords.get("objective"))
     objective.check(example)
-    return Task(source, k, objective, suite=keywords.get("suite"))
+    constraint = read_constraint(keywords.get("constraint"))
+    rules_for(constraint, example, k)
+    return Task(source, k, objective, suite=keywords.get("suite"), constraint=constraint)
 
 
 def _tracking(keywords: Keywords) -> Task[Moving | Traced]:

@@ -1,9 +1,12 @@
 """The task: what an environment plays, a benchmark scores and an agent is trained for."""
 
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
+from isac_gym.constraints.base import UNCONSTRAINED, Constraint
+from isac_gym.constraints.rules import Rules, rules_for
 from isac_gym.model.problem import Problem
 from isac_gym.objectives import Objective, as_objective
 from isac_gym.tasks.rewards import Reward
@@ -15,7 +18,7 @@ class TaskKind:
 
     Attributes:
         item, items, players: for messages: what one episode plays, its plural, and who plays them.
-        keywords: the keywords that describe such a task, beside `suite`, `k` and `objective`.
+        keywords: the keywords that describe such a task, beside `suite`, `k`, `objective` and `constraint`.
     """
 
     name: str
@@ -83,6 +86,7 @@ class Task(Generic[AnySource]):
         suite: the suite that was named, if any. Environments and training draw fresh episodes of its kind, and only a
             benchmark plays the suite's own.
         reward: what a scene's `reward=` asked for.
+        constraint: on the chosen set, for selection only.
     """
 
     source: AnySource
@@ -91,15 +95,21 @@ class Task(Generic[AnySource]):
     costs: dict[str, float] = field(default_factory=dict)
     suite: str | None = None
     reward: Reward = field(default_factory=Reward, kw_only=True)
+    constraint: Constraint = field(default=UNCONSTRAINED, kw_only=True)
 
     @property
     def kind(self) -> TaskKind:
         return self.source.kind
 
+    @functools.cached_property
+    def rules(self) -> Rules:
+        return rules_for(self.constraint, self.source.example(), self.k)
+
     def keywords(self) -> dict[str, Any]:
         """The keywords from which `read_task` makes this task again, but for the suite's name."""
         reward = {} if self.reward.given is None else {"reward": self.reward.given}
-        return reward | {**self.source.keywords(), "k": self.k, "objective": self.objective, **self.costs}
+        constraint = {"constraint": self.constraint} if self.constraint else {}
+        return reward | constraint | {**self.source.keywords(), "k": self.k, "objective": self.objective, **self.costs}
 
     def settings(self) -> dict[str, Any]:
         """What an environment shows of it as attributes. There, mutual information is None."""

@@ -24,7 +24,10 @@ from isac_gym._support.memory import usable_memory
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection.tabu import improve, step_cost
+from isac_gym.constraints.masks import backward
+from isac_gym.constraints.rules import Rules, rules_for
 from isac_gym.model.problem import Problem, batch_of
+from isac_gym.objectives.information import INFORMATION
 
 Report = Callable[[int, Array, float], None]  # a problem's number, its best set, and its bound or -1
 
@@ -104,7 +107,10 @@ class _Tree:
 class _Searcher:
     """One thread's memory for searching a batch."""
 
-    def __init__(self, batch: Batch, n: int, remaining: Array, answers: Answers, cancel: threading.Event) -> None:
+    def __init__(
+        self, batch: Batch, n: int, remaining: Array, answers: Answers, cancel: threading.Event, rules: Rules
+    ) -> None:
+        self.guard = rules.new_guard()
         self.batch = batch
         self.remaining = remaining
         self.answers = answers
@@ -114,7 +120,7 @@ class _Searcher:
 
     def load_kernel(self) -> None:
         """A search of no problems, so that compiling takes nothing from a time limit."""
-        branch_and_bound(self.batch, 0, self.scratch, self.state, self.remaining, self.answers)
+        branch_and_bound(self.batch, 0, self.scratch, self.state, self.remaining, self.answers, self.guard)
 
     def run(self, start: int, stop: int, work_limit: int, overtime: int, deadline: float) -> int:
         """Search problems in turn. Returns the first that is left unproven, with its state in place, or else `stop`."""
@@ -123,7 +129,7 @@ class _Searcher:
         status["depth"] = -1
         status["work_limit"], status["overtime"] = work_limit, overtime
         while True:
-            branch_and_bound(self.batch, stop, self.scratch, self.state, self.remaining, self.answers)
+            branch_and_bound(self.batch, stop, self.scratch, self.state, self.remaining, self.answers, self.guard)
             if status["problem"] == stop or self.cancel.is_set():
                 return int(status["problem"])
             if status["depth"] >= 0 and (status["exhausted"] or time.monotonic() >= deadline):
@@ -148,14 +154,17 @@ class _Searcher:
 class _Crew:
     """The searchers of one hard problem, a batch of one. There are never more than memory allows."""
 
-    def __init__(self, problem: Problem, k: int, remaining: Array, cancel: threading.Event) -> None:
+    def __init__(self, problem: Problem, rules: Rules, remaining: Array, cancel: threading.Event) -> None:
+        k = rules.k
         batch = batch_of(problem)
         n = int(remaining.sum())
         self.lock = threading.Lock()
         self.turn = max(_TURN, 10 * stack_size(n, k, batch.stack.n_tiles))
         self.size = max(1, usable_memory()[0] // (2 * search_bytes(problem, n, k)))
         self.searcher = functools.cache(
-            lambda number: _Searcher(batch, n, remaining, Answers(np.empty((1, k), np.int64), np.empty(1)), cancel)
+            lambda number: _Searcher(
+                batch, n, remaining, Answers(np.empty((1, k), np.int64), np.empty(1)), cancel, rules
+            )
         )
 
 
@@ -179,21 +188,25 @@ def _run_round(tree: _Tree, crew: _Crew, deadline: float, share: int) -> None:
     tree.branches = [branch for branch in tree.branches if branch.bound >= tree.value - tree.tolerance]
 
 
-def _improve(tree: _Tree, problem: Problem, remaining: Array, work: int) -> None:
+def _improve(tree: _Tree, problem: Problem, remaining: Array, work: int, rules: Rules) -> None:
     batch = batch_of(problem)
     names = np.flatnonzero(remaining)
     sets = names[tree.best][None]
-    improve(batch, sets, remaining, work // step_cost(batch, sets.size), seed=work)
+    improve(batch, sets, remaining, work // step_cost(batch, sets.size), seed=work, rules=rules)
     tree.offer(problem.objective(sets).item(), np.searchsorted(names, np.sort(sets[0])))
 
 
 def _close_trees(
-    problem: Problem, remaining: Array, trees: dict[int, tuple[_Tree, float]], report: Report, answers: Answers
+    problem: Problem,
+    remaining: Array,
+    trees: dict[int, tuple[_Tree, float]],
+    report: Report,
+    answers: Answers,
+    rules: Rules,
 ) -> None:
     """Search each problem's tree for up to its seconds. The problems that are still open divide the threads."""
     numbers = sorted(trees)
     unfinished = set(trees)
-    k = answers.indices.shape[1]
     cancel, lock = threading.Event(), threading.Lock()
     requests: list[BaseException] = []
 
@@ -202,8 +215,8 @@ def _close_trees(
         one = problem[b : b + 1]
         mask = remaining[b : b + 1]
         if 0 < seconds < math.inf:
-            _improve(tree, one, mask, 0)  # compiles before the clock starts
-        crew = _Crew(one, k, mask, cancel)
+            _improve(tree, one, mask, 0, rules)  # compiles before the clock starts
+        crew = _Crew(one, rules, mask, cancel)
         names = np.flatnonzero(mask)
         deadline = time.monotonic() + seconds
 
@@ -219,7 +232,7 @@ def _close_trees(
         works = list(_TABU_WORKS)
         while tree.branches and not cancel.is_set() and time.monotonic() < deadline:
             if works and (works[0] == _TABU_WORKS[0] or spent >= _WORK_PER_TABU * works[0]):
-                _improve(tree, one, mask, works.pop(0))
+                _improve(tree, one, mask, works.pop(0), rules)
             else:
                 spent += crew.turn * min(len(tree.branches), _ROUND)
                 _run_round(tree, crew, deadline, len(unfinished))
@@ -250,8 +263,9 @@ def solve(
     time_limit: float | None = None,
     effort: int | None = None,
     report: Report = lambda number, indices, bound: None,
+    rules: Rules | None = None,
 ) -> Answers:
-    """Run the search on checked arguments. `remaining` is (B, N).
+    """Run the search on checked arguments. `remaining` is (B, N), and all true under `rules`, which are structural.
 
     With `effort`, each problem gets so many slices of work on one thread, and no more.
     """
@@ -260,6 +274,9 @@ def solve(
     cancel = threading.Event()
     check_bytes(f"the search for {k} of {n} chains", search_bytes(problem, n, k))
     answers = Answers(np.empty((len(remaining), k), np.int64), np.empty(len(remaining)))
+    rules = rules_for(None, problem, k) if rules is None else rules
+    if rules:
+        answers.indices[:] = backward(INFORMATION, problem.flatten(), rules)
     seconds = math.inf if time_limit is None else time_limit
     work_limit, overtime = (_OPENING, _TURN) if effort is None else (effort * SLICE, 0)
     trees: dict[int, tuple[_Tree, float]] = {}
@@ -280,7 +297,7 @@ def solve(
                 start += 1
 
     cost = 5 * batch.stack.n_tiles * n**3
-    run_chunks(len(remaining), cost, open_trees, lambda: _Searcher(batch, n, remaining, answers, cancel), cancel)
+    run_chunks(len(remaining), cost, open_trees, lambda: _Searcher(batch, n, remaining, answers, cancel, rules), cancel)
     if trees and effort is None:
-        _close_trees(problem.flatten(), remaining, trees, report, answers)
+        _close_trees(problem.flatten(), remaining, trees, report, answers, rules)
     return answers

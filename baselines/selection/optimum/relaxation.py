@@ -22,6 +22,7 @@ import numpy as np
 from isac_gym._kernels.dense.blocks import EPSILON
 from isac_gym._kernels.dense.covariances import NOISE
 from isac_gym._support.types import Array
+from isac_gym.constraints.rules import Rules, rules_for
 from isac_gym.model.factors import block_factors
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.record import as_batch, restricted
@@ -110,24 +111,29 @@ def _block_terms(factors: Array, shares: Array, k: int) -> tuple[Array, Array]:
 
 
 class LinearBound(NamedTuple):
-    """No set of k chains exceeds the constant plus its chains' terms, in bits."""
+    """No set of k chains exceeds the constant plus its chains' terms, in bits; and so no allowed one exceeds `best`."""
 
     terms: Array
     constant: float
-
-    def best(self, k: int) -> float:
-        return float(np.sort(self.terms)[-k:].sum() + self.constant)
+    best: float
 
 
-def linear_bound(problem: Problem, k: int, chains: Array, seconds: float = math.inf) -> LinearBound:
+def linear_bound(
+    problem: Problem, k: int, chains: Array, seconds: float = math.inf, rules: Rules | None = None
+) -> LinearBound:
     """The tightest bound found in the time, for these chains of one problem's true channel.
 
     Each chain's own objective is the first. Frank-Wolfe steps follow, since they are cheap and heed the rank of a set.
-    Newton's converge further.
+    Newton's converge further. Under structural rules, the chains must be all N.
     """
+    allowed = rules_for(None, problem, k) if rules is None else rules
+
+    def bound_of(terms: Array, constant: float) -> LinearBound:
+        return LinearBound(terms, constant, float(allowed.highest_sum(terms) + constant))
+
     deadline = time.monotonic() + seconds
     batch = as_batch(restricted(record_of(problem), chains[None]))
-    best = LinearBound(problem.objective(chains[:, None]), _LEAST_MARGIN)
+    best = bound_of(problem.objective(chains[:, None]), _LEAST_MARGIN)
     if len(batch.covariance) > len(batch.factors) and batch.stack.n_tiles * len(chains) ** 3 > _PACE * seconds:
         return best
     (factors,), weights = block_factors(batch)
@@ -138,13 +144,14 @@ def linear_bound(problem: Problem, k: int, chains: Array, seconds: float = math.
     def tighten(shares: Array) -> Array:
         nonlocal best
         terms, constants = _block_terms(factors, shares, k)
-        bound = LinearBound(bits @ terms, bits @ constants + margin)
-        best = min(best, bound, key=lambda candidate: candidate.best(k))
+        bound = bound_of(bits @ terms, bits @ constants + margin)
+        best = min(best, bound, key=lambda candidate: candidate.best)
         return bound.terms
 
     shares = np.full(len(chains), k / len(chains))
     for step in range(_FRANK_WOLFE_STEPS):
-        top = np.argsort(tighten(shares))[-k:]
+        terms = tighten(shares)
+        top = allowed.pick(terms[None])[0] if allowed else np.argsort(terms)[-k:]
         if time.monotonic() >= deadline:
             return best
         shares *= 1 - 2 / (step + 4)
@@ -156,6 +163,8 @@ def linear_bound(problem: Problem, k: int, chains: Array, seconds: float = math.
     return best
 
 
-def relaxed_bound(problem: Problem, k: int, chains: Array, seconds: float = math.inf) -> float:
+def relaxed_bound(
+    problem: Problem, k: int, chains: Array, seconds: float = math.inf, rules: Rules | None = None
+) -> float:
     """Bits that no k of these chains exceed on one problem's true channel."""
-    return linear_bound(problem, k, chains, seconds).best(k)
+    return linear_bound(problem, k, chains, seconds, rules).best

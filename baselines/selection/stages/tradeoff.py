@@ -1,5 +1,6 @@
 """The trade-off between communication and sensing (the paper's section V-C), or between any two objectives."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from isac_gym._support.types import Array
 from isac_gym.baselines.selection.greedy import gcs, swap
 from isac_gym.baselines.selection.interface import Selection, Selector, check_task
 from isac_gym.baselines.selection.stages.pipeline import ask
+from isac_gym.constraints.reading import ConstraintLike, refuse_conditions
 from isac_gym.model.problem import Problem
 from isac_gym.objectives.reading import ObjectiveLike, read_objective
 
@@ -43,10 +45,18 @@ class TradeOff:
     second: Array
 
 
-def pareto(problem: Problem, k: int, *, weights: ArrayLike | None = None, selector: Selector = gcs) -> ParetoBoundary:
+def pareto(
+    problem: Problem,
+    k: int,
+    *,
+    weights: ArrayLike | None = None,
+    selector: Selector = gcs,
+    constraint: ConstraintLike = None,
+) -> ParetoBoundary:
     """The two MIs that `selector` reaches as the weight of communication varies; by default 0, 0.05, ..., 1.
 
-    The selector sees `problem.observed`, and the MIs are those of the true channel.
+    The selector sees `problem.observed`, and the MIs are those of the true channel. A structural `constraint` is
+    passed on to it.
 
     A weighted sum reaches only the boundary's convex hull, and a heuristic's point can be dominated by another of its
     own.
@@ -57,6 +67,7 @@ def pareto(problem: Problem, k: int, *, weights: ArrayLike | None = None, select
     if not callable(selector):
         raise ValueError(f"selector={selector!r} is not a function (problem, k); try baselines.gcs")
     checked = _read_weights(weights)
+    selector = _obeying(selector, constraint, "pareto")
     flat = problem.flatten()
     sets = np.stack([ask(selector, flat.replace(comm_weight=weight), k).indices for weight in checked])
     sets = sets.reshape(len(checked), *problem.batch_shape, k)
@@ -72,6 +83,7 @@ def trade_off(
     *,
     weights: ArrayLike | None = None,
     selector: Callable[..., Selection] = swap,
+    constraint: ConstraintLike = None,
 ) -> TradeOff:
     """Two objectives' values on the true channel, as `selector` maximizes w * first + (1 - w) * second.
 
@@ -80,13 +92,22 @@ def trade_off(
     Args:
         weights: each w; by default 0, 0.05, ..., 1.
         selector: one that takes a batch and `objective=`.
+        constraint: a structural one, which is passed on to the selector.
     """
     k = check_task(problem, k)
+    selector = _obeying(selector, constraint, "trade_off")
     pair = read_objective(first), read_objective(second)
     checked = _read_weights(weights)
     sets = np.stack([selector(problem, k, objective=w * pair[0] + (1 - w) * pair[1]).indices for w in checked])
     values = (np.moveaxis(objective.score(problem, sets), 0, -1) for objective in pair)
     return TradeOff(np.array(checked), np.moveaxis(sets, 0, -2), *values)
+
+
+def _obeying(selector: Callable[..., Selection], constraint: ConstraintLike, what: str) -> Callable[..., Selection]:
+    refuse_conditions(constraint, what)
+    if constraint is None:
+        return selector
+    return functools.update_wrapper(functools.partial(selector, constraint=constraint), selector)
 
 
 def _read_weights(weights: ArrayLike | None) -> list[float]:

@@ -173,4 +173,4 @@ def roll_out(s: State, m: int, batch: Batch, start: int, stop: int, scratch: Scr
             copy[e] = lanes(s.seen[b])[e]
         for i in range(m):
             scratch.chains[i] = s.chains[b, i]
-        pivot_greedily(copy, m, out[b], batch, b, s.tolerances[b], scratch)
+        pivot_greedily(copy, m, out[b], batch, b, s.tolerances[b], scratch, None)

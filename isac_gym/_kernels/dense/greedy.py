@@ -4,13 +4,15 @@ from isac_gym._kernels.base.compiler import kernel, routine
 from isac_gym._kernels.base.lanes import Pointer, lanes, triangle
 from isac_gym._kernels.base.layout import Batch, Scratch
 from isac_gym._kernels.base.weighing import first_best
+from isac_gym._kernels.constraints.guard import Guard
+from isac_gym._kernels.constraints.moves import begin_removals, take, veto
 from isac_gym._kernels.dense.blocks import assemble, assemble_all
 from isac_gym._kernels.dense.hermitian import invert, invert_group, remove, scores
 from isac_gym._support.types import Array
 
 
 @routine
-def _choose(m: int, batch: Batch, b: int, tolerance: float, scratch: Scratch) -> int:
+def _choose(m: int, batch: Batch, b: int, tolerance: float, scratch: Scratch, guard: Guard | None) -> int:
     """The first row whose score, in `scratch.values`, ties with the best.
 
     A score at the very edge of the tolerance could tie or not, by the rounding of the removals that led to it. In that
@@ -19,6 +21,8 @@ def _choose(m: int, batch: Batch, b: int, tolerance: float, scratch: Scratch) ->
     values = scratch.values
     fresh = lanes(scratch.other)
     column = lanes(scratch.column)
+    if guard is not None:
+        veto(guard, values, scratch.chains, m, tolerance)
     if b >= 0:
         row = first_best(values, m, 1.5 * tolerance)
         if row == first_best(values, m, 0.5 * tolerance):
@@ -26,28 +30,37 @@ def _choose(m: int, batch: Batch, b: int, tolerance: float, scratch: Scratch) ->
         assemble(fresh, batch, b, scratch.chains, m, column)
         invert(fresh, fresh, m, batch.stack, column)
         scores(values, fresh, m, batch.stack)
+        if guard is not None:
+            veto(guard, values, scratch.chains, m, tolerance)
     return first_best(values, m, tolerance)
 
 
 @routine
-def pivot_greedily(a: Pointer, m: int, out: Array, batch: Batch, b: int, tolerance: float, scratch: Scratch) -> None:
+def pivot_greedily(
+    a: Pointer, m: int, out: Array, batch: Batch, b: int, tolerance: float, scratch: Scratch, guard: Guard | None
+) -> None:
     """Fill `out` with the pivots of a Cholesky factorization that always takes the largest weighted log-diagonal.
 
-    On the blocks this is greedy addition. On their inverses it is GCS. `scratch.chains` names the rows.
+    On the blocks this is greedy addition. On their inverses it is GCS. `scratch.chains` names the rows. A guard
+    is for removal only.
     """
     values = scratch.values
     chains = scratch.chains
     rows = scratch.rows
     for step in range(len(out)):
         scores(values, a, m - step, batch.stack)
-        j = _choose(m - step, batch, b, tolerance, scratch)
+        j = _choose(m - step, batch, b, tolerance, scratch, guard)
         out[step] = chains[j]
+        if guard is not None:
+            take(guard, chains[j])
         if step + 1 < len(out):
             remove(a, m - step, j, chains, rows, batch.stack, lanes(scratch.column), a)
 
 
 @kernel
-def greedy_order(batch: Batch, start: int, stop: int, scratch: Scratch, backward: bool, out: Array) -> None:
+def greedy_order(
+    batch: Batch, start: int, stop: int, scratch: Scratch, backward: bool, out: Array, guard: Guard | None
+) -> None:
     """The chains that GCS removes (if `backward`), or that greedy addition adds, in order."""
     a = lanes(scratch.blocks)
     n = batch.channel.shape[3]
@@ -63,8 +76,10 @@ def greedy_order(batch: Batch, start: int, stop: int, scratch: Scratch, backward
         for i in range(count):
             for j in range(n):
                 scratch.chains[j] = j
+            if guard is not None:
+                begin_removals(guard, first + i)
             pivot_greedily(
-                a + i * size, n, out[first + i], batch, first + i if backward else -1, tolerances[i], scratch
+                a + i * size, n, out[first + i], batch, first + i if backward else -1, tolerances[i], scratch, guard
             )
 
 

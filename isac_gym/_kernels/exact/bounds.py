@@ -6,6 +6,8 @@ from isac_gym._kernels.base.compiler import inlined, routine
 from isac_gym._kernels.base.lanes import lanes
 from isac_gym._kernels.base.layout import Stack
 from isac_gym._kernels.base.weighing import mix
+from isac_gym._kernels.constraints.bounds import highest_sum
+from isac_gym._kernels.constraints.guard import Guard
 from isac_gym._kernels.dense.hermitian import invert, log_diagonal, remove, restrict, scores
 from isac_gym._kernels.exact.spectral import spectral_terms
 from isac_gym._kernels.exact.state import Search
@@ -55,7 +57,7 @@ def live_rows(s: Search, depth: int, source: int, chains: Array) -> None:
 
 
 @inlined
-def sum_bound(s: Search, depth: int, needed: int) -> float:
+def sum_bound(s: Search, depth: int, needed: int, guard: Guard | None) -> float:
     """The bound from a level's terms, or -1 if too few candidates are left. Discards those in no better set.
 
     Where the objective is one block, a user with few antennas has few eigenvalues to share the trace, which bounds the
@@ -73,6 +75,12 @@ def sum_bound(s: Search, depth: int, needed: int) -> float:
     while level.n_live > needed and terms[live[level.n_live - 1]] < floor:
         level.n_live -= 1
     bound = others + terms[live[needed - 1]]
+    if guard is not None:
+        least = s.status[0].best - s.status[0].tolerance - level.base
+        highest, level.n_live = highest_sum(guard, depth, live, level.n_live, terms, least)
+        if highest < least or level.n_live < needed:
+            return -1.0
+        bound = min(bound, level.base + highest)
     rank = s.status[0].rank
     if rank < needed and not level.spectral:
         trace = 0.0
@@ -135,7 +143,7 @@ def spectral_is_due(s: Search, depth: int, needed: int) -> bool:
 
 
 @routine
-def try_spectral(s: Search, depth: int, needed: int, rival: float, stack: Stack) -> bool:
+def try_spectral(s: Search, depth: int, needed: int, rival: float, stack: Stack, guard: Guard | None) -> bool:
     """Give a level the spectral bound's terms, if that bound is well below `rival`. Returns whether it was."""
     level = s.levels[depth]
     status = s.status[0]
@@ -157,6 +165,11 @@ def try_spectral(s: Search, depth: int, needed: int, rival: float, stack: Stack)
     bound = base
     for i in range(needed):
         bound += s.values[order[i]]
+    if guard is not None:
+        for i in range(m):
+            s.marks[i] = s.chains[order[i]]
+            guard.terms[s.marks[i]] = s.values[order[i]]
+        bound = base + highest_sum(guard, depth, s.marks, m, guard.terms, -math.inf)[0]
     if not bound - status.best < (1.0 if level.spectral else _REQUIRED_SHARE) * (rival - status.best):
         status.wasted += cost
         return False

@@ -11,6 +11,9 @@ A level's terms are the gains until the spectral bound proves tighter there. Dro
 bound then costs a sum. A child's matrices are formed only once its diagonal has failed to prune it, and only for the
 candidates that survive. The inverses are formed only where few chains are left to drop. The stack is explicit, so that
 the search can pause for Ctrl-C and time limits, and its open levels can be handed to other threads.
+
+Under structural constraints, a level's candidates are those that may still join, and the first two bounds take their
+terms only as the quotas and the spacing allow. The search must then have all chains, so that their numbers are its own.
 """
 
 import numpy as np
@@ -19,6 +22,8 @@ from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.base.lanes import abs2, as_complex, lanes, log2, real, splat, spread, total, triangle
 from isac_gym._kernels.base.layout import Batch, Scratch, Stack
 from isac_gym._kernels.base.weighing import ends_run, mix, tally, weigh
+from isac_gym._kernels.constraints.guard import Guard
+from isac_gym._kernels.constraints.search import admits, choose, open_quotas
 from isac_gym._kernels.dense.blocks import EPSILON, assemble, oracle_tolerance
 from isac_gym._kernels.dense.greedy import pivot_greedily
 from isac_gym._kernels.dense.hermitian import eliminate, entry, invert, restrict, scores
@@ -81,7 +86,7 @@ def _finish(s: Search, depth: int) -> None:
 
 
 @inlined
-def _score_child(s: Search, depth: int, chain: int, stack: Stack) -> None:
+def _score_child(s: Search, depth: int, chain: int, stack: Stack, guard: Guard | None) -> None:
     """Move a candidate from this level into a new one below, and find the others' gains there."""
     level = s.levels[depth]
     child = s.levels[depth + 1]
@@ -102,10 +107,13 @@ def _score_child(s: Search, depth: int, chain: int, stack: Stack) -> None:
             sums = tally(sums, log2(product), t, stack)
             product = splat(1.0)
     child.value = child.base = level.value + weigh(sums, stack)
-    count = 0
+    if guard is not None:
+        choose(guard, depth, chain)
+    count = n_others = 0
     for i in range(level.n_live):
-        c = live[i]
-        if c != chain:
+        c = live[n_others] = live[i]
+        n_others += c != chain
+        if c != chain and (guard is None or admits(guard, depth + 1, c)):
             row = s.row[depth, c]
             sums = spread(0j)
             for t in range(stack.n_tiles):
@@ -114,10 +122,11 @@ def _score_child(s: Search, depth: int, chain: int, stack: Stack) -> None:
                 if ends_run(t, stack):
                     sums = tally(sums, log2(product), t, stack)
                     product = splat(1.0)
-            live[count] = below[count] = c
+            below[count] = c
             gains[c] = weigh(sums, stack)
             count += 1
-    level.n_live = child.n_live = child.next_try = count
+    level.n_live = n_others
+    child.n_live = child.next_try = count
     level.kept = chain
     child.bound = level.bound
     child.spectral = False
@@ -152,27 +161,27 @@ def _form_child(s: Search, depth: int, stack: Stack) -> None:
 
 
 @routine
-def _keep(s: Search, depth: int, chain: int, needed: int, stack: Stack) -> bool:
+def _keep(s: Search, depth: int, chain: int, needed: int, stack: Stack, guard: Guard | None) -> bool:
     """Branch on keeping a candidate. Returns whether the level below needs searching."""
-    _score_child(s, depth, chain, stack)
+    _score_child(s, depth, chain, stack, guard)
     if needed == 2:
         _finish(s, depth + 1)
         return False
     sort(s.live[depth + 1], s.levels[depth + 1].n_live, s.terms[depth + 1])
-    if sum_bound(s, depth + 1, needed - 1) < s.status[0].best - s.status[0].tolerance:
+    if sum_bound(s, depth + 1, needed - 1, guard) < s.status[0].best - s.status[0].tolerance:
         return False
     _form_child(s, depth, stack)
     return True
 
 
 @inlined
-def _advance(s: Search, depth: int, needed: int, stack: Stack) -> int:
+def _advance(s: Search, depth: int, needed: int, stack: Stack, guard: Guard | None) -> int:
     """Take one branch of a level, and return the level to go on with."""
     level = s.levels[depth]
     status = s.status[0]
     forced = -1
     floor = status.best - status.tolerance
-    bound = sum_bound(s, depth, needed)
+    bound = sum_bound(s, depth, needed, guard)
     if min(level.bound, bound) < floor:
         return depth - 1
     if needed == 1:
@@ -181,7 +190,7 @@ def _advance(s: Search, depth: int, needed: int, stack: Stack) -> int:
     most_drops = (_DROPS_PER_KEEP_UNDER_SPECTRAL if level.under_spectral else _DROPS_PER_KEEP) * needed
     if needed > 2 and level.n_live - needed <= most_drops:
         second, forced = contribution_bound(s, depth, needed, stack)
-        if level.n_live == needed and second >= floor:
+        if level.n_live == needed and second >= floor:  # a guard's bound has shown that they are an allowed set
             _offer(s, depth, s.live[depth], needed, second)
         if level.n_live == needed or second < floor:
             return depth - 1
@@ -190,9 +199,9 @@ def _advance(s: Search, depth: int, needed: int, stack: Stack) -> int:
     tied = level.bound <= status.best + status.tolerance
     if tied and not _precedes(s, depth, s.live[depth], level.n_live, needed):
         return depth - 1
-    if forced < 0 and spectral_is_due(s, depth, needed) and try_spectral(s, depth, needed, bound, stack):
+    if forced < 0 and spectral_is_due(s, depth, needed) and try_spectral(s, depth, needed, bound, stack, guard):
         return depth
-    descend = _keep(s, depth, s.live[depth, 0] if forced < 0 else forced, needed, stack)
+    descend = _keep(s, depth, s.live[depth, 0] if forced < 0 else forced, needed, stack, guard)
     if forced >= 0:
         level.n_live = 0
     return depth + descend
@@ -223,7 +232,7 @@ def _assemble_root(s: Search, b: int, remaining: Array, k: int, batch: Batch, sc
 
 @routine
 def _first_set(s: Search, k: int, batch: Batch, scratch: Scratch) -> None:
-    """The best set so far, by GCS or greedy addition, and exchanges. Leaves the root its inverses, if it needs them."""
+    """The best set so far, by GCS or greedy addition. Leaves the root its inverses, if it needs them."""
     status = s.status[0]
     root = s.levels[0]
     stack = batch.stack
@@ -241,20 +250,22 @@ def _first_set(s: Search, k: int, batch: Batch, scratch: Scratch) -> None:
         s.best[j] = backward and j < m
         s.inverse_rows[0, j] = scratch.chains[j] = j
     pivots = s.rows[: m - k if backward else k]
-    pivot_greedily(lanes(scratch.blocks), m, pivots, batch, -1, status.tolerance, scratch)
+    pivot_greedily(lanes(scratch.blocks), m, pivots, batch, -1, status.tolerance, scratch, None)
     for j in pivots:
         s.best[j] = not backward
-    kept = kept_set_in(lanes(s.work), s.chains[:k], m, stack)
-    status.best = improve(kept, a, s.best, scratch, status.tolerance)
 
 
 @routine
-def _open_root(s: Search, stack: Stack) -> None:
+def _open_root(s: Search, stack: Stack, guard: Guard | None) -> None:
     """With the given chains as its candidates, or else with all."""
     status, root = s.status[0], s.levels[0]
-    root.n_live = root.next_try = status.n_given if status.n_given else root.n_rows
-    for i in range(root.n_live):
-        s.live[0, i] = s.given[i] if status.n_given else i
+    if guard is not None:
+        open_quotas(guard)
+    root.n_live = 0
+    for i in range(status.n_given if status.n_given else root.n_rows):
+        chain = s.live[0, root.n_live] = s.given[i] if status.n_given else i
+        root.n_live += guard is None or admits(guard, 0, chain)
+    root.next_try = root.n_live
     scores(s.terms[0], lanes(s.conditioned), root.n_rows, stack)
     sort(s.live[0], root.n_live, s.terms[0])
     root.base = 0.0
@@ -265,21 +276,24 @@ def _open_root(s: Search, stack: Stack) -> None:
 
 
 @routine
-def _keep_given(s: Search, k: int, stack: Stack) -> int:
+def _keep_given(s: Search, k: int, stack: Stack, guard: Guard | None) -> int:
     """Go down to the given branch. Returns its level, or -1 if it holds no better set."""
     for depth in range(s.status[0].n_given_kept):
         mark(s.marks, s.live[depth], s.levels[depth].n_live)
-        if not s.marks[s.given[depth]] or not _keep(s, depth, s.given[depth], k - depth, stack):
+        if not s.marks[s.given[depth]] or not _keep(s, depth, s.given[depth], k - depth, stack, guard):
             return -1
         s.levels[depth].n_live = 0
     return s.status[0].n_given_kept
 
 
 @kernel
-def branch_and_bound(batch: Batch, stop: int, scratch: Scratch, s: Search, remaining: Array, out: Answers) -> None:
+def branch_and_bound(
+    batch: Batch, stop: int, scratch: Scratch, s: Search, remaining: Array, out: Answers, guard: Guard | None
+) -> None:
     """Do a slice of work on the problems from `s.status.problem` up to `stop`, and report in `out`.
 
-    Returns early when one search has exhausted its work. Where it is then does not depend on the slices.
+    Returns early when one search has exhausted its work. Where it is then does not depend on the slices. With a
+    guard, `out` must come with an allowed set for each problem, to start from.
     """
     status = s.status[0]
     k = out.indices.shape[1]
@@ -290,16 +304,21 @@ def branch_and_bound(batch: Batch, stop: int, scratch: Scratch, s: Search, remai
         if status.depth < 0:
             if status.assembled != b:
                 _assemble_root(s, b, remaining[b], k, batch, scratch)
-            _open_root(s, stack)
+            _open_root(s, stack, guard)
             if not status.n_given:
-                _first_set(s, k, batch, scratch)
+                if guard is None:
+                    _first_set(s, k, batch, scratch)
+                else:
+                    mark(s.best, out.indices[b], k)
+                kept = kept_set_in(lanes(s.work), s.chains[:k], s.levels[0].n_rows, stack)
+                status.best = improve(kept, lanes(s.conditioned), s.best, scratch, status.tolerance, guard)
                 budget = max(1, budget - stack.n_tiles * s.levels[0].n_rows ** 3)
-            status.depth = _keep_given(s, k, stack)
+            status.depth = _keep_given(s, k, stack, guard)
         before = status.work
         status.exhausted = False
         while status.depth >= 0 and status.work < before + budget and not status.exhausted:
             status.work += stack.n_tiles * (s.levels[status.depth].n_live + 8) ** 2
-            status.depth = _advance(s, status.depth, k - status.depth, stack)
+            status.depth = _advance(s, status.depth, k - status.depth, stack, guard)
             overtime = status.overtime * max(0, status.depth - status.n_given_kept)
             status.exhausted = status.work >= status.work_limit + overtime
         budget -= status.work - before

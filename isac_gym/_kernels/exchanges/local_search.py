@@ -6,6 +6,8 @@ The `KeptSet` numbers the chains by `columns`, which puts those of the first set
 from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.base.lanes import Pointer, lanes, triangle
 from isac_gym._kernels.base.layout import Batch, Scratch, aligned, scratch_for
+from isac_gym._kernels.constraints.guard import Guard
+from isac_gym._kernels.constraints.moves import hold, may_exchange
 from isac_gym._kernels.dense.blocks import assemble_all
 from isac_gym._kernels.dense.hermitian import entry
 from isac_gym._kernels.exchanges.kept_set import (
@@ -44,7 +46,9 @@ def _begin(s: KeptSet, blocks: Pointer, kept: Array, columns: Array) -> None:
 
 
 @routine
-def _best_exchange(s: KeptSet, kept: Array, columns: Array, scratch: Scratch, tolerance: float) -> tuple[int, int, int]:
+def _best_exchange(
+    s: KeptSet, kept: Array, columns: Array, scratch: Scratch, tolerance: float, guard: Guard | None
+) -> tuple[int, int, int]:
     """The chain that leaves, its place and the chain that enters; or -1. Of those that tie, the lowest chains move."""
     gains = scratch.values
     outside = scratch.removed
@@ -54,6 +58,8 @@ def _best_exchange(s: KeptSet, kept: Array, columns: Array, scratch: Scratch, to
         count += not kept[chain]
     best = 0.0
     found = -1, -1, -1
+    if guard is not None:
+        hold(guard, kept, 1)
     for leaving in range(s.n):
         if kept[leaving]:
             place = 0
@@ -61,21 +67,22 @@ def _best_exchange(s: KeptSet, kept: Array, columns: Array, scratch: Scratch, to
                 place += 1
             exchange_gains(gains, s, place, outside[:count])
             for entering in range(s.n):
-                if not kept[entering] and gains[columns[entering]] > best + tolerance:
+                is_better = not kept[entering] and gains[columns[entering]] > best + tolerance
+                if is_better and (guard is None or may_exchange(guard, leaving, entering)):
                     best = gains[columns[entering]]
                     found = leaving, place, entering
     return found
 
 
 @routine
-def improve(s: KeptSet, blocks: Pointer, kept: Array, scratch: Scratch, tolerance: float) -> float:
+def improve(s: KeptSet, blocks: Pointer, kept: Array, scratch: Scratch, tolerance: float, guard: Guard | None) -> float:
     """Improve the mask `kept` in place, and return the objective. Uses the scratch's lists, except for `rows`."""
     k = len(s.chains)
     columns = scratch.chains
     _begin(s, blocks, kept, columns)
     value = value_of(s)
     while True:
-        leaving, place, entering = _best_exchange(s, kept, columns, scratch, tolerance)
+        leaving, place, entering = _best_exchange(s, kept, columns, scratch, tolerance, guard)
         if leaving < 0:
             return value
         drop(s, k, place)
@@ -94,10 +101,12 @@ def memory_for(batch: Batch, k: int) -> tuple[Scratch, Array]:
 
 
 @kernel
-def local_search(batch: Batch, start: int, stop: int, memory: tuple[Scratch, Array], k: int, kept: Array) -> None:
+def local_search(
+    batch: Batch, start: int, stop: int, memory: tuple[Scratch, Array], k: int, kept: Array, guard: Guard | None
+) -> None:
     """Improve each problem's mask `kept` of k chains."""
     scratch, values = memory
     blocks = lanes(scratch.blocks)
     s = kept_set_in(lanes(values), scratch.rows[:k], kept.shape[1], batch.stack)
     for b in range(start, stop):
-        improve(s, blocks, kept[b], scratch, assemble_all(blocks, batch, b, scratch))
+        improve(s, blocks, kept[b], scratch, assemble_all(blocks, batch, b, scratch), guard)

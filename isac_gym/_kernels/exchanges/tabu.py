@@ -14,6 +14,9 @@ from isac_gym._kernels.base.compiler import kernel, routine
 from isac_gym._kernels.base.lanes import Pointer, lanes, spread, triangle
 from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, Stack, aligned, packed_size
 from isac_gym._kernels.base.sampling import CHOICE, uniforms
+from isac_gym._kernels.constraints.guard import Guard
+from isac_gym._kernels.constraints.moves import count_held, may_exchange
+from isac_gym._kernels.constraints.sets import pick
 from isac_gym._kernels.dense.blocks import assemble
 from isac_gym._kernels.dense.hermitian import entry
 from isac_gym._kernels.exchanges.kept_set import (
@@ -100,7 +103,7 @@ def _enter(w: Walker, kept: KeptSet, place: int, chain: int) -> None:
 
 
 @routine
-def _best_exchange(w: Walker, kept: KeptSet, step: int, aspiration: float) -> tuple[int, int]:
+def _best_exchange(w: Walker, kept: KeptSet, step: int, aspiration: float, guard: Guard | None) -> tuple[int, int]:
     """The place and the chain of the best exchange that is allowed, or that gains more than `aspiration`."""
     best = -np.inf
     found = -1, -1
@@ -109,11 +112,16 @@ def _best_exchange(w: Walker, kept: KeptSet, step: int, aspiration: float) -> tu
         w.entering[count] = c
         count += w.outside[c]
     entering = w.entering[:count]
+    if guard is not None:
+        for place in range(len(w.start)):
+            guard.held[place] = kept.chains[place]
+        count_held(guard)
     for place in range(len(w.start)):
         exchange_gains(w.gains, kept, place, entering)
         free = w.free_at[kept.chains[place]] <= step
         for c in entering:
-            if w.gains[c] > best and ((free and w.free_at[c] <= step) or w.gains[c] > aspiration):
+            is_better = w.gains[c] > best and ((free and w.free_at[c] <= step) or w.gains[c] > aspiration)
+            if is_better and (guard is None or may_exchange(guard, kept.chains[place], c)):
                 best = w.gains[c]
                 found = (place, c)
     return found
@@ -138,8 +146,27 @@ def _choose_start(w: Walker, count: int, best: Array, seed: int, step: int) -> N
 
 
 @routine
+def _mend_start(w: Walker, allowed: Array, best: Array, seed: int, step: int, guard: Guard) -> None:
+    """Keep as much of the start as an allowed set can, and fill up with random chains."""
+    wishes = w.entering
+    for i in range(len(wishes)):
+        wishes[i] = w.start[i] if i < len(best) else int(len(wishes) * uniforms((seed, 0, step), CHOICE, 2 + i)[1])
+    for i in range(len(best)):
+        w.start[i] = best[i]  # stays if the search gives up
+    pick(guard, wishes, allowed, w.start)
+
+
+@routine
 def _search(
-    w: Walker, allowed: Array, best: Array, effort: int, seed: int, tolerance: float, stack: Stack, halt: Array
+    w: Walker,
+    allowed: Array,
+    best: Array,
+    effort: int,
+    seed: int,
+    tolerance: float,
+    stack: Stack,
+    halt: Array,
+    guard: Guard | None,
 ) -> None:
     """Improve the set `best` with `effort` steps. An exchange is one step, and so is a restart."""
     kept = kept_set_in(lanes(w.kept_values), w.kept_chains, len(w.gains), stack)
@@ -175,7 +202,7 @@ def _search(
             step += 1
             if step > effort or step - peak_step > _PATIENCE:
                 break
-            place, chain = _best_exchange(w, kept, step, peak + tolerance - value)
+            place, chain = _best_exchange(w, kept, step, peak + tolerance - value, guard)
             if place < 0:
                 break
             leaving = kept.chains[place]
@@ -185,11 +212,22 @@ def _search(
             w.outside[leaving] = True
             w.free_at[leaving], w.free_at[chain] = step + 2 + int(u * steps_out), step + 1 + int(v * _STEPS_IN)
         _choose_start(w, count, best, seed, step)
+        if guard is not None:
+            _mend_start(w, allowed, best, seed, step, guard)
 
 
 @kernel
 def tabu_search(
-    batch: Batch, start: int, stop: int, w: Walker, allowed: Array, sets: Array, effort: int, seed: int, halt: Array
+    batch: Batch,
+    start: int,
+    stop: int,
+    w: Walker,
+    allowed: Array,
+    sets: Array,
+    effort: int,
+    seed: int,
+    halt: Array,
+    guard: Guard | None,
 ) -> None:
     """Improve sets[b] among the chains allowed[b]. Returns early once another thread sets halt[0]."""
     n = len(w.gains)
@@ -200,4 +238,4 @@ def tabu_search(
             tolerance = assemble(lanes(w.blocks), batch, b, w.chains, n, lanes(w.column))
         else:
             tolerance = load(form_in(w.space, batch.stack), batch, b, w.chains, n)
-        _search(w, allowed[b], sets[b], effort, seed, tolerance, batch.stack, halt)
+        _search(w, allowed[b], sets[b], effort, seed, tolerance, batch.stack, halt, guard)

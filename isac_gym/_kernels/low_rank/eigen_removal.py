@@ -37,6 +37,8 @@ from isac_gym._kernels.base.lanes import (
 )
 from isac_gym._kernels.base.layout import Batch
 from isac_gym._kernels.base.weighing import block_weight
+from isac_gym._kernels.constraints.guard import Guard
+from isac_gym._kernels.constraints.moves import begin_removals, take, veto
 from isac_gym._kernels.low_rank.roots import FLOOR
 from isac_gym._kernels.low_rank.shortlist import draw_up, renew_slacks
 from isac_gym._kernels.low_rank.whitened import (
@@ -210,17 +212,27 @@ def _prefetch_share(batch: Batch, b: int, stop: int, step: int, n_steps: int) ->
 
 
 @inlined
-def _begin(s: Blocks, batch: Batch, b: int, chains: Array) -> float:
+def _begin(s: Blocks, batch: Batch, b: int, chains: Array, guard: Guard | None) -> float:
     """Returns the rounding error of a score."""
     tolerance = load(s, batch, b)
     whiten(s, len(chains))
     for place in range(len(chains)):
         chains[place] = place
+    if guard is not None:
+        begin_removals(guard, b)
     return tolerance
 
 
 @inlined
-def _remove_lowest(s: Blocks, m: int, memory: Memory, count: int, bar: float) -> int:
+def _bar(best: float, count: int, memory: Memory, tolerance: float, guard: Guard | None) -> float:
+    """The score from which a place ties with the best of those that may go."""
+    if guard is not None:
+        return veto(guard, memory.scores, memory.chains, count, tolerance) - tolerance
+    return best - tolerance
+
+
+@inlined
+def _remove_lowest(s: Blocks, m: int, memory: Memory, count: int, bar: float, guard: Guard | None) -> int:
     """Of the first `count` places whose score reaches the bar, take out the one with the lowest chain. Returns that."""
     chains = memory.chains
     place = 0
@@ -232,32 +244,34 @@ def _remove_lowest(s: Blocks, m: int, memory: Memory, count: int, bar: float) ->
     chain = chains[place]
     chains[place] = chains[m - 1]
     _take_out(s, place, m - 1)
+    if guard is not None:
+        take(guard, chain)
     return chain
 
 
 @kernel
-def order_of_few(batch: Batch, start: int, stop: int, memory: Memory, out: Array) -> None:
+def order_of_few(batch: Batch, start: int, stop: int, memory: Memory, out: Array, guard: Guard | None) -> None:
     """The chains that GES removes, in order, by the second way alone. Of those that tie, the lowest goes."""
     s = carve(lanes(memory.values), batch)
     for b in range(start, stop):
-        tolerance = _begin(s, batch, b, memory.chains)
+        tolerance = _begin(s, batch, b, memory.chains, guard)
         for step in range(out.shape[1]):
             m = len(memory.chains) - step
             _prefetch_share(batch, b, stop, step, out.shape[1])
-            bar = _update(s, m, memory, step > 0, True) - tolerance
-            out[b, step] = _remove_lowest(s, m, memory, m, bar)
+            bar = _bar(_update(s, m, memory, step > 0, True), m, memory, tolerance, guard)
+            out[b, step] = _remove_lowest(s, m, memory, m, bar, guard)
             _pivot_by_turning(s, memory.pulls)
 
 
 @kernel
-def order_of_many(batch: Batch, start: int, stop: int, memory: Memory, out: Array) -> None:
+def order_of_many(batch: Batch, start: int, stop: int, memory: Memory, out: Array, guard: Guard | None) -> None:
     """The same, by the first way for as long as it serves."""
     s = carve(lanes(memory.values), batch)
     n = len(memory.chains)
     rank = max(s.sense_rank, s.comm_rank)
     spare = lanes(memory.values) + (len(memory.values) - rank)
     for b in range(start, stop):
-        tolerance = _begin(s, batch, b, memory.chains)
+        tolerance = _begin(s, batch, b, memory.chains, guard)
         _reset_inverses(s)
         removed = turn = False
         listed = n  # places on the shortlist
@@ -268,16 +282,16 @@ def order_of_many(batch: Batch, start: int, stop: int, memory: Memory, out: Arra
             m = n - step
             _prefetch_share(batch, b, stop, step, out.shape[1])
             count = m if turn else min(listed, m)
-            bar = _update(s, count, memory, removed, turn) - tolerance
+            bar = _bar(_update(s, count, memory, removed, turn), count, memory, tolerance, guard)
             if not turn and (step == 0 or bar - tolerance <= rest):
                 if step:
                     least = 2 * listed if step - drawn < _SHORTEST_USE else 0
                     renew_slacks(s, m)
-                    bar = _update(s, m, memory, False, False) - tolerance
+                    bar = _bar(_update(s, m, memory, False, False), m, memory, tolerance, guard)
                     count = m
                 listed, rest = draw_up(s, m, memory, least)
                 drawn = step
-            out[b, step] = _remove_lowest(s, m, memory, count, bar)
+            out[b, step] = _remove_lowest(s, m, memory, count, bar, guard)
             removed = True
             if turn:
                 _pivot_by_turning(s, memory.pulls)

@@ -24,6 +24,8 @@ from isac_gym._kernels.base.lanes import (
 )
 from isac_gym._kernels.base.layout import Batch
 from isac_gym._kernels.base.weighing import ends_run, first_best, mix, tally, weigh
+from isac_gym._kernels.constraints.guard import Guard
+from isac_gym._kernels.constraints.moves import hold, may_exchange
 from isac_gym._kernels.low_rank.factors import (
     Form,
     Workspace,
@@ -195,7 +197,7 @@ def _exchange_gain(leaving: Pointer, entering: Pointer, form: Form) -> float:
 
 
 @routine
-def _improve(form: Form, kept: Array, tolerance: float, rows: Array, solved: Pointer) -> None:
+def _improve(form: Form, kept: Array, tolerance: float, rows: Array, solved: Pointer, guard: Guard | None) -> None:
     """Make the best exchange in the mask `kept` until none gains.
 
     A round here costs K N r, where `exchanges.kept_set` takes K² N to begin: far more for a large set of low rank.
@@ -220,11 +222,13 @@ def _improve(form: Form, kept: Array, tolerance: float, rows: Array, solved: Poi
         value = reached
         best = 0.0
         _whiten(solved, form, kept)
+        if guard is not None:
+            hold(guard, kept, 1)
         for place in range(k):
             own = solved + rows[place] * size
             _scale_by_pivots(own, form)
             for j in range(n):
-                if not kept[j]:
+                if not kept[j] and (guard is None or may_exchange(guard, rows[place], j)):
                     gain = _exchange_gain(own, solved + j * size, form)
                     if gain > best + tolerance:
                         best = gain
@@ -236,8 +240,8 @@ def _improve(form: Form, kept: Array, tolerance: float, rows: Array, solved: Poi
 
 
 @kernel
-def local_search(batch: Batch, start: int, stop: int, space: Workspace, kept: Array) -> None:
+def local_search(batch: Batch, start: int, stop: int, space: Workspace, kept: Array, guard: Guard | None) -> None:
     """Improve each problem's mask `kept` by exchanges."""
     form = form_in(space, batch.stack)
     for b in range(start, stop):
-        _improve(form, kept[b], load_all(form, batch, b, space), space.rows, lanes(space.solved))
+        _improve(form, kept[b], load_all(form, batch, b, space), space.rows, lanes(space.solved), guard)

@@ -5,8 +5,11 @@ import numpy as np
 from isac_gym._kernels.base.weighing import weighted
 from isac_gym._kernels.dense.episode import UNIT
 from isac_gym._support.types import Array
+from isac_gym.constraints.conditions import violation_of
+from isac_gym.constraints.masks import is_least
 from isac_gym.envs.engine import Observation
 from isac_gym.envs.ranked.layout import Layout, flat_observation
+from isac_gym.envs.select.constrained_removals import ConstrainedRemovals
 from isac_gym.envs.select.objective_removals import ObjectiveRemovals
 from isac_gym.envs.select.observation import ASINH_UNIT
 from isac_gym.envs.select.removals import Removals
@@ -59,7 +62,8 @@ def list_removals(episodes: Removals, graph: Observation, ending: Array, length:
     )
     scores = (compared - compared.mean(axis=1, keepdims=True)) / (compared.std(axis=1, keepdims=True) + _LEAST_SPREAD)
 
-    excess = _excess(episodes, contributions)
+    violations = _violations(episodes, chains)
+    excess = _excess(episodes, contributions, violations)
     spread = excess.std(axis=1)
     relative = excess / np.where(spread > 0, spread, 1)[:, None]
     each = np.dstack([relative - 1, 2 * is_kept - 1, scores])
@@ -70,15 +74,25 @@ def list_removals(episodes: Removals, graph: Observation, ending: Array, length:
     shared[:, 2] = np.log(steps_left) - 1
     shared[:, 3] = 2 * episodes.k / m - 1
 
-    places = np.argsort(excess, axis=1, kind="stable")[:, np.minimum(np.arange(length), m - 1)]
+    n_valid = np.isfinite(violations).sum(axis=1, keepdims=True)
+    places = np.lexsort((excess, violations))[rows, np.minimum(np.arange(length), n_valid - 1)]
     return chains[rows, places], flat_observation(each[rows, places], shared)
 
 
-def _excess(episodes: Removals, contributions: Array) -> Array:
-    """Each contribution less the least. It is 0 where GCS would see a tie, so that the lowest such chain is first."""
-    least = contributions.min(axis=1, keepdims=True)
+def _violations(episodes: Removals, chains: Array) -> Array:
+    """What each removal violates beyond the least, (B, m); or infinity where it leaves no allowed set."""
+    if not isinstance(episodes, ConstrainedRemovals):
+        return np.zeros(chains.shape)
+    is_valid = np.take_along_axis(episodes.removable, chains, axis=1)
+    violations = np.where(is_valid, violation_of(episodes.slacks_without()), np.inf)
+    return np.where(is_least(violations), 0, violations)
+
+
+def _excess(episodes: Removals, contributions: Array, violations: Array) -> Array:
+    """Each contribution less that of GCS's choice. It is 0 where GCS sees a tie, so that the lowest chain is first."""
+    least = np.where(violations == 0, contributions, np.inf).min(axis=1, keepdims=True)
     if isinstance(episodes, ObjectiveRemovals):
         tolerances = TIE * np.abs(episodes.seen_values()[:, None] - least)
     else:
         tolerances = episodes.state.tolerances[:, None]
-    return np.where(contributions - least > tolerances, contributions - least, 0)
+    return np.where(np.abs(contributions - least) > tolerances, contributions - least, 0)

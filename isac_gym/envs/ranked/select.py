@@ -6,6 +6,7 @@ from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
 from isac_gym.envs.ranked.engine import RankedEngine
 from isac_gym.envs.ranked.removals import LAYOUT, list_removals
+from isac_gym.envs.select.constrained_removals import penalties
 from isac_gym.envs.select.engine import SelectEngine
 from isac_gym.envs.select.observation import MODES
 from isac_gym.envs.single import SingleEnv
@@ -52,7 +53,11 @@ class SelectRankedEngine(RankedEngine[SelectEngine]):
         return ending
 
     def _value_of(self, sets: Array) -> Array:
-        return self.inner.task.objective.value_of(self.inner.playing(), sets)
+        task, problems = self.inner.task, self.inner.playing()
+        values = task.objective.value_of(problems, sets)
+        if task.rules.conditions:
+            return values - penalties(task.objective, values, task.rules.violation(problems, sets[:, None])[:, 0])
+        return values
 
 
 class ISACRFSelectRankedEnv(SingleEnv):
@@ -61,6 +66,9 @@ class ISACRFSelectRankedEnv(SingleEnv):
     ## Actions
     `Discrete(n_candidates)`: a place on the list of the chains with the least contributions, in order. That chain is
     removed, so always taking 0 is GCS. If fewer chains are left than places, the last is repeated.
+
+    With a `constraint`, the list has only the chains without which an allowed set remains, and those whose removal
+    violates `AtLeast` or your function come last. GCS obeys it too, and shaped rewards include its penalty.
 
     ## Observations
     One flat `Box` within ±2, which needs no normalization: each feature x is shown as 2 tanh(x / 2). With imperfect CSI
@@ -86,7 +94,7 @@ class ISACRFSelectRankedEnv(SingleEnv):
     ## Arguments
     - n_candidates: the length of the list; 6. With K + 1 or more, every set can be reached.
     - shaping: True.
-    - All those of `ISACRFSelect-v0`, such as k, suite, problems and objective. `observation` has no effect. Episodes
+    - All those of `ISACRFSelect-v0`, such as k, suite, objective and constraint. `observation` has no effect. Episodes
       end and are reset as there.
     """
 

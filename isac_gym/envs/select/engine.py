@@ -10,8 +10,11 @@ from gymnasium import spaces
 from isac_gym._support.checks import check_bytes, check_choice
 from isac_gym._support.keys import Stream
 from isac_gym._support.types import Array
+from isac_gym.constraints.reading import ConstraintLike
+from isac_gym.constraints.rules import Rules
+from isac_gym.envs.attributes import ShowsEngine
 from isac_gym.envs.engine import Engine, Observation
-from isac_gym.envs.select.objective_removals import begin_episodes
+from isac_gym.envs.select.constrained_removals import ConstrainedRemovals, begin_episodes
 from isac_gym.envs.select.observation import MODES, constants, observation_sizes, observation_space, observe
 from isac_gym.envs.select.removals import Removals, bytes_each
 from isac_gym.envs.select.rendering import render
@@ -39,9 +42,9 @@ def _sizes_of(problem: Problem) -> tuple[int, int, int, int]:
     return problem.n_chains, problem.n_comm, problem.n_sense, problem.n_subcarriers
 
 
-def _check_memory(count: int, example: Problem, mode: str, has_objective: bool) -> None:
+def _check_memory(count: int, example: Problem, mode: str, has_objective: bool, rules: Rules) -> None:
     """Refuse the total, before any part of it is allocated. The next problems are drawn while the last are held."""
-    shown = sum(observation_sizes(mode, *_sizes_of(example), has_objective).values())
+    shown = sum(observation_sizes(mode, *_sizes_of(example), has_objective, rules).values())
     state = bytes_each(example, mode == "graph")
     if has_objective and mode == "graph":
         state += _PAIR_BYTES * example.n_chains**2
@@ -54,6 +57,11 @@ def _check_memory(count: int, example: Problem, mode: str, has_objective: bool) 
         count * each + shared,
         "use fewer or smaller ones" + ("" if mode == "compact" else ', or observation="compact"'),
     )
+
+
+def _verdicts(episodes: ConstrainedRemovals) -> dict[str, Array]:
+    violations = episodes.violations.copy()
+    return {"feasible": violations == 0, "violation": violations, "penalty": episodes.penalties.copy()}
 
 
 class SelectEngine(Engine):
@@ -72,6 +80,7 @@ class SelectEngine(Engine):
         scenario: Scenario | dict[str, Any] | None = None,
         problems: OwnData | None = None,
         objective: ObjectiveLike = None,
+        constraint: ConstraintLike = None,
         observation: str = "full",
         on_invalid: str = "penalize",
         uniform_info: bool = False,
@@ -80,7 +89,7 @@ class SelectEngine(Engine):
     ) -> None:
         own = "observation", "on_invalid", "uniform_info", "render_mode"
         keywords = {"k": k, "suite": suite, "scenario": scenario, "problems": problems, "objective": objective}
-        self.task = task = read_task(keywords | fields, SELECTION, own)
+        self.task = task = read_task(keywords | {"constraint": constraint} | fields, SELECTION, own)
         example = task.source.example()
         self.n_chains = example.n_chains
         self._sizes = _sizes_of(example)
@@ -93,15 +102,16 @@ class SelectEngine(Engine):
         self._strict = check_choice("on_invalid", on_invalid, ("penalize", "raise")) == "raise"
         self._uniform = check_choice("uniform_info", uniform_info, (False, True))
         has_objective = not task.objective.is_information
-        _check_memory(count, example, self.mode, has_objective)
+        _check_memory(count, example, self.mode, has_objective, task.rules)
         super().__init__(count, render_mode)
-        self.observation_space = observation_space(self.mode, *self._sizes, has_objective)
+        self.observation_space = observation_space(self.mode, *self._sizes, has_objective, task.rules)
         self.action_space = spaces.Discrete(self.n_chains)
         self.settings = {
             **scenario_settings(task.source),
             **task.settings(),
             "n_chains": self.n_chains,
             "problems": problems,
+            "constraint": task.constraint or None,
             "observation": observation,
             "on_invalid": on_invalid,
             "uniform_info": uniform_info,
@@ -123,6 +133,7 @@ class SelectEngine(Engine):
                 f"are for {self._sizes}; make the environment with problems=..."
             )
         self.task.objective.check(problem)
+        self.task.rules.on(problem)
         return problem.flatten()
 
     def start(self, given: Problem | None) -> None:
@@ -130,7 +141,7 @@ class SelectEngine(Engine):
         if self.begun:
             self.episodes.restart(problem)
         else:
-            self.episodes = begin_episodes(problem, self.k, self.mode == "graph", self.task.objective)
+            self.episodes = begin_episodes(problem, self.k, self.mode == "graph", self.task.objective, self.task.rules)
         self._constants = fixed
         self._invalid = [False] * self.count
 
@@ -154,9 +165,14 @@ class SelectEngine(Engine):
         return [(from_record(record), dict(zip(fixed, parts, strict=True))) for record, *parts in rows]
 
     def _check_remaining(self, actions: Array) -> None:
-        valid = self.episodes.remaining[np.arange(self.count), actions]
+        valid = self.episodes.removable[np.arange(self.count), actions]
         if not valid.all():
-            raise ValueError(f"chain {actions[valid.argmin()]} is already removed; action_masks() shows those left")
+            chain = actions[valid.argmin()]
+            if self.episodes.remaining[valid.argmin(), chain]:
+                raise ValueError(
+                    f"no allowed set remains without chain {chain}; action_masks() shows those that can go"
+                )
+            raise ValueError(f"chain {chain} is already removed; action_masks() shows those left")
 
     def advance(self, actions: Array) -> Array:
         if self._strict:
@@ -184,13 +200,15 @@ class SelectEngine(Engine):
             "objective": episodes.values(),
             "comm_mi": comm,
             "sense_mi": sense,
-            "action_mask": episodes.remaining.astype(np.int8),
+            "action_mask": episodes.removable.astype(np.int8),
             "invalid_action": np.array(self._invalid, bool),
         }
         if self.done:
             info["selected"] = episodes.chains()
         elif self._uniform:
             info["selected"] = np.full((self.count, self.k), -1, np.int64)
+        if isinstance(episodes, ConstrainedRemovals):
+            info |= _verdicts(episodes)
         return info
 
     def single_info(self, i: int) -> dict[str, Any]:
@@ -200,20 +218,29 @@ class SelectEngine(Engine):
             "objective": self.episodes.value(i, comm, sense),
             "comm_mi": comm,
             "sense_mi": sense,
-            "action_mask": state.remaining[i].astype(np.int8),
+            "action_mask": self.episodes.removable[i].astype(np.int8),
             "invalid_action": self._invalid[i],
         }
         if self.done:
             info["selected"] = state.chains[i, : self.k].copy()
         elif self._uniform:
             info["selected"] = np.full(self.k, -1, np.int64)
+        if isinstance(self.episodes, ConstrainedRemovals):
+            info |= {key: value.item(i) for key, value in _verdicts(self.episodes).items()}
         return info
 
     def allowed(self) -> Array:
-        return self.episodes.remaining.copy()
+        return self.episodes.removable.copy()
 
     def playing(self) -> Problem:
         return self.episodes.problem
 
     def draw(self, mode: str, i: int) -> str | Array:
         return render(mode, self.episodes, i)
+
+
+def remaining_in(env: ShowsEngine) -> Array:
+    """The chains left, (count, N), in any of our environments that is built on this engine."""
+    engine: Any = getattr(env._engine, "inner", env._engine)
+    engine.masks()  # refuses before the first reset
+    return engine.episodes.remaining.copy()

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from isac_gym.envs.select.engine import SelectEngine
+from isac_gym._support.types import Array
+from isac_gym.envs.select.engine import SelectEngine, remaining_in
 from isac_gym.envs.single import SingleEnv
 
 
@@ -63,6 +64,27 @@ class ISACRFSelectEnv(SingleEnv):
     than K chains is scored, so `pairs` is zero before the last step, and all three are zero after it. The keys that
     begin with `comm_` and `sense_` still show mutual information, as a description of the channel.
 
+    ## Constraints
+    With `constraint=`, the masks forbid just the removals after which no set remains that its structural parts allow.
+    An invalid action removes the removable chain with the largest contribution, so every episode ends on such a set.
+    At the end, the masks show the chosen chains. The observation gains:
+
+    - `removable` (N): the mask.
+    - `rivalry` (N·N), in "graph" only: 1 for two remaining chains that cannot both be kept, and 1 / most for two of one
+      group with that limit.
+    - `rivals` (N): its mean over the remaining chains.
+
+    Masks do not cover `AtLeast` or your own function. Their slack is the objective less its threshold, or ±1 for a
+    function. Of several, it is the least, or if any is negative, the sum of the negative ones. They add:
+
+    - `slack` (1): asinh(slack of the remaining chains) / 4.
+    - `slacks` (N): the same without each chain; zero after the last step.
+
+    An episode that ends with a negative slack has that much violation. Its last reward is less by the penalty
+    |f(S) - floor| + violation, where the objective's floor is 0 for MI, for rates, and if it has none.
+    `info["objective"]` never includes it. Infos gain `feasible`, `violation` and `penalty`, which are true, 0 and 0
+    until the end.
+
     ## Episode end
     `terminated` after exactly N - K steps, and never truncated.
 
@@ -83,6 +105,8 @@ class ISACRFSelectEnv(SingleEnv):
     - problems: your own, as a `Problem`, a list of them, or the path of a saved set.
     - objective: one of `isac_gym.objectives`, its name, or your function `(problem, sets)`; by default mutual
       information, or the suite's.
+    - constraint: one of `isac_gym.constraints`, its text, your function `(problem, sets)`, or a list of those; by
+      default none, or the suite's.
     - observation: "full" (the default), "compact" or "graph".
     - on_invalid: "penalize" (the default) or "raise".
     - uniform_info: if true, every info has `selected`, which is all -1 until the end.
@@ -99,3 +123,8 @@ class ISACRFSelectEnv(SingleEnv):
 
     def __init__(self, k: int | None = None, **options: Any) -> None:
         super().__init__(SelectEngine(1, k, **options))
+
+    @property
+    def remaining(self) -> Array:
+        """The mask of the chains that are left. Without a constraint it is `action_masks()`."""
+        return remaining_in(self)[0]

@@ -81,10 +81,3 @@ class ObjectiveRemovals(Removals):
 
     def greedy_ending(self) -> Array:
         return self.objective.shrink(self._seen, self.chains(), self.k)
-
-
-def begin_episodes(problem: Problem, k: int, with_pairs: bool, objective: Objective) -> Removals:
-    """Episodes on a flat batch."""
-    if objective.is_information:
-        return Removals(problem, k, with_pairs)
-    return ObjectiveRemovals(problem, k, with_pairs, objective)

@@ -9,7 +9,9 @@ from isac_gym._kernels.base.compiler import with_fixed_types
 from isac_gym._kernels.dense.episode import SPREAD, TOP, UNIT, describe_chains, describe_pairs
 from isac_gym._kernels.dense.scaling import scale_channels, scale_covariances
 from isac_gym._support.types import Array
+from isac_gym.constraints.rules import Rules
 from isac_gym.envs.engine import Observation
+from isac_gym.envs.select.constrained_removals import ConstrainedRemovals
 from isac_gym.envs.select.objective_removals import ObjectiveRemovals
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.covariance import packed_covariance
@@ -32,13 +34,23 @@ _BOUNDS = {"remaining": (0, 1), "relative": (-SPREAD, SPREAD), "channel": (-1, 1
 ASINH_UNIT = 4.0
 _ASINH_TOP = 16.0  # units, or differences of 3e27
 _OBJECTIVE_BOUNDS = dict.fromkeys(("contributions", "pairs"), (-_ASINH_TOP, _ASINH_TOP))
+_CONSTRAINT_BOUNDS = {
+    **dict.fromkeys(("removable", "rivals", "rivalry"), (0.0, 1.0)),
+    **dict.fromkeys(("slack", "slacks"), (-_ASINH_TOP, _ASINH_TOP)),
+}
 _ROUNDING = 1e-9  # of the objective's value: `relative` must not blow ties up into differences
 
 _describe_pairs = with_fixed_types(describe_pairs)
 
 
 def observation_sizes(
-    mode: str, n_chains: int, n_comm: int, n_sense: int, n_subcarriers: int = 1, has_objective: bool = False
+    mode: str,
+    n_chains: int,
+    n_comm: int,
+    n_sense: int,
+    n_subcarriers: int = 1,
+    has_objective: bool = False,
+    rules: Rules | None = None,
 ) -> dict[str, int]:
     sizes = dict.fromkeys(CHAIN_KEYS, n_chains) | {"settings": 4}
     if mode == "graph":
@@ -49,14 +61,26 @@ def observation_sizes(
         sizes["channel"] = 2 * n_subcarriers * n_comm * n_chains
         sizes["trm_covariance"] = max(n_sense, 1) * n_chains**2
         sizes["levels"] = 2
+    if rules:
+        sizes |= {"removable": n_chains, "rivals": n_chains}
+    if rules and mode == "graph":
+        sizes["rivalry"] = n_chains**2
+    if rules and rules.conditions:
+        sizes |= {"slack": 1, "slacks": n_chains}
     return sizes
 
 
 def observation_space(
-    mode: str, n_chains: int, n_comm: int, n_sense: int, n_subcarriers: int = 1, has_objective: bool = False
+    mode: str,
+    n_chains: int,
+    n_comm: int,
+    n_sense: int,
+    n_subcarriers: int = 1,
+    has_objective: bool = False,
+    rules: Rules | None = None,
 ) -> spaces.Dict:
-    sizes = observation_sizes(mode, n_chains, n_comm, n_sense, n_subcarriers, has_objective)
-    bounds = _BOUNDS | _OBJECTIVE_BOUNDS if has_objective else _BOUNDS
+    sizes = observation_sizes(mode, n_chains, n_comm, n_sense, n_subcarriers, has_objective, rules)
+    bounds = _BOUNDS | _CONSTRAINT_BOUNDS | (_OBJECTIVE_BOUNDS if has_objective else {})
     return spaces.Dict({key: spaces.Box(*bounds.get(key, (0, TOP)), (size,)) for key, size in sizes.items()})
 
 
@@ -119,7 +143,26 @@ def observe(mode: str, episodes: Removals, fixed: Observation, single: bool = Fa
     if isinstance(episodes, ObjectiveRemovals):
         for key, value in _objective_features(episodes, mode == "graph").items():
             observation[key] = value[0] if single else value
+    if isinstance(episodes, ConstrainedRemovals):
+        for key, value in _constraint_features(episodes, mode == "graph").items():
+            observation[key] = value[0] if single else value
     return observation
+
+
+def _constraint_features(episodes: ConstrainedRemovals, with_pairs: bool) -> Observation:
+    remaining = episodes.remaining.astype(np.float32)
+    rivalry = episodes.rules.rivalry
+    features = {
+        "removable": episodes.removable.astype(np.float32),
+        "rivals": (remaining @ rivalry) * remaining / episodes.n_remaining,
+    }
+    if with_pairs:
+        features["rivalry"] = (rivalry * remaining[:, None] * remaining[:, :, None]).reshape(len(remaining), -1)
+    if episodes.rules.conditions:
+        features["slack"] = _squashed(episodes.slacks())[:, None].astype(np.float32)
+        features["slacks"] = np.zeros_like(remaining)
+        features["slacks"][episodes.remaining] = _squashed(episodes.slacks_without()).ravel()
+    return features
 
 
 def _objective_features(episodes: ObjectiveRemovals, with_pairs: bool) -> Observation:

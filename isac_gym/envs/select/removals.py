@@ -117,6 +117,11 @@ class Removals:
         return self.state.remaining
 
     @property
+    def removable(self) -> Array:
+        """The valid actions, (B, N)."""
+        return self.state.remaining
+
+    @property
     def done(self) -> bool:
         return self.n_remaining <= self.k
 
