@@ -101,7 +101,7 @@ class Rules:
         return found
 
     def can_complete(self, remaining: Array, kept: Array) -> Array:
-        return self.completion(remaining, kept).any(axis=1)
+        return self.completion(remaining, kept).sum(axis=1) > 0
 
     def roles(self, remaining: Array) -> Array:
         """What removal starts from. Each row of `remaining` must hold an allowed set."""
