@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import hashlib
 import importlib.util
+import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -127,6 +128,9 @@ class Run(ABC, Generic[Module]):
         with contextlib.ExitStack() as stack:
             checkpoint = stack.enter_context(run_folder.claim(folder, resume, overwrite))
             if checkpoint is None:
+                logging.getLogger("isac_gym").info(
+                    f"scoring the classical methods for validation, and then training for {self._all_steps:,} steps"
+                )
                 self.record["reference"] = self.reference()
                 self._validate("start")
                 run_folder.clear(folder)
@@ -146,12 +150,15 @@ class Run(ABC, Generic[Module]):
             return self._agent()
 
     @property
+    def _all_steps(self) -> int:
+        return sum(phase.n_rounds * phase.round_steps for phase in self.phases)
+
+    @property
     def _steps(self) -> int:
         return sum(self.record["rounds"][phase.name] * phase.round_steps for phase in self.phases)
 
     def _train(self, progress: Progress | None) -> Iterator[Phase]:
         """Train to the end, and yield the running phase whenever a checkpoint is due."""
-        total = sum(phase.n_rounds * phase.round_steps for phase in self.phases)
         rounds = self.record["rounds"]
         n_checkpoints = self.record["settings"]["n_checkpoints"]
         for phase in self.phases:
@@ -161,7 +168,7 @@ class Run(ABC, Generic[Module]):
                 self.policy.zero_grad()
                 rounds[phase.name] += 1
                 if progress is not None:
-                    progress(self._steps, total)
+                    progress(self._steps, self._all_steps)
                 checkpoints_done = number * n_checkpoints // phase.n_rounds
                 checkpoints_due = (number + 1) * n_checkpoints // phase.n_rounds
                 if checkpoints_due > checkpoints_done:

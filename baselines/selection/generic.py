@@ -7,7 +7,9 @@ dispatched on the objective's class, so an objective with kernels registers its 
 
 import copy
 import functools
+import logging
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -22,11 +24,15 @@ from isac_gym.constraints.masks import backward, best_of, improves
 from isac_gym.constraints.rules import Rules
 from isac_gym.model.problem import Problem
 from isac_gym.model.sets import all_chains, complement, members
+from isac_gym.objectives._calls import names_the_problem
 from isac_gym.objectives.base import INDICES_AT_ONCE, Objective, first_best, slices
 from isac_gym.objectives.information import INFORMATION
 
 _PATIENCE = 3  # tabu search restarts after this many steps for each kept chain without a new best of the walk
 _FIRST_PART = 256  # sets that enumeration scores before it has any to beat; each later part is four times as large
+_MANY_SETS = 10**7
+_SECONDS_BETWEEN_LINES = 15.0
+_log = logging.getLogger("isac_gym")
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,7 @@ class Found:
 
 
 @functools.singledispatch
+@names_the_problem
 def forward(objective: Objective, problems: Problem, rules: Rules) -> Array:
     kept = np.empty((len(problems), 0), np.int64)
     for size in range(1, rules.k + 1):
@@ -133,16 +140,20 @@ class Exchanges:
 
 
 @functools.singledispatch
+@names_the_problem
 def swap(objective: Objective, problems: Problem, rules: Rules) -> Array:
     found = Found.of(objective, problems, backward(objective, problems, rules), rules)
     climbing = np.arange(len(problems) if rules.k < problems.n_chains else 0)
-    while len(climbing):
+    for _ in range(rules.k * problems.n_chains):  # far more than a climb takes, unless the objective drifts upward
+        if not len(climbing):
+            break
         exchanges = Exchanges(objective, problems[climbing], found.sets[climbing], rules=rules)
         climbing = climbing[found.offer(exchanges.reach(exchanges.best()), climbing)]
     return found.sets
 
 
 @functools.singledispatch
+@names_the_problem
 def tabu(objective: Objective, problems: Problem, rules: Rules, effort: int, seed: int) -> Array:
     """A chain that has moved stays where it is for a random number of steps, unless moving it gives a new best."""
     count = len(problems)
@@ -178,6 +189,7 @@ def tabu(objective: Objective, problems: Problem, rules: Rules, effort: int, see
 
 
 @functools.singledispatch
+@names_the_problem
 def exhaustive(objective: Objective, problems: Problem, rules: Rules) -> Array:
     return optimum(objective, problems, all_chains(problems), rules)
 
@@ -189,7 +201,8 @@ def optimum(objective: Objective, problems: Problem, chains: Array, rules: Rules
     """
     count, m = chains.shape
     best = Found(np.empty((count, rules.k), np.int64), np.full(count, -np.inf), np.full(count, np.inf))
-    for places in _allowed_sets(rules) if rules.structural else _all_subsets(m, rules.k):
+    parts = _allowed_sets(rules) if rules.structural else _all_subsets(m, rules.k)
+    for places in _logged(parts, math.comb(m, rules.k), count):
         for rows in slices(count, INDICES_AT_ONCE // places.size):
             some = problems[rows]
             sets = chains[rows].take(places, axis=1)
@@ -198,6 +211,22 @@ def optimum(objective: Objective, problems: Problem, chains: Array, rules: Rules
             winners = np.arange(len(sets)), best_of(values, violations) if rules.conditions else first_best(values)
             best.offer(Found(sets[winners], values[winners], violations[winners]), rows)
     return best.sets
+
+
+def _logged(parts: Iterator[Array], most: int, count: int) -> Iterator[Array]:
+    """A long enumeration says first how long it is, and then how far it has come."""
+    if most >= _MANY_SETS:
+        _log.info(
+            f"scoring up to {most:,} sets on {'each of ' if count > 1 else ''}{count:,} problem{'s' * (count > 1)}"
+        )
+    done = 0
+    last_line = time.monotonic()
+    for part in parts:
+        yield part
+        done += len(part)
+        if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
+            _log.info(f"{done:,} of up to {most:,} sets are scored")
+            last_line = time.monotonic()
 
 
 def _allowed_sets(rules: Rules) -> Iterator[Array]:

@@ -14,6 +14,7 @@ from isac_gym.model.problem import Problem
 from isac_gym.model.sets import complement, members  # noqa: F401
 from isac_gym.objectives.base import Objective
 from isac_gym.objectives.information import INFORMATION
+from isac_gym.objectives.steadiness import is_steady
 
 Selector = Callable[[Problem, int], Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -72,6 +73,8 @@ def scored(
 def judged(problem: Problem, sets: Array, objective: Objective, rules: Rules | None) -> Selection:
     """The same for ascending sets in the batch's shape."""
     values = objective.score_chosen(problem, sets)
+    if not objective.is_information:
+        is_steady(objective, problem, sets.shape[-1])
     if rules is None or not rules.conditions:
         return Selection(sets, values)
     return Selection(sets, values, feasible=rules.margin.score(problem, sets) >= 0)

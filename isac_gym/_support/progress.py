@@ -1,5 +1,6 @@
 """The progress bar, and standard error as a console. Markup is off, so users' text stays text."""
 
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,7 +19,8 @@ errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """Show a bar on standard error, and yield the `(done, total)` function that moves it.
 
-    Where no bar can be shown, as in a pipe or a job's log, a long run gets a line now and then.
+    Where no bar can be shown, as in a pipe or a job's log, a long run gets a line now and then. What the library
+    logs about its amount of work is shown too.
     """
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     is_watched = errors.is_terminal or (errors.is_jupyter and find_spec("ipywidgets") is not None)
@@ -27,10 +29,21 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         ended = threading.Event()
         if not is_watched:
             threading.Thread(target=_print_lines, args=(bar.tasks[0], ended), daemon=True).start()
+        log, handler = logging.getLogger("isac_gym"), _Notices()
+        level = log.level
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
         try:
             yield lambda done, total: bar.update(task, completed=done, total=total)
         finally:
             ended.set()
+            log.removeHandler(handler)
+            log.setLevel(level)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        errors.print(record.getMessage(), soft_wrap=True)
 
 
 def _print_lines(task: Task, ended: threading.Event) -> None:

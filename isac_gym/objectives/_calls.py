@@ -1,8 +1,10 @@
 """Calling a user's objective or constraint, so that a fault in it becomes an error that names it and the set."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem, record_of
 
+_Search = TypeVar("_Search", bound=Callable[..., Any])
 _LARGEST = 1e300  # so that sums and differences of a few values are finite too
 LOW_VALUE_ADVICE = "give a bad set a finite value a little below those of good sets, of about their size"
 
@@ -17,8 +20,9 @@ LOW_VALUE_ADVICE = "give a bad set a finite value a little below those of good s
 class ObjectiveError(ValueError):
     """A fault of a user's function, and the problem that it was given."""
 
-    def __init__(self, message: str, problem: Problem | None = None) -> None:
-        super().__init__(message)
+    def __init__(self, message: str, problem: Problem | None = None, number: int | None = None) -> None:
+        super().__init__(message if number is None else f"on problem {number}, {message}")
+        self.message = message
         self.problem = problem
 
 
@@ -28,13 +32,24 @@ def naming_the_problem(problems: Problem, start: int = 0) -> Iterator[None]:
     try:
         yield
     except ObjectiveError as error:
-        if error.problem is None or not problems.batch_shape:
+        if error.problem is None or (start == 0 and math.prod(problems.batch_shape) == 1):
             raise
         channel = record_of(error.problem).channel
         for shown in problems, problems.observed:
             for place in np.flatnonzero((record_of(shown).channel == channel).all(axis=(1, 2, 3)))[:1]:
-                raise ObjectiveError(f"on problem {start + place}, {error}") from error.__cause__
+                raise ObjectiveError(error.message, error.problem, start + place) from error.__cause__
         raise
+
+
+def names_the_problem(search: _Search) -> _Search:
+    """`naming_the_problem`, for a search that takes an objective and then the problems."""
+
+    @functools.wraps(search)
+    def named(objective: object, problems: Problem, *arguments: Any, **options: Any) -> Any:
+        with naming_the_problem(problems):
+            return search(objective, problems, *arguments, **options)
+
+    return cast(_Search, named)
 
 
 def name_of(function: Callable[..., ArrayLike]) -> str:

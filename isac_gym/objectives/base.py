@@ -18,7 +18,7 @@ from isac_gym.model.problem import Problem
 from isac_gym.model.problem_input import read_indices
 from isac_gym.model.running import Guarding
 from isac_gym.model.sets import all_chains
-from isac_gym.objectives._calls import checked_values, name_of
+from isac_gym.objectives._calls import checked_values, name_of, names_the_problem
 
 DB_FLOOR = -300.0
 TIE = 1e-11  # values that differ by less than this share of the best count as equal
@@ -106,6 +106,7 @@ class Objective(ABC):
         """The place (B,) in each set of the chain that backward greedy removes next."""
         return first_best(self.without_each(problems, kept))
 
+    @names_the_problem
     def backward(self, problem: Problem, k: int) -> Array:
         """Backward greedy from all chains, for a batch of any shape: (..., k)."""
         problems = problem.flatten()

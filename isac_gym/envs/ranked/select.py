@@ -55,6 +55,8 @@ class SelectRankedEngine(RankedEngine[SelectEngine]):
     def _value_of(self, sets: Array) -> Array:
         task, problems = self.inner.task, self.inner.playing()
         values = task.objective.value_of(problems, sets)
+        if not task.objective.is_information:
+            self.inner.learnable(values)
         if task.rules.conditions:
             return values - penalties(task.objective, values, task.rules.violation(problems, sets[:, None])[:, 0])
         return values

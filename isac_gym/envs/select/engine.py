@@ -21,6 +21,7 @@ from isac_gym.envs.select.rendering import render
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.record import size_in_bytes, views
 from isac_gym.model.scenario import Scenario
+from isac_gym.objectives._calls import LOW_VALUE_ADVICE
 from isac_gym.objectives.reading import ObjectiveLike
 from isac_gym.tasks.keywords import OwnData, scenario_settings
 from isac_gym.tasks.reading import read_task
@@ -28,6 +29,7 @@ from isac_gym.tasks.sources import Generated, Given
 from isac_gym.tasks.task import SELECTION, Task
 
 # A single environment draws small problems in blocks, since one of them costs less than the calls that draw it.
+_LARGEST_REWARD = 1e18  # a loss squares it, and float32 ends at 3e38
 _BLOCK = 16
 _SMALL_BYTES = 2**17
 
@@ -180,6 +182,8 @@ class SelectEngine(Engine):
         rewards, removed = self.episodes.step(actions)
         self._invalid = (removed != actions).tolist()
         self.done = self.episodes.done
+        if not self.task.objective.is_information:
+            self.learnable(self.episodes.values(), rewards)
         return rewards
 
     def advance_one(self, action: int) -> float:
@@ -188,7 +192,19 @@ class SelectEngine(Engine):
         reward, removed = self.episodes.step_one(action)
         self._invalid[0] = removed != action
         self.done = self.episodes.done
+        if abs(reward) > _LARGEST_REWARD:
+            self.learnable(self.episodes.values(), reward)
         return reward
+
+    def learnable(self, values: Array, rewards: Array | float | None = None) -> Array:
+        """The objective's values, unless they, or the rewards that led to them, are too large to learn from."""
+        if np.abs(values if rewards is None else rewards).max() <= _LARGEST_REWARD:
+            return values
+        both = np.append(values, values if rewards is None else values - rewards)
+        raise ValueError(
+            f"the objective {self.task.objective.name!r} returned {both[np.abs(both).argmax()]:g}; such a reward "
+            f"overflows the single precision of a network, so {LOW_VALUE_ADVICE}"
+        )
 
     def observe(self, single: bool = False) -> Observation:
         return observe(self.mode, self.episodes, self._constants, single)
