@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from isac_gym.benchmark.common.plots import NO_TEX, finish, style
+from isac_gym.benchmark.common.plots import NO_TEX, finish, style, wrapped
 from isac_gym.benchmark.scene.results import SceneSummary
 
 
@@ -20,8 +20,9 @@ def draw(heading: str, rows: Sequence[SceneSummary]) -> Figure:
         trade.plot(row.gospa, row.rate, marker=marker, color=color)
         gaps.plot(row.shortfall_interval, [-i] * 2, color=color)
         gaps.plot(row.shortfall, -i, marker=marker, color=color)
-    trade.set(xlabel="GOSPA (m); lower is better", ylabel="Sum rate (bits/s/Hz)")
-    gaps.set(xlabel="Shortfall from the ideal row's reward", yticks=[])
+    trade.set(xlabel="GOSPA (m); lower is better", ylabel="Sum rate (bit/s/Hz)")
+    gaps.set(xlabel="Shortfall from the ideal row's reward")
+    gaps.set_yticks(range(0, -len(rows), -1), [wrapped(row.name, 16) for row in rows], parse_math=False)
     finish(
         figure, heading, [(row.name + ("" if row.achievable else " (not achievable)"), row.failures) for row in rows]
     )

@@ -1,12 +1,15 @@
 """The outcome of a benchmark on a scene."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from isac_gym._support.checks import check_choice
 from isac_gym.benchmark.common.reporting import BaseReport, read_arrays, read_result
+from isac_gym.benchmark.common.results import Comparison, compare
 from isac_gym.benchmark.common.tables import Sheet
 from isac_gym.benchmark.scene.results import (
     IDEAL,
@@ -44,6 +47,15 @@ class SceneReport(BaseReport[SceneSummary, SceneReference, SceneResult]):
     def ideal(self) -> SceneSummary:
         """The row that shortfalls are from. It serves by `swap` on the true channel, and senses with all beams."""
         return summarize(IDEAL, self.reference.ideal, self.reference)
+
+    def compare(self, first: str, second: str, by: str = "reward") -> Comparison:
+        """The margin of `first` over `second`, with its 95 % paired-bootstrap interval.
+
+        `by` is "reward", or another mean over slots from the summary, such as "rate" or "gospa".
+        """
+        results = self._result(first), self._result(second)
+        check_choice("by", by, results[0].figures)
+        return compare(*(dataclasses.replace(result, reward=result.figures[by]) for result in results))
 
     def figure(self) -> "Figure":
         """A matplotlib figure of each row's sum rate against its GOSPA, and of its shortfall."""

@@ -49,6 +49,12 @@ class SceneResult(Outcome):
     def weights(self) -> np.ndarray:
         return self.n_steps
 
+    @property
+    def figures(self) -> dict[str, np.ndarray]:
+        """The means over slots that are one number in each episode."""
+        stored = {name: getattr(self, name) for name in SLOT_MEANS if name != "rates"}
+        return stored | {"rate": self.rates.sum(axis=-1), "worst_rate": self.rates.min(axis=-1)}
+
 
 @dataclass(frozen=True, eq=False)
 class SceneReference:
@@ -80,7 +86,7 @@ class SceneSummary(Measured):
         shortfall_ratio: the shortfall divided by that of `myopic`.
         margin: the reward minus that of `myopic`.
         objective: of the active chains, on the true channel.
-        rate, rates, rate_intervals: the users' sum rate in bits/s/Hz, and each user's own.
+        rate, rates, rate_intervals: the users' sum rate in bit/s/Hz, and each user's own.
         worst_rate: the mean rate of whichever user has the least in each episode.
         gospa: in metres, over the targets in the sector.
         missed, false: targets without an estimate, and estimates without a target.
@@ -145,10 +151,8 @@ class SceneSummary(Measured):
 def summarize(name: str, result: SceneResult, reference: SceneReference) -> SceneSummary:
     """Reduce one row's play to its summary."""
     users = {f"user {user}": result.rates[..., user] for user in range(result.rates.shape[-1])}
-    series = {key: getattr(result, key) for key in SLOT_MEANS if key not in ("reward", "rates")}
-    series |= {"rate": result.rates.sum(axis=-1), "worst_rate": result.rates.min(axis=-1), **users}
     against = Yardsticks("shortfall", reference.ideal.reward[0], reference.rival, result.n_steps)
-    fields = row_figures(result.reward, series, against) | _of_new_targets(result, reference.n_new)
+    fields = row_figures(result.reward, result.figures | users, against) | _of_new_targets(result, reference.n_new)
     rates = tuple(fields.pop(user, math.nan) for user in users)
     intervals = tuple(fields.pop(f"{user}_interval", NO_INTERVAL) for user in users)
     return SceneSummary(

@@ -15,11 +15,12 @@ from isac_gym.scripts.benchmark.tracking import Setting, TrackingFlags, Tuning
 from isac_gym.scripts.common.file_flags import FileFlags
 from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
 from isac_gym.scripts.common.run_flags import RunFlags, output_diverted
+from isac_gym.scripts.common.scene_flags import SceneFlags
 from isac_gym.scripts.common.task_flags import TaskFlags
 from isac_gym.scripts.common.terminal import errors, output, progress_bar
 from isac_gym.tasks.reading import SUITE_NAMES, suite_task
 from isac_gym.tasks.sources import Traced
-from isac_gym.tasks.task import SELECTION, Task
+from isac_gym.tasks.task import SCENES, SELECTION, Task
 
 _UNTUNED = (
     "note: ucb and the other tunable trackers ran as tuned for a simulated suite, and may be weak on these traces. "
@@ -41,6 +42,7 @@ def benchmark(
     link: LinkFlags,
     motion: MobilityFlags,
     tracking: TrackingFlags,
+    staging: SceneFlags,
     reading: FileFlags,
     run: RunFlags,
     outputs: OutputFlags,
@@ -53,7 +55,7 @@ def benchmark(
         str | None, _what(f"Select for this, in place of mutual information: {SPELLINGS}.", metavar="NAME")
     ] = None,
     n_problems: Annotated[
-        int | None, _what("How many to draw (1,000, or 200 trajectories), or the first so many of a suite or file.")
+        int | None, _what("How many to draw (1,000, or 200 over time), or the first so many of a suite or file.")
     ] = None,
     seed: Annotated[int, _what("Seed of drawn problems and of random selectors (0).")] = 0,
     time_limit: Annotated[float, _what("Seconds for the oracle on each problem (1); inf for no limit.")] = 1.0,
@@ -63,7 +65,7 @@ def benchmark(
 ) -> None:
     """Score agents, baselines and your own selectors or trackers on the same problems, against the optimum.
 
-    The selector flags and --out can be repeated. Put LABEL= before an agent, selector, policy or tracker to name its row; those with the same label count as training seeds of one method. With no problem flags the suite is paper. Scenario flags or another --k draw fresh problems of the suite's kind. The suites mobile, mobile-64 and roaming, and a file with a time axis, are for trackers.
+    The selector flags and --out can be repeated. Put LABEL= before an agent, selector, policy or tracker to name its row; those with the same label count as training seeds of one method. With no problem flags the suite is paper. Scenario flags or another --k draw fresh problems of the suite's kind. The suites mobile, mobile-64 and roaming, and a file with a time axis, are for trackers. The suite street, --walks and the other flags of scenes are for schedulers.
 
     \b
     Examples:
@@ -77,21 +79,24 @@ def benchmark(
       isac-gym benchmark --suite mobile --agent mobile --tracker mine:Follower --out regret.png
       isac-gym benchmark --suite mobile --drift-deg 0.4 --tune --agent mobile
       isac-gym benchmark passes.npy --axes batch,time,tx --values power --k 2 --tune-share 0.5 --plot-powers p.png
+      isac-gym benchmark --suite street --n-users 3 --reward fair --tune
+      isac-gym benchmark --walks people.csv --columns time=frame,id=track --time-unit 1/25 --station auto
+      isac-gym benchmark --over sensing-price=0,0.3,1,3 --show rate --against gospa --out trade.pdf
     """  # noqa: E501
     from isac_gym.benchmark import evaluate, sweep
 
-    outputs.check(tracking.plot_powers, file, reading, is_sweep=over is not None)
+    outputs.check(tracking.plot_powers, file or staging.walks, reading, is_sweep=over is not None)
     rows.check()
     swept = None if over is None else Over.parse(over)
     if swept is not None:
         k, objective = swept.first("k", k), swept.first("objective", objective, as_text=True)
         scenario, link = swept.first_in(scenario), swept.first_in(link)
-        motion, tracking = swept.first_in(motion), swept.first_in(tracking)
+        motion, tracking, staging = swept.first_in(motion), swept.first_in(tracking), swept.first_in(staging)
     if file is not None and k is None:
         raise ValueError("give --k, the number of RF chains to keep")
     goal = objective and read_objective(objective, by_value=run.scheduler is not None)
     keywords = {"k": k, "objective": goal, "switch_cost": tracking.switch_cost}
-    flags = TaskFlags(file, suite, scenario, link, motion, reading, keywords, list(given_fields(tracking)))
+    flags = TaskFlags(file, suite, scenario, link, motion, reading, keywords, list(given_fields(tracking)), staging)
     task, read = flags.read()
     # A flag asks for drawn problems even at its default value, so that a sweep keeps the same source throughout.
     is_changed = flags.changes_source or tracking.switch_cost is not None or swept is not None
@@ -106,7 +111,8 @@ def benchmark(
     with output_diverted(outputs.json):
         entrants = _entrants(rows, task, is_suite, run, seed, tuning)
         options = {"suite": task.suite, "objective": task.objective} if is_suite else task.keywords()
-        options |= {"numbers": numbers, "description": file and file.name, "n_problems": n_problems, "seed": seed}
+        options |= {"numbers": numbers, "n_problems": n_problems, "seed": seed}
+        options["description"] = (own := file or staging.walks) and own.name
         options |= {"time_limit": time_limit, "measures": outputs.measures(), **run.settings()}
         if swept is None:
             entered = entrants(None)
@@ -133,13 +139,15 @@ def _entrants(
     rows: RowFlags, task: Task[Any], is_suite: bool, run: RunFlags, seed: int, tuning: Tuning | None
 ) -> Callable[[Setting | None], dict[str, Any]]:
     """What gives them for a point of a sweep, or for the only run. They differ only in how they are tuned."""
-    from isac_gym.baselines.tracking import Tracker
+    from isac_gym.baselines import Scheduler, Tracker
     from isac_gym.benchmark.chunks import stored_settings
 
     own = rows.own(by_value=run.scheduler is not None)
     begun = (stored_settings(run.checkpoint) or {}).get("selectors", ())
     if task.kind == SELECTION:
         baselines = rows.selectors(_unusual(task, is_suite), own, begun)
+    elif task.kind == SCENES:
+        baselines = rows.schedulers(own) | ({} if tuning is None else {"myopic": Scheduler("myopic")})  # the rival
     else:
         tuned_for = task.suite or "mobile"
         baselines = rows.trackers(tuned_for, seed, own, begun)

@@ -18,7 +18,8 @@ USUAL = ("random", "fixed", "dbs", "ges", "gcs", "forward", "swap", "tabu", "con
 _SHIPPED = SELECTOR_AGENTS + TRACKING_AGENTS
 _BASELINES = (
     f"With commas: {', '.join(USUAL)} (all by default); exhaustive; or none. "
-    "Over time: hold, random, sweep, greedy, ucb, rescan, neighbours, thompson, adaptive (all by default)."
+    "Over time: hold, random, sweep, greedy, ucb, rescan, neighbours, thompson, adaptive (all by default). "
+    "In a scene: blind, serve, split, myopic (all by default)."
 )
 
 
@@ -42,7 +43,9 @@ class RowFlags:
     selector: Annotated[list[str] | None, _who("Your function (problem, k).", metavar="MODULE:NAME")] = None
     policy: Annotated[list[str] | None, _who("Your function of the observation.", metavar="MODULE:NAME")] = None
     observation: Annotated[str, _who("What --policy sees: full (the default), compact or graph.")] = "full"
-    tracker: Annotated[list[str] | None, _who("Your object or class with predict().", metavar="MODULE:NAME")] = None
+    tracker: Annotated[list[str] | None, _who("Your tracker or scheduler, with predict().", metavar="MODULE:NAME")] = (
+        None
+    )
 
     def check(self) -> None:
         """Refuse a flag that would have no effect."""
@@ -93,6 +96,14 @@ class RowFlags:
         names = self._named(TRACKERS, taken, begun)
         _check_names(names, TRACKERS, dict.fromkeys(SELECTORS, "is a selector, which needs every chain's channel"))
         return {name: Tracker(name, seed=seed) if name == "random" else Tracker(name, suite=suite) for name in names}
+
+    def schedulers(self, taken: Collection[str]) -> dict[str, Any]:
+        """The baselines of a scene, as tuned for the suite `street`."""
+        from isac_gym.baselines import SCHEDULERS, Scheduler
+
+        names = self._named(SCHEDULERS, taken, ())
+        _check_names(names, SCHEDULERS, {})
+        return {name: Scheduler(name) for name in names}
 
     def _named(self, usual: Collection[str], taken: Collection[str], begun: Sequence[str]) -> list[str]:
         """Those asked for, or the usual ones less the labels `taken`, and as a checkpoint has `begun` them."""

@@ -1,18 +1,15 @@
-"""What `isac-gym benchmark` does only over time: tuning the trackers, and drawing their chains on the true powers."""
+"""What `isac-gym benchmark` does only over time: tuning the baselines, and drawing chains on the true powers."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from isac_gym.scripts.common.terminal import errors
 from isac_gym.tasks.sources import Traced
-from isac_gym.tasks.task import Task
-
-if TYPE_CHECKING:
-    from isac_gym.baselines import Tracker
+from isac_gym.tasks.task import SCENES, Task
 
 Setting = tuple[str, Any]  # the name of what a sweep varies, and one of its values
 
@@ -23,11 +20,16 @@ def _when(text: str, *names: str, metavar: str | None = None) -> Any:
 
 @dataclass(frozen=True)
 class TrackingFlags:
-    switch_cost: Annotated[float | None, _when("Bits that a change of the set costs (0.5).")] = None
-    tune: Annotated[bool, _when("Outside a suite, first tune the trackers that can be tuned.", "--tune")] = False
+    switch_cost: Annotated[
+        float | None, _when("Bits for a change of the set (0.5), or in a scene for a chain turned on (0.15).")
+    ] = None
+    tune: Annotated[bool, _when("Outside a suite, first tune the baselines that can be tuned.", "--tune")] = False
     tune_share: Annotated[
         float | None,
-        _when("Tune on this share of a file's traces, the first ones, and score only the others.", metavar="SHARE"),
+        _when(
+            "Tune on this share of a file's traces or walks, the first ones, and score only the others.",
+            metavar="SHARE",
+        ),
     ] = None
     plot_powers: Annotated[
         Path | None,
@@ -46,22 +48,31 @@ class TrackingFlags:
         if self.tune_share is not None and task.source.own is None:
             raise ValueError("--tune-share splits a file's traces; for drawn ones, --tune draws others to tune on")
         if self.tunes and is_suite:
-            raise ValueError("--tune is for other settings or a file: on a suite, the trackers are tuned already")
+            raise ValueError("--tune is for other settings or a file: on a suite, the baselines are tuned already")
+        if self.plot_powers is not None and task.kind == SCENES:
+            raise ValueError("--plot-powers is for trackers; a scene is drawn by its environment's render()")
         if self.plot_trace is not None and self.plot_powers is None:
             raise ValueError("--plot-trace says which trace --plot-powers draws; add --plot-powers FILE")
 
     def split(self, task: Task[Any], numbers: Any) -> "tuple[Task[Any], Any, Tuning]":
         """What is scored, with the numbers of a file's traces, and what the trackers are tuned on."""
         traces = task.source.own
+        noun, items = ("episode", "episodes") if task.kind == SCENES else ("trace", task.kind.items)
         if traces is None:
-            return task, numbers, Tuning(task, "other trajectories of this kind")
+            return task, numbers, Tuning(task, f"other {items} of this kind")
         if self.tune_share is None:
-            return task, numbers, Tuning(task, "these very trajectories, which favours it")
+            return task, numbers, Tuning(task, f"these very {items}, which favours it")
+        numbers = np.arange(len(traces)) if numbers is None else numbers
         chosen = _first_share(numbers, self.tune_share)
         is_for_tuning = np.isin(numbers, chosen)  # by number, so the stretches of a cut trace stay on one side
-        which = f"trace {chosen[0]}" if len(chosen) == 1 else f"traces {chosen[0]} to {chosen[-1]}"
-        tuning = Tuning(replace(task, source=Traced(traces[is_for_tuning])), f"{which}, left out here")
-        return replace(task, source=Traced(traces[~is_for_tuning])), numbers[~is_for_tuning], tuning
+        which = f"{noun} {chosen[0]}" if len(chosen) == 1 else f"{noun}s {chosen[0]} to {chosen[-1]}"
+        tuning = Tuning(_on(task, traces[is_for_tuning]), f"{which}, left out here")
+        return _on(task, traces[~is_for_tuning]), numbers[~is_for_tuning], tuning
+
+
+def _on(task: Task[Any], own: Any) -> Task[Any]:
+    """With a part of its traces or walks."""
+    return replace(task, source=replace(task.source, walks=own) if task.kind == SCENES else Traced(own))
 
 
 @dataclass(frozen=True)
@@ -75,12 +86,12 @@ class Tuning:
 
         return self if setting is None else replace(self, task=task_of(keywords_at(self.task.keywords(), *setting)))
 
-    def applied(self, trackers: "dict[str, Tracker]") -> "dict[str, Tracker]":
+    def applied(self, trackers: dict[str, Any]) -> dict[str, Any]:
         from isac_gym.baselines.tracking import TUNABLE
 
         tuned = dict(trackers)
         for name, tracker in trackers.items():
-            if name in TUNABLE:
+            if name in TUNABLE or self.task.kind == SCENES:
                 errors.print(f"Tuning {name}")
                 tuned[name] = tracker.tuned(**self.task.keywords())
         return tuned

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -52,6 +52,12 @@ def expand(command: Callable[..., None]) -> Callable[..., None]:
 def given_fields(flags: Any) -> dict[str, Any]:
     """The fields of a group of flags that differ from their defaults."""
     return {f.name: getattr(flags, f.name) for f in dataclasses.fields(flags) if getattr(flags, f.name) != f.default}
+
+
+def refuse_flags(names: Iterable[str], message: str) -> None:
+    """Raise for the first of these fields, with its flag in the message."""
+    for name in names:
+        raise ValueError(message.format("--" + name.replace("_", "-")))
 
 
 def parse_numbers(text: str, flag: str, pair: str) -> float | tuple[float, ...]:

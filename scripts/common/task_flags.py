@@ -1,15 +1,15 @@
 """From the flags of `benchmark` and `train` to their task."""
 
 import dataclasses
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from isac_gym.io import ProblemFile
 from isac_gym.scripts.common.file_flags import FileFlags
-from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
+from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields, refuse_flags
+from isac_gym.scripts.common.scene_flags import SceneFlags
 from isac_gym.tasks.reading import read_task, suite_task
-from isac_gym.tasks.task import SELECTION, Task
+from isac_gym.tasks.task import SCENES, SELECTION, Task
 
 _OVER_TIME = "{} is for trajectories; use --suite mobile, or a file with the axis time"
 
@@ -31,10 +31,13 @@ class TaskFlags:
     reading: FileFlags
     keywords: dict[str, Any]
     over_time: list[str]
+    staging: SceneFlags = dataclasses.field(default_factory=SceneFlags)
 
     def read(self) -> tuple[Task[Any], ProblemFile | None]:
         """The task, and the file that it came from. A drawn task names the suite whose kind it is."""
         over_time = [*given_fields(self.motion), *self.over_time]
+        if given_fields(self.staging) or (self.suite is not None and suite_task(self.suite).kind == SCENES):
+            return self._staged(self.suite or "street"), None
         if self.file is None:
             refuse_flags(given_fields(self.reading), "{} is for a channel file, and none was given")
             return self._drawn(self.suite or ("mobile" if over_time else "paper"), over_time), None
@@ -48,7 +51,18 @@ class TaskFlags:
     @property
     def changes_source(self) -> list[str]:
         """The flags given that describe how to draw."""
-        return [name for flags in (self.scenario, self.link, self.motion) for name in given_fields(flags)]
+        return [name for flags in (self.scenario, self.link, self.motion, self.staging) for name in given_fields(flags)]
+
+    def _staged(self, suite: str) -> Task[Any]:
+        base = suite_task(suite)
+        if base.kind != SCENES:
+            refuse_flags(given_fields(self.staging), "{} is for scenes; use --suite street")
+        if self.file is not None:
+            raise ValueError("a scene makes its own channels, so it takes no channel file; walks go in --walks FILE")
+        drawing = given_fields(self.scenario) | self.link.settings() | given_fields(self.motion)
+        keywords = base.keywords() | {name: value for name, value in self.keywords.items() if value is not None}
+        keywords |= self.staging.keywords(keywords["scene"], drawing, given_fields(self.reading))
+        return dataclasses.replace(read_task(keywords), suite=suite)
 
     def _drawn(self, suite: str, over_time: list[str]) -> Task[Any]:
         base = suite_task(suite)
@@ -59,9 +73,3 @@ class TaskFlags:
         if "mobility" in keywords:
             keywords["mobility"] = self.motion.mobility(keywords["mobility"])
         return dataclasses.replace(read_task(keywords), suite=suite)
-
-
-def refuse_flags(names: Iterable[str], message: str) -> None:
-    """Raise for the first of these fields, with its flag in the message."""
-    for name in names:
-        raise ValueError(message.format("--" + name.replace("_", "-")))

@@ -11,8 +11,8 @@ import typer
 
 from isac_gym.objectives.reading import SPELLINGS
 from isac_gym.scripts.common.file_flags import FileFlags
-from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
-from isac_gym.scripts.common.task_flags import TaskFlags, refuse_flags
+from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields, refuse_flags
+from isac_gym.scripts.common.task_flags import TaskFlags
 from isac_gym.scripts.common.terminal import errors, output, progress_bar
 from isac_gym.tasks.reading import SUITE_NAMES, suite_task
 
