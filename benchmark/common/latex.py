@@ -53,7 +53,7 @@ def latex(sheet: Sheet, label: str | None = None) -> str:
         rf"\shortstack[{side}]{{" + r"\\".join(map(_escape, each.heading.splitlines())) + "}"
         for side, each in zip(sides, columns, strict=True)
     ]
-    cells = [[_escape(cell if each.is_text else cell.replace("-", "−")) for cell in each.cells] for each in columns]
+    cells = [map(_escape, each.cells) for each in columns]
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs,graphicx}",
@@ -78,6 +78,7 @@ def latex(sheet: Sheet, label: str | None = None) -> str:
 
 
 def _escape(text: str) -> str:
+    text = re.sub(r"(?<![\w-])-(?=\d)", "−", text)
     return "".join(_LATEX.get(character, character) for character in text).replace("--", "-{}-")
 
 

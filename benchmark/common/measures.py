@@ -17,6 +17,7 @@ from isac_gym.benchmark.common.tables import Sheet, column, fitting_style
 from isac_gym.objectives import Objective
 from isac_gym.objectives.reading import ObjectiveLike, read_objective
 from isac_gym.objectives.stored import objective_from_json
+from isac_gym.objectives.wording import heading
 
 Measures = Mapping[str, Objective]
 
@@ -84,7 +85,7 @@ def with_measures(
             value, interval = (row.measures[name], row.measure_intervals[name]) if row else (math.nan, NO_INTERVAL)
             figures.append(SimpleNamespace(value=value, value_interval=interval))
             record |= {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
-        notes = [f'"{name}" is {about["name"]} on the chosen sets.']
+        notes = [f'"{name}" is {heading(objective_from_json(about))} on the chosen sets.']
         floor = -math.inf if about["floor"] is None else about["floor"]
         if any(each.measured is not None and (each.measured[..., i] <= floor).any() for each in results.values()):
             notes.append(f"Where it has no value, the means count its floor, {floor:g}.")

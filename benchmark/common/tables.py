@@ -44,7 +44,7 @@ class Sheet:
     records: list[dict[str, Any]]  # each row's figures at full precision
     subject: str = ""  # such as "1,000 simulated problems"
     facts: Sequence[str] = ()  # such as "k = 4"; a sweep's caption keeps those that hold at every point
-    lead: str = "Means"  # how the caption begins
+    lead: str = "means"  # what the caption says that the table shows
     caption: str | None = None  # the user's own
 
     @property
@@ -64,7 +64,9 @@ class Sheet:
     def sentence(self) -> str:
         """What was run, for a caption."""
         facts = f", with {listing(self.facts)}" if self.facts else ""
-        return printable(f"{self.lead} over {self.subject}{facts}." if self.caption is None else self.caption)
+        return printable(
+            f"The table shows {self.lead} over {self.subject}{facts}." if self.caption is None else self.caption
+        )
 
     def column(self, key: str) -> Column:
         if not isinstance(key, str) or key not in self.columns:

@@ -44,7 +44,7 @@ def draw(heading: str, rows: Sequence[tuple[Summary, np.ndarray]], reference: Re
     lowest = min((np.nanmin(gaps) for _, gaps in rows), default=0.0)
     spread.set_xlim(left=min(1.2 * lowest, 0) - 0.1 * linear)
     cost.set_xlabel("Time per problem\nlog scale")
-    cost.set_ylabel(f"Mean gap to {target}, 95 % interval\n{scale_note(linear)}", parse_math=False)
+    cost.set_ylabel(f"Mean gap to {target},\n95 % interval\n{scale_note(linear)}", parse_math=False)
     if not any(row.gap < 0 or row.gap_interval[0] < 0 for row, _ in rows):
         cost.set_ylim(bottom=0)
     _scale_times(cost, [row.seconds for row, _ in rows if row.seconds > 0])

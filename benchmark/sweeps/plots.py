@@ -48,8 +48,8 @@ def _draw_into(axes: Axes, curves: Curves, xlabel: str | None, ylabel: str | Non
     for i, size in enumerate(_marker_sizes(x, y)):
         color = _COLORS[i % len(_COLORS)]
         marker = _MARKERS[i % len(_MARKERS)]
-        axes.vlines(x.means[i], y.lows[i], y.highs[i], color=color, linewidth=0.5)
-        axes.hlines(y.means[i], x.lows[i], x.highs[i], color=color, linewidth=0.5)
+        axes.vlines(x.means[i], y.lows[i], y.highs[i], color=color, linewidth=0.5, alpha=0.6)
+        axes.hlines(y.means[i], x.lows[i], x.highs[i], color=color, linewidth=0.5, alpha=0.6)
         handles += axes.plot(
             x.means[i],
             y.means[i],
@@ -61,6 +61,7 @@ def _draw_into(axes: Axes, curves: Curves, xlabel: str | None, ylabel: str | Non
             markerfacecolor="none",
             markeredgewidth=0.8,
         )
+    axes.margins(0.06)
     axes.set(xscale=_scale(x), yscale=_scale(y))
     _label(axes.xaxis, x, xlabel)
     _label(axes.yaxis, y, ylabel)

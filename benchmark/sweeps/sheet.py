@@ -31,7 +31,7 @@ def sheet(over: str, whole: Sheets, keys: Sequence[str] | None) -> Sheet:
     facts = [fact for fact in first.facts if all(fact in each.facts for each in sheets.values())]
     main, *others = (words_of(sheets, key) for key in shown)
     title = f"{listing([main, *map(_lower, others)])} against {_lower(heading_of(over))}"
-    return Sheet(f"{title}: {subject}", columns, notes, records, subject, facts, lead=f"{title}, as means")
+    return Sheet(f"{title}: {subject}", columns, notes, records, subject, facts, lead=f"{_lower(title)}, as means")
 
 
 def words_of(sheets: Sheets, key: str) -> str:
@@ -50,7 +50,8 @@ def row_names(sheets: Sheets) -> dict[str, str]:
 
 
 def _lower(heading: str) -> str:
-    return heading if heading[:2].isupper() else heading[:1].lower() + heading[1:]
+    is_name = not heading[1:2].islower()  # such as SNR
+    return heading if is_name else heading[:1].lower() + heading[1:]
 
 
 def _side_by_side(over: str, sheets: Sheets, key: str) -> Columns:

@@ -139,7 +139,7 @@ def test_a_table_has_the_chosen_columns_and_only_their_notes(report, tmp_path):
     assert float(row["gap"]) == report["swap"].gap
     report.save(tmp_path / "t.tex", columns=["seconds", "objective"], label="tab:my_rates")
     text = (tmp_path / "t.tex").read_text()
-    assert r"\caption{Means over 12 simulated problems, with k~=~3 active chains, 8 transmit antennas, 2 users" in text
+    assert r"\caption{The table shows means over 12 simulated problems, with k~=~3 active chains, 8 transmit" in text
     assert r"\label{tab:my_rates}" in text
     assert "Gaps" not in text
     assert text.index("Time per") < text.index("Objective")

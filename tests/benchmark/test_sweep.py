@@ -10,8 +10,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from isac_gym import Mobility, Scenario, baselines
-from isac_gym.benchmark import evaluate, load_report, sweep
+from isac_gym.benchmark import evaluate, load_report, merge, sweep
 from isac_gym.objectives import MinRate, SumRate
+from isac_gym.scenes import Scene
 
 SCENARIO = Scenario(domain="antenna", n_tx=8, n_comm=2, n_sense=2, channel_model="users")
 METHODS = {"exact": baselines.exact, "swap": baselines.swap, "_$\\frac$ 5%": baselines.fixed}
@@ -169,3 +170,12 @@ def test_tables_hold_every_point_and_names_stay_text(curves, tmp_path):
     assert re.search(r"\\caption\{[^}]* against SNR .* 12 simulated problems, with k~=~3 ", text)
     assert "an SNR of" not in text
     assert {node.text for node in ElementTree.parse(tmp_path / "c.svg").iter()} >= set(METHODS)
+
+
+def test_scenes_sweep_a_nested_field_and_merge():
+    task = {"scene": Scene(n_tx=8, slots=5), "k": 2, "n_problems": 3, "over": {"n_targets": [0, 4]}}
+    both = merge(*(sweep({name: baselines.Scheduler(name)}, **task) for name in ("serve", "myopic")))
+    assert not both[0].reference.targets.any()
+    assert both[4].reference.targets.any()
+    line = both.figure("rate", x="gospa", names=["myopic"]).axes[0].lines[0]
+    assert line.get_xydata().tolist() == [[report["myopic"].gospa, report["myopic"].rate] for report in both.values()]
