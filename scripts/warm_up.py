@@ -73,9 +73,11 @@ def _track(name: str) -> None:
 
 
 def _play_scene() -> None:
-    env = gym.make("ISACRFSceneRanked-v0")
-    env.reset(seed=0)
-    env.step(0)
+    from isac_gym.baselines import Scheduler
+
+    env = gym.make("ISACRFScene-v0")
+    action, state = Scheduler("blind").predict(env.reset(seed=0)[0])
+    Scheduler("blind").predict(env.step(action)[0], state)
 
 
 def _general_agent() -> None:

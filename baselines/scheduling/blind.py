@@ -4,17 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isac_gym._kernels.scenes.layout import REFERENCE_M, TRACK, VX, VY, X, Y
+from isac_gym._kernels.scenes.layout import TRACK, VX, VY, X, Y
 from isac_gym._support.types import Array
 from isac_gym.envs.scene.observation import View
-from isac_gym.envs.scene.rule import Parameters
-from isac_gym.model.scene.filter import amplitudes
-from isac_gym.model.scene.models import beam_sines
+from isac_gym.envs.scene.rule import Parameters, heard
 
-_POINTS = np.linspace(-3.5, 3.5, 29)  # at which a direction is weighed, in standard deviations
-_PRIOR = np.exp(-(_POINTS**2) / 2)
-_BLOCKED_SHARE = 0.1  # of the slots
-_LEAST_VARIANCE = 0.01  # that one measurement leaves of a direction's, as far as the points resolve it
 _MAX_SPREAD = 0.4
 
 
@@ -40,12 +34,7 @@ def begin(view: View) -> Bearings:
 def update(known: Bearings, view: View, parameters: Parameters) -> Bearings:
     """Take in the measurements of the slot just played, and move on to the coming one."""
     variance = np.maximum(known.variance, 1e-12)
-    weights = _PRIOR * _likelihoods(
-        known.direction[..., None] + np.sqrt(variance)[..., None] * _POINTS, known, view, parameters
-    )
-    weights /= weights.sum(axis=2, keepdims=True)
-    mean = (weights * _POINTS).sum(axis=2)
-    kept = np.maximum((weights * _POINTS**2).sum(axis=2) - mean**2, _LEAST_VARIANCE)
+    mean, kept = heard(view, known.direction, np.sqrt(variance), known.distance, parameters["murk"])
     slope = known.covariance / variance
     drift = known.drift + slope * mean * np.sqrt(variance)
     drift_variance = known.drift_variance + slope * known.covariance * (kept - 1)
@@ -59,33 +48,6 @@ def update(known: Bearings, view: View, parameters: Parameters) -> Bearings:
     drift = drift * np.exp(-dt * np.reshape(parameters["drag"], (-1, 1))) * (np.abs(direction) < edge)
     spreads = shrink * variance, shrink * covariance, shrink * (drift_variance + noise * dt)
     return Bearings(np.clip(direction, -edge, edge), drift, *spreads, known.distance)
-
-
-def _likelihoods(directions: Array, known: Bearings, view: View, parameters: Parameters) -> Array:
-    """Of the active beams' measurements y, for directions (B, U, points), up to a factor.
-
-    y = α a + noise, where a holds the beams' amplitudes and α is Gaussian, with the power of a clear or a blocked path.
-    """
-    settings = view.settings[:, None, None]
-    n_tx = int(view.settings["n_tx"][0])
-    beams = np.argsort(~view.active, axis=1, kind="stable")[:, None, : max(view.active.sum(axis=1).max(), 1)]
-    is_on = np.take_along_axis(view.active[:, None], beams, axis=2)
-    sines = beam_sines(view.active.shape[1])[beams]
-    measured = np.take_along_axis(view.measurements, beams, axis=2) * np.exp(0.5j * np.pi * (n_tx - 1) * sines)
-    responses = amplitudes(n_tx, directions[..., None] - sines[:, :, None]) * is_on[:, :, None]
-    energy = np.einsum("bupj,bupj->bup", responses, responses)
-    matched = sum(np.einsum("bupj,buj->bup", responses, part) ** 2 for part in (measured.real, measured.imag))
-    clear = 10 ** (settings["snr_db"] / 10) * n_tx * (REFERENCE_M / known.distance[..., None]) ** 2
-    noise = 10 ** (settings["csi_error_db"] / 10) + np.reshape(parameters["murk"], (-1, 1, 1)) * clear
-    logarithms = [
-        np.log(share / (1 + snr * energy)) + matched / noise * snr / (1 + snr * energy)
-        for share, snr in (
-            (1.0, clear / noise),
-            (_BLOCKED_SHARE, clear / noise * 10 ** (-settings["blockage_db"] / 10)),
-        )
-    ]
-    top = np.maximum(*logarithms).max(axis=2, keepdims=True)
-    return np.exp(logarithms[0] - top) + np.exp(logarithms[1] - top)
 
 
 def without_radar(view: View, known: Bearings) -> View:

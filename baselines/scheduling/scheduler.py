@@ -45,16 +45,19 @@ class Scheduler:
         follow, worry: a user's echo is worth `follow` times this power of that deviation, in half widths of a beam.
         toll: the share of the switching cost that a new beam must gain.
         thrift: the bits that any beam must gain, beside `chain_cost`.
+        murk: the measured power that no direct path explains, as a share of that path's.
 
     Of "blind":
         agility: the density of a user's acceleration across its line of sight, in m²/s³.
         drag: the rate at which a user's drift is forgotten, in each second.
-        murk: the power that no direct path explains, as a share of that path's.
 
     Of the others:
+        trust: the share of the way from a user's track to where the last slot's measurements put the user.
+        relief: the power to which the shrinking of its variance by those measurements is counted.
         shadowed: the weight of a user in a shadow.
         lost: the rate at which missed echoes are taken for a shadow.
         reflect: the weight of the power that was measured on beams away from a user.
+        curiosity: the reflected SNR that is hoped for on a beam that was never on.
 
     Of "split":
         sweeps: the beams that sweep, rounded.
@@ -69,7 +72,8 @@ class Scheduler:
         breadth: a factor on the standard deviation of its direction.
         exit_s, leaving: a track that leaves the sector within this time keeps the share `leaving` of its worth.
         search, greed: the worth of each unfound target that a beam is expected to detect, and a power of their number.
-        edge: the share that is added to that at the sector's sides.
+        edge: a factor on that worth at the sector's sides.
+        crowding: it grows with this power of the number of tracks, since targets come where others are.
         sharing: the share of the lesser one's worth that two adjacent beams lose.
     """
 

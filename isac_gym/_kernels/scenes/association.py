@@ -42,18 +42,16 @@ def _if_missed(track: Entry, sensor: Sensor, pattern: Array, lit: Array) -> tupl
     r, direction, spread = kalman.bearing(track)
     snr = sensor.snr_at_1m / r**4
     count = count_points(spread, sensor.n_tx)
-    total = second = missed = missed_first = missed_second = 0.0
+    missed = missed_first = missed_second = 0.0
     for p in range(count):
         deviation, weight = point(p, count)
         gain = lit_gain(pattern, lit, direction + deviation * spread)
         unseen = weight * (1 - track.clear * detection_chance(sensor.threshold, snr * gain))
-        total += weight
-        second += weight * deviation**2
         missed += unseen
         missed_first += unseen * deviation
         missed_second += unseen * deviation**2
     mean = missed_first / missed
-    return 1 - missed / total, mean, max((missed_second / missed - mean**2) * total / second, 0.05)
+    return max(1 - missed, 0.0), mean, max(missed_second / missed - mean**2, 0.05)
 
 
 @inlined

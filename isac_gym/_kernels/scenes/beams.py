@@ -17,7 +17,7 @@ from isac_gym._support.types import Array
 SERVE, REVISIT, SEARCH = range(3)  # the parts of a value
 # `got` is the gain that it has from the active beams, and `first` the first beam of those that it feels.
 SPOT = np.dtype([("part", "i8"), ("first", "i8"), *floats("weight", "snr", "got")])
-_NEGLIGIBLE = 1e-4
+_NEGLIGIBLE = 1e-3
 _NEAR_WIDTHS = 2.0  # of a beam: users further apart do not interfere
 
 

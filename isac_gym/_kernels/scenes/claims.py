@@ -1,18 +1,70 @@
 """What the one-step rule takes users and tracks to be worth. `baselines.Scheduler` names the weights."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.scenes import kalman
-from isac_gym._kernels.scenes.geometry import length
+from isac_gym._kernels.scenes.geometry import length, looked_up, point
 from isac_gym._kernels.scenes.layout import ECHO_REFERENCE_M, REFERENCE_M, VX, VY, Entry, X, Y, floats
 from isac_gym._support.types import Array
 
 # `envs.scene.rule.Terms` says what these mean.
 CLAIM = np.dtype(floats("direction", "spread", "echo", "worth", "power", "weight"))
 _FIX_ERROR = 0.125  # m²: the squared error of a usual detection
+_BLOCKED_SHARE = 0.1  # of the slots
+_N_POINTS = 15
+_LEAST_VARIANCE = 0.02  # that one slot's measurements leave of a direction's, as far as the points resolve it
+
+
+class Pilots(NamedTuple):
+    """The measurements of the slot just played."""
+
+    pattern: Array
+    sines: Array  # (N,)
+    lit: Array  # (B, most): the active beams, and then -1
+    measured: Array  # (B, U, most), less each beam's own phase
+
+
+@routine
+def _heard(
+    pilots: Pilots, b: int, u: int, direction: float, spread: float, r: float, settings: Entry, murk: float
+) -> tuple[float, float]:
+    """The mean and variance of user u's direction, in units of its spread, after the active beams' measurements y.
+
+    y = α a + noise, where a holds the beams' amplitudes, and α is Gaussian with the power of a clear or a blocked path.
+    """
+    power = 10 ** (settings.snr_db / 10) * settings.n_tx * (REFERENCE_M / r) ** 2
+    noise = 10 ** (settings.csi_error_db / 10) + murk * power
+    paths = (1.0, power / noise), (_BLOCKED_SHARE, power / noise * 10 ** (-settings.blockage_db / 10))
+    top, total, first, second = 0.0, 0.0, 0.0, 0.0
+    for p in range(_N_POINTS):
+        deviation, weight = point(p, _N_POINTS)
+        energy, matched = 0.0, 0j
+        for j in range(pilots.lit.shape[1]):
+            if pilots.lit[b, j] >= 0:
+                a = looked_up(pilots.pattern, direction + deviation * spread - pilots.sines[pilots.lit[b, j]])
+                energy += a * a
+                matched += a * pilots.measured[b, u, j]
+        for share, snr in paths:
+            exponent = (matched.real**2 + matched.imag**2) / noise * snr / (1 + snr * energy)
+            if exponent > top:  # the sums are kept relative to the largest exponent, which would overflow
+                scale = math.exp(top - exponent)
+                top, total, first, second = exponent, scale * total, scale * first, scale * second
+            mass = weight * share / (1 + snr * energy) * math.exp(exponent - top)
+            total, first, second = total + mass, first + mass * deviation, second + mass * deviation**2
+    return first / total, max(second / total - (first / total) ** 2, _LEAST_VARIANCE)
+
+
+@kernel
+def listen(pilots: Pilots, bearings: Array, settings: Array, murk: Array, moments: Array) -> None:
+    """`_heard` as `moments` (2, B, U), for `bearings` (3, B, U): the users' directions, spreads and ranges."""
+    for b in range(len(settings)):
+        for u in range(bearings.shape[2]):
+            direction, spread, r = bearings[0, b, u], bearings[1, b, u], bearings[2, b, u]
+            moments[0, b, u], moments[1, b, u] = _heard(pilots, b, u, direction, spread, r, settings[b], murk[b])
 
 
 @inlined
@@ -38,8 +90,23 @@ def _target_worth(track: Entry, settings: Entry, weights: Entry) -> float:
 
 
 @routine
-def _claim_user(claim: Entry, user: Entry, r: float, fairness: float, settings: Entry, weights: Entry) -> None:
+def _claim_user(
+    claim: Entry,
+    user: Entry,
+    r: float,
+    fairness: float,
+    settings: Entry,
+    weights: Entry,
+    pilots: Pilots,
+    b: int,
+    u: int,
+) -> None:
     drift = (user.state[VX] * user.state[Y] - user.state[VY] * user.state[X]) * user.state[Y] / r**3
+    if weights.trust:
+        before = claim.direction - settings.slot_s * drift
+        mean, variance = _heard(pilots, b, u, before, claim.spread, r, settings, weights.murk)
+        claim.direction += weights.trust * mean * claim.spread
+        claim.spread *= variance ** (weights.relief / 2)
     claim.direction += weights.lead * settings.slot_s * drift
     clear = min(max(user.clear, 0.0), 1.0) * math.exp(-weights.lost * abs(user.misses))
     claim.weight = weights.serve * fairness * (clear + (1 - clear) * weights.shadowed)
@@ -48,7 +115,9 @@ def _claim_user(claim: Entry, user: Entry, r: float, fairness: float, settings: 
 
 
 @kernel
-def write_claims(tracks: Array, fairness: Array, settings: Array, weights: Array, claims: Array) -> None:
+def write_claims(
+    tracks: Array, pilots: Pilots, fairness: Array, settings: Array, weights: Array, claims: Array
+) -> None:
     """`tracks` and `claims`, which come as zeros, are (B, U + T). `fairness` (B, U) scales each user's weight."""
     n_users = fairness.shape[1]
     for b in range(len(tracks)):
@@ -64,7 +133,7 @@ def write_claims(tracks: Array, fairness: Array, settings: Array, weights: Array
             claim.echo = echo / r**4
             if i < n_users:
                 claim.power = power / r**2
-                _claim_user(claim, track, r, fairness[b, i], setting, weight)
+                _claim_user(claim, track, r, fairness[b, i], setting, weight, pilots, b, i)
             else:
                 x = track.state[X] + weight.exit_s * track.state[VX]
                 y = track.state[Y] + weight.exit_s * track.state[VY]

@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from isac_gym._kernels.base.compiler import inlined, routine
 from isac_gym._kernels.scenes.layout import Sector
 from isac_gym._support.types import Array
 
-REACH = 2.4  # of the points that stand for an uncertain direction, in standard deviations
+_REACH = 2.4  # of the points that stand for an uncertain direction, in standard deviations
 MAX_POINTS = 31
 
 
@@ -88,12 +90,22 @@ def detection_chance(threshold: float, snr: float) -> float:
 @inlined
 def count_points(spread: float, n_tx: int) -> int:
     """How many evenly spaced points stand for a Gaussian direction: an odd number, about two to a beam's width."""
-    return min(max(2 * int(REACH * spread * n_tx + 1) + 1, 5), MAX_POINTS)
+    return min(max(2 * int(_REACH * spread * n_tx + 1) + 1, 3), MAX_POINTS)
+
+
+def _lay_points() -> Array:
+    """For each odd count, the points in standard deviations and their weights. Their variance is 1."""
+    table = np.zeros((MAX_POINTS + 1, MAX_POINTS, 2))
+    for count in range(3, MAX_POINTS + 1, 2):
+        points = np.linspace(-1, 1, count) * min(_REACH, math.sqrt(count + 0.6))
+        weights = np.exp(-(points**2) / 2) / np.exp(-(points**2) / 2).sum()
+        table[count, :count] = np.stack([points / math.sqrt(weights @ points**2), weights], axis=1)
+    return table
+
+
+_POINTS = _lay_points()
 
 
 @inlined
 def point(p: int, count: int) -> tuple[float, float]:
-    """Point p in standard deviations, and its weight. The weights add up to 1 within a hundredth."""
-    step = 2 * REACH / (count - 1)
-    deviation = p * step - REACH
-    return deviation, step * math.exp(-deviation * deviation / 2) / math.sqrt(2 * math.pi)
+    return _POINTS[count, p, 0], _POINTS[count, p, 1]

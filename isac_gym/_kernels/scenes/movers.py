@@ -24,6 +24,7 @@ _USER_TURN, _TARGET_TURN = 0.3, 0.06  # the standard deviations of the rate of t
 _USER_FORESIGHT_S, _USER_RETURN = 2.0, 1.0  # a user who would leave within this time turns back, at this many rad/s
 _LANE_REACH_M = 6.0, 40.0  # from a lane's middle to each of its doors
 _LANE_WIDTH_M = 4.0
+_LANE_DEPTHS, _LANE_SIDES = (0.05, 0.75), (0.15, 0.85)  # of a lane's middle, so that none merely cuts a corner
 _STRAY_S, _STOP_S = 15.0, 4.0  # the mean stay of a target off the lanes, and the mean length of a stop
 _PACES = 0.75, 1.25  # an episode's factor on all targets' speeds
 _DRAWS = 4  # pairs of numbers that an arrival or a lane takes
@@ -45,11 +46,10 @@ def _wander(mover: Entry, deviation: float, draw: float, dt: float) -> None:
 def _move_user(user: Entry, sector: Sector, draw: float, dt: float) -> None:
     _wander(user, _USER_TURN, draw, dt)
     dx, dy = user.speed * math.cos(user.heading), user.speed * math.sin(user.heading)
-    turn = user.turn
     if not inside(sector, user.x + _USER_FORESIGHT_S * dx, user.y + _USER_FORESIGHT_S * dy):
         middle = (sector.near + sector.far) / 2
-        turn = math.copysign(_USER_RETURN, dx * (middle - user.y) + dy * user.x)
-    user.heading += turn * dt
+        user.turn = math.copysign(_USER_RETURN, dx * (middle - user.y) + dy * user.x)
+    user.heading += user.turn * dt
     if inside(sector, user.x + dt * dx, user.y + dt * dy):  # or else it turns on the spot
         user.x += dt * dx
         user.y += dt * dy
@@ -59,7 +59,7 @@ def _move_user(user: Entry, sector: Sector, draw: float, dt: float) -> None:
 def _enter_lane(target: Entry, sector: Sector, key: Key, lane: int, side: float, way: float, is_vehicle: bool) -> None:
     """Put a target at one end of a lane. Walkers go from door to door, and vehicles from edge to edge."""
     a, b = uniforms(key, LANES, _DRAWS * lane)
-    x, y = place_in(sector, a, b)
+    x, y = place_in(sector, _between(_LANE_DEPTHS, a), _between(_LANE_SIDES, b))
     heading = math.pi * uniforms(key, LANES, _DRAWS * lane + 1)[0]
     behind, ahead = uniforms(key, LANES, _DRAWS * lane + 2)
     if way < 0.5:

@@ -10,52 +10,58 @@ from numpy.typing import ArrayLike
 from isac_gym._kernels.base.compiler import with_fixed_types
 from isac_gym._kernels.scenes import beams, claims
 from isac_gym._kernels.scenes.beams import REVISIT, SEARCH, SERVE, SPOT, Desk
-from isac_gym._kernels.scenes.claims import CLAIM
+from isac_gym._kernels.scenes.claims import CLAIM, Pilots
 from isac_gym._kernels.scenes.geometry import MAX_POINTS
 from isac_gym._kernels.scenes.layout import floats
 from isac_gym._support.types import Array
-from isac_gym.envs.scene.observation import View
+from isac_gym.envs.scene.observation import MAX_AGE, View
 from isac_gym.model.scene.filter import beam_pattern
 from isac_gym.model.scene.models import beam_sines
 
-__all__ = ["MYOPIC", "REVISIT", "SEARCH", "SERVE", "Choice", "Terms", "appraise", "choose", "terms"]
+__all__ = ["MYOPIC", "REVISIT", "SEARCH", "SERVE", "Choice", "Terms", "appraise", "choose", "heard", "terms"]
 
 Parameters = Mapping[str, ArrayLike]  # each a number, or one for each episode
 
 # By `Scheduler("myopic").tuned` on the training episodes of `street`. That class says what they mean.
 MYOPIC = {
     "serve": 1.0,
-    "fairness": 0.1,
-    "lead": 0.3,
-    "caution": 1.0,
-    "shadowed": 0.3,
-    "lost": 0.1,
-    "reflect": 0.5,
-    "overlap": 1.0,
-    "follow": 0.5,
-    "worry": 1.0,
-    "toll": 1.0,
-    "thrift": 0.003,
-    "revisit": 3.0,
-    "horizon": 0.7,
-    "urgency": 1.0,
-    "sureness": 1.0,
-    "youth": 0.3,
-    "doubt": 2.0,
-    "hope": 1.0,
-    "faith": 1.0,
-    "shade": 1.0,
-    "patience": 0.05,
-    "breadth": 1.0,
-    "exit_s": 1.0,
-    "leaving": 0.5,
-    "search": 6.0,
-    "greed": 1.0,
-    "edge": 0.2,
-    "sharing": 0.5,
+    "fairness": 0.03,
+    "lead": 0.156,
+    "caution": 0.911,
+    "trust": 1.1,
+    "relief": 0.3,
+    "murk": 0.004,
+    "shadowed": 0.293,
+    "lost": 0.0291,
+    "reflect": 0.585,
+    "overlap": 1.98,
+    "follow": 0.7,
+    "worry": 1.13,
+    "toll": 0.5,
+    "thrift": 0.00257,
+    "revisit": 1.7,
+    "horizon": 0.458,
+    "urgency": 0.908,
+    "sureness": 0.412,
+    "youth": 0.446,
+    "doubt": 1.55,
+    "hope": 0.822,
+    "faith": 0.941,
+    "shade": 0.484,
+    "patience": 0.0509,
+    "breadth": 1.04,
+    "exit_s": 1.71,
+    "leaving": 0.715,
+    "search": 4.5,
+    "greed": 0.949,
+    "edge": 1.0,
+    "sharing": 0.496,
+    "crowding": 0.3,
+    "curiosity": 0.03,
 }
 _WEIGHTS = np.dtype(floats(*MYOPIC))
 _USUAL_UNFOUND = 0.1  # on a beam; `greed` bends the worth of searching about this point
+_USUAL_CROWD = 5.0  # the same for `crowding`, in tracks
 _LEAST_RATE = 0.1  # bits, added to a mean rate before it is compared with others
 
 _write_claims = with_fixed_types(claims.write_claims)
@@ -95,32 +101,56 @@ def terms(view: View, parameters: Parameters = MYOPIC) -> Terms:
     weights = np.zeros(count, _WEIGHTS)
     for name in parameters.keys() & MYOPIC.keys():
         weights[name] = parameters[name]
-    own = {
-        name: weights[name][:, None] for name in ("fairness", "reflect", "toll", "thrift", "search", "greed", "edge")
-    }
+    own = weights[:, None]
 
     rates = np.abs(view.mean_rates) + _LEAST_RATE
     fairness = (rates.mean(axis=1, keepdims=True) / rates) ** own["fairness"]
     tracks = np.concatenate([view.users.view(float), view.tracks.view(float)], axis=1).view(view.tracks.dtype)
     found = np.zeros(tracks.shape, CLAIM)
-    _write_claims(tracks, fairness, settings.copy(), weights, found)
+    _write_claims(tracks, _pilots(view), fairness, settings.copy(), weights, found)
 
     # A reflection adds little to a clear direct path, and much to a blocked one.
-    reflected = np.maximum(view.reflected, 0) / n_users
+    hoped = own["curiosity"] * (view.age >= MAX_AGE) * 10 ** (settings["snr_db"][:, None] / 10)
+    reflected = (np.maximum(view.reflected, 0) + hoped[:, None]) / n_users
     direct = found["power"][:, :n_users]
     clear = np.clip(view.users["clear"], 0, 1)
     slopes = fairness * (
         clear / (1 + direct) + (1 - clear) / (1 + direct * 10 ** (-settings["blockage_db"][:, None] / 10))
     )
-    scatter = own["reflect"] * weights["serve"][:, None] * np.log2(1 + slopes[..., None] * reflected).sum(axis=1)
+    scatter = own["reflect"] * own["serve"] * np.log2(1 + slopes[..., None] * reflected).sum(axis=1)
 
     outward = np.minimum(np.abs(beam_sines(n_beams)) / settings["edge"][:, None], 1) ** 4
     unfound = _USUAL_UNFOUND * (np.maximum(view.unfound, 0) / _USUAL_UNFOUND) ** own["greed"]
-    search = settings["sensing_price"][:, None] * own["search"] * unfound * (1 + own["edge"] * outward)
+    crowd = (1 + np.abs(view.tracks["existence"]).sum(axis=1, keepdims=True)) / _USUAL_CROWD
+    search = (
+        settings["sensing_price"][:, None] * own["search"] * unfound * own["edge"] ** outward * crowd ** own["crowding"]
+    )
     toll = (
         own["toll"] * settings["switch_cost"][:, None] * ~view.active + settings["chain_cost"][:, None] + own["thrift"]
     )
     return Terms(found, scatter, search, toll, reflected, weights["overlap"], weights["sharing"], settings)
+
+
+def heard(view: View, directions: Array, spreads: Array, distances: Array, murk: ArrayLike) -> Array:
+    """What the last slot's measurements make of the users' Gaussian directions in that slot, each (B, U).
+
+    It returns their new means and variances, (2, B, U), in units of `spreads` from `directions`.
+    """
+    moments = np.empty((2, *directions.shape))
+    bearings = np.stack([directions, spreads, distances], dtype=float)
+    claims.listen(_pilots(view), bearings, view.settings.copy(), np.full(len(directions), murk, float), moments)
+    return moments
+
+
+def _pilots(view: View) -> Pilots:
+    n_tx = int(view.settings["n_tx"][0])
+    sines = beam_sines(view.active.shape[1])
+    beams = np.argsort(~view.active, axis=1, kind="stable")[:, : view.active.sum(axis=1).max()]
+    phases = np.exp(0.5j * np.pi * (n_tx - 1) * sines)[beams]
+    measured = np.ascontiguousarray(np.take_along_axis(view.measurements, beams[:, None], axis=2) * phases[:, None])
+    return Pilots(
+        beam_pattern(n_tx), sines, np.where(np.take_along_axis(view.active, beams, axis=1), beams, -1), measured
+    )
 
 
 def choose(terms: Terms, given: Array | None = None) -> Choice:

@@ -29,11 +29,11 @@ class Traffic:
     """The targets: walkers and vehicles that come and go unannounced.
 
     An episode draws its mean number of targets, its share of vehicles, a factor of 0.75 to 1.25 on all speeds, and its
-    lanes. A lane is a straight strip 4 m wide through a random place. Walkers follow it between two doors, each 6 to
-    40 m from that place, and vehicles from one edge of the sector to another. Other targets appear anywhere, head
-    anywhere, and stay for 15 s on average. All leave at the sector's edge, and all wander: their rate of turn has a
-    standard deviation of 0.06 rad/s and a memory of 2 s. A target that has left is replaced after as long as it
-    stayed, on average. Traffic has run for 80 s before slot 0.
+    lanes. A lane is a straight strip 4 m wide through a random place in the inner half of the sector. Walkers follow
+    it between two doors, each 6 to 40 m from that place, and vehicles from one edge of the sector to another. Other
+    targets appear anywhere, head anywhere, and stay for 15 s on average. All leave at the sector's edge, and all
+    wander: their rate of turn has a standard deviation of 0.06 rad/s and a memory of 2 s. A target that has left is
+    replaced after as long as it stayed, on average. Traffic has run for 80 s before slot 0.
 
     Attributes:
         n_targets: the mean number in the sector at once, from 0 to 200.
@@ -111,7 +111,7 @@ class Radar:
     process_noise: float = 0.06
     turn_noise: float = 0.003
     user_noise: float = 0.1
-    user_turn_noise: float = 0.07
+    user_turn_noise: float = 0.09
     speed_deviation: float = 2.0
     lifetime_s: float = 20.0
     max_tracks: int | None = None
