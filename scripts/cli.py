@@ -89,5 +89,7 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("ISAC_GYM_DEBUG"):
             raise
-        errors.print("error: " + " ".join(_cause(error).splitlines()), style="red", soft_wrap=True)
+        cause = _cause(error)
+        shows_table = "\n  column " in cause
+        errors.print("error: " + ("\n" if shows_table else " ").join(cause.splitlines()), style="red", soft_wrap=True)
         sys.exit(1)

@@ -16,7 +16,7 @@ DOCS = Path(__file__).resolve().parent.parent
 CONTENTS = {
     "Start": ["tutorial"],
     "How to": ["train", "evaluate", "objectives", "tracking", "channels", "libraries", "sionna", "cluster", "paper"],
-    "Look up": ["results", "methods", "networks", "glossary", "reference"],
+    "Look up": ["results", "methods", "networks", "formats", "glossary", "reference"],
     "Develop": ["contributing", "architecture"],
 }
 _LOCAL_LINK = re.compile(r"\]\((?!https?:|#)([^)]*)\)")

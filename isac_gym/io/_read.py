@@ -1,7 +1,6 @@
 """From a file of channels to problems."""
 
 import dataclasses
-import os
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,37 +8,38 @@ from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice, check_float, check_int
 from isac_gym.io._variables import MAX_GIB, FileError, show_shape
-from isac_gym.io.channels.assembly import Link, Steps, assemble, check_weight
+from isac_gym.io.channels.assembly import ChannelOptions, Link, assemble, check_weight
 from isac_gym.io.channels.fetch import Given, variables_of
-from isac_gym.io.channels.layouts import Layout
+from isac_gym.io.channels.layouts import AxisNaming
 from isac_gym.io.channels.levels import Levels
 from isac_gym.io.channels.long_tables import LongTable
 from isac_gym.io.channels.measured import read_array
-from isac_gym.io.channels.panels import Geometry, Grid
+from isac_gym.io.channels.panels import ArrayOptions, Grid
 from isac_gym.io.channels.paths import Paths
 from isac_gym.io.channels.problem_file import Account, ProblemFile, as_one_batch, of_realizations, of_snapshots
 from isac_gym.io.channels.sensing import SensingOptions
 from isac_gym.io.channels.stacked_traces import column_named
 from isac_gym.io.channels.subcarriers import Skipped, parse_skipped
 from isac_gym.io.channels.validity import check_slots
-from isac_gym.io.opening.files import open_files
-from isac_gym.io.opening.formats import PARQUET
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.files import Files, open_files
+from isac_gym.io.opening.formats import FRAME, PARQUET
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.io.stored.sets import is_problem_set, read_set
-from isac_gym.io.tables.columns import Columns
+from isac_gym.io.tables.columns import Columns, ColumnsGiven
 from isac_gym.io.text.cells import DECIMALS, TextOptions
 
 
 def read_problems(
-    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    path: Files,
     *,
     var: str | None = None,
     axes: str | Sequence[str] | None = None,
     layout: str | None = None,
     values: str | None = None,
-    columns: str | Mapping[str, str | int] | None = None,
+    columns: ColumnsGiven | None = None,
     slot_seconds: float | None = None,
     missing: float | str | None = None,
+    missing_code: ArrayLike | None = None,
     trace_ids: Given = None,
     delays: Given = None,
     n_subcarriers: int | None = None,
@@ -79,13 +79,12 @@ def read_problems(
 
     Each option is the command line's flag of the same name. Nothing is ever unpickled. Real numbers that look
     like dB or like a long table are refused, unless `values` or `columns` says what they are. Parquet and .xlsx need
-    the extra `tables`.
-
-    `help(isac_gym.io)` has the formats, the layouts, the rules for text and the limits.
+    the extra `tables`. The manual's page "File formats" has the rules for each format, and the limits.
 
     Args:
         path: A file. Or many, as a pattern such as "folder/*.txt" or as a list: their arrays are stacked along a new
-            first axis, in natural order (9 before 10).
+            first axis, in the order of the numbers in their names. Or a folder of Parquet, or a pandas DataFrame, whose
+            index serves as a column.
         var: The channel's variable or sheet, if there are several: "H", a pair "re,im", or MATLAB's "C{2}", "s.H",
             "C{1,:}". Ranges, as in "bs{:}.ue{:}.H", make one new first axis, or one each if `axes` names that many.
             Stacked members may differ in length along time and path.
@@ -98,12 +97,14 @@ def read_problems(
             amplitude √p. Powers have no phases, so they take one rx antenna, and no `beams`.
         columns: For a long table, with one measurement in each row and the rows in any order, the column of each axis
             and of the value: "time=slot,tx=beam,value=rsrp", or a mapping. A column is a heading, a number from 1 or
-            a variable. Labels are sorted naturally. Without tx, the value is a list in brackets, or a range of
-            columns such as 2:9. A complex value may be two columns, "real=I,imag=Q".
+            a variable. Labels are sorted by the numbers in them. Without tx, a row holds all chains: its value is a
+            list in brackets, a range of columns such as 2:9, a pattern such as *_rsrp, or several columns, each
+            after its own "value=". A complex value may be two columns, "real=I,imag=Q".
         slot_seconds: Bin the column for time into slots of this length, from each trace's first timestamp. Powers in
             one bin are averaged. Timestamps are seconds, dates or times of day.
         missing: Fill NaN, empty cells and absent rows with this level, in the file's unit. "hold" repeats the chain's
             last value, and before its first, that first.
+        missing_code: A number that stands for "not measured", such as 127, or several. It is read as NaN.
         trace_ids: A column, variable, "FILE", "FILE:VARIABLE" or array with an id for each row along time. A change
             of id starts a new trace.
         delays: The seconds of each path, given like a sensing array: one for each path, or an array with some of the
@@ -132,13 +133,13 @@ def read_problems(
         decimal: "point" or "comma", where text leaves it open.
         skip_rows, skip_columns: Lines above and columns of labels beside the numbers, where text leaves it open.
         max_columns: The columns of text to read after those skipped. Any further right are left out.
-        max_gib: The size limit for each array, as complex doubles. A matrix in text may be a sixteenth of it.
+        max_gib: The size limit for each array, as complex doubles.
     """
     sensing = SensingOptions(
         covariance, covariance_axes, trm, trm_axes, target_angles, target_elevations, target_powers, target_axes
     )
     link = _given(snr_db=snr_db, n_slots=n_slots, comm_weight=comm_weight)
-    levels = Levels.parse(values, missing)
+    levels = Levels.parse(values, missing, missing_code)
     text = _text_options(decimal, skip_rows, skip_columns, max_columns)
     options = dataclasses.replace(text, allow_missing=missing is not None, trace_ids=column_named(trace_ids))
 
@@ -147,7 +148,9 @@ def read_problems(
         if is_problem_set(source):
             shaping = _given(var=var, layout=layout, values=values, columns=columns, missing=missing)
             shaping |= _given(slot_seconds=slot_seconds, trace_ids=trace_ids, skip_subcarriers=skip_subcarriers)
-            shaping |= _given(delays=delays, n_subcarriers=n_subcarriers, bandwidth_hz=bandwidth_hz)
+            shaping |= _given(
+                missing_code=missing_code, delays=delays, n_subcarriers=n_subcarriers, bandwidth_hz=bandwidth_hz
+            )
             shaping |= _given(wideband=wideband or None, conjugate=conjugate or None, normalize=normalize or None)
             shaping |= _given(array=array, spacing=spacing, polarizations=polarizations, beams=beams, **vars(sensing))
             if shaping:
@@ -155,12 +158,12 @@ def read_problems(
             return _from_set(source, axes, link)
 
         table = None if columns is None else Columns.parse(columns)
-        naming = Layout.parse(layout, axes, wideband and table is None, has_panel=array is not None)
+        naming = AxisNaming.parse(layout, axes, wideband and table is None, has_panel=array is not None)
         has_paths = "path" in (table.axes if table else naming.axes or ())
         paths = Paths.parse(has_paths, delays, n_subcarriers, bandwidth_hz)
-        geometry = Geometry.parse(array, beams, spacing, polarizations)
+        geometry = ArrayOptions.parse(array, beams, spacing, polarizations)
         skipped = parse_skipped(skip_subcarriers)
-        steps = Steps(levels, paths, skipped, naming.tool, geometry, sensing, link, conjugate, normalize)
+        steps = ChannelOptions(levels, paths, skipped, naming.tool, geometry, sensing, link, conjugate, normalize)
         if table is not None:
             unused = _given(
                 skip_columns=skip_columns, max_columns=max_columns, layout=layout if array is None else None
@@ -201,16 +204,16 @@ def _text_options(
     )
 
 
-def _check_text_options(text: TextOptions, source: Source) -> None:
+def _check_text_options(text: TextOptions, source: OpenFile) -> None:
     if not source.is_table and text != TextOptions():
         raise FileError(
             f"--decimal, --skip-rows, --skip-columns and --max-columns are for text, but this is {source.format}"
         )
-    if source.format == PARQUET and text.skip_rows is not None:
-        raise FileError("--skip-rows is for text and sheets, as Parquet has no lines above its numbers")
+    if source.format in (PARQUET, FRAME) and text.skip_rows is not None:
+        raise FileError(f"--skip-rows is for text and sheets, as {source.format} has no lines above its numbers")
 
 
-def _from_set(source: Source, axes: str | Sequence[str] | None, link: Link) -> ProblemFile:
+def _from_set(source: OpenFile, axes: str | Sequence[str] | None, link: Link) -> ProblemFile:
     if source.file_names:
         raise FileError("saved problem sets are not stacked; give one of them")
     problems, numbers = read_set(source)

@@ -20,6 +20,10 @@ class FileError(ValueError):
     """A fault of a file that is already explained, unlike the raw errors of the parsers."""
 
 
+class UnclearError(FileError):
+    """A doubt about which rows or columns of a table hold what. Its first rows are shown with the message."""
+
+
 class MisreadError(FileError):
     """A file that would be read as something else than it is. `flags` are the words that read it rightly."""
 
@@ -37,6 +41,7 @@ class Captions:
     origin: str = ""  # Where in a table they stand, as in "from row 3".
     trace_ids: np.ndarray | None = None  # the column that `--trace-ids` names
     from_lists: bool = False  # Each row was a list in one cell.
+    row_labels: Sequence[str] = ()  # of its first and last rows, from a column that is not read
 
 
 @dataclass(frozen=True)
@@ -72,14 +77,16 @@ def check_size(what: str, shape: tuple[int, ...], max_gib: float, n_bytes: int =
     """Refuse an array that would pass the limit as complex doubles, before it is allocated."""
     needed = max(16 * math.prod(shape), n_bytes)
     if needed > max_gib * 2**30:
+        subject = f"{what} is {show_shape(shape)} and" if shape else what
         raise FileError(
-            f"{what} is {show_shape(shape)} and needs {min(needed, 10**300) / 2**30:.3g} GiB, past the size limit of "
+            f"{subject} needs {min(needed, 10**300) / 2**30:.3g} GiB, past the size limit of "
             f"{max_gib:g} GiB; split the data, or raise the limit with --max-gib"
         )
 
 
-def too_many_variables() -> FileError:
-    return FileError(f"it declares more than {MAX_VARIABLES:,} cells and variables, the size limit; save one array")
+def limit_count(count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise FileError(f"it declares more than {MAX_VARIABLES:,} cells and variables, the size limit; save one array")
 
 
 def too_deep(name: str) -> Variable:
@@ -104,9 +111,8 @@ def contained(name: str, members: Iterator[Variable], file_format: str) -> list[
     """All that one variable holds. A fault inside it is kept until it is asked for, so that its neighbours read."""
     try:
         with parsing(file_format):
-            found = list(islice(members, MAX_VARIABLES))
-        if len(found) == MAX_VARIABLES:
-            raise too_many_variables()
+            found = list(islice(members, MAX_VARIABLES + 1))
+        limit_count(len(found))
     except FileError as error:
         return [Variable(name, (), "unreadable", fault=str(error))]
     return found

@@ -16,6 +16,13 @@ def listed(items: Sequence[object] | np.ndarray, separator: str = ", ", most: in
     return separator.join([*shown, "..."] if len(items) > most else shown)
 
 
+def first_and_last(labels: Sequence[str] | np.ndarray, most: int = MOST_SHOWN) -> str:
+    """The labels in quotes, with ... for those in the middle if there are many."""
+    if len(labels) <= most:
+        return ", ".join(map(quote, labels))
+    return ", ".join([*map(quote, labels[: most // 2]), "...", *map(quote, labels[-(most // 2) :])])
+
+
 def runs(indices: np.ndarray, through: str = "-") -> list[str]:
     """Ascending indices, with each run as first-last."""
     parts = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)

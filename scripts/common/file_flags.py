@@ -74,11 +74,16 @@ class FileFlags:
     values: Annotated[str | None, _measured("What the numbers are: channel (amplitudes), power or db.")] = None
     columns: Annotated[
         str | None,
-        _measured("A long table's headings, or numbers from 1: time=slot,tx=beam,value=rsrp.", "KEY=COLUMN,..."),
+        _measured(
+            "Headings, or numbers from 1: time=slot,tx=beam,value=rsrp or time=1,value=*_rsrp.", "KEY=COLUMN,..."
+        ),
     ] = None
     slot_seconds: Annotated[float | None, _measured("Bin the column for time into slots; powers are averaged.")] = None
     missing: Annotated[
         str | None, _measured("Fill what was not measured: a level in the file's unit, or the last one.", "LEVEL|hold")
+    ] = None
+    missing_code: Annotated[
+        list[str] | None, _measured('A number that stands for "not measured", such as 127. May be repeated.', "NUMBER")
     ] = None
     trace_ids: Annotated[
         str | None, _measured("Numbers the rows of stacked traces: a column, VARIABLE, FILE or FILE:VARIABLE.")
@@ -132,6 +137,8 @@ class FileFlags:
             raise ValueError(f"--snr-db {link.snr_db} is a range, which only generated problems take; give one number")
         for name in options.keys() & {"target_angles", "target_elevations", "target_powers", "delays"}:
             options[name] = _numbers_or_name(options[name])
+        if self.missing_code:
+            options["missing_code"] = ",".join(self.missing_code)
         if self.spacing is not None:
             options["spacing"] = parse_numbers(self.spacing, "--spacing", "VERTICAL,HORIZONTAL pair")
         with warnings.catch_warnings(record=True) as caught:
@@ -151,8 +158,6 @@ class FileFlags:
 def _command_with(flags: tuple[str, ...]) -> str:
     """The command that is running, with `flags` in place of those that they replace."""
     replaced = {word for word in flags if word.startswith("--")}
-    if "--columns" in replaced:
-        replaced |= {"--axes", "--skip-columns", "--max-columns"}
     kept = []
     words = iter(sys.argv[1:])
     for word in words:

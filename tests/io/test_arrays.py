@@ -75,20 +75,21 @@ def test_an_uplink_is_warned_of_with_the_way_to_select_at_the_base_station(save)
 
 
 @pytest.mark.parametrize(
-    ("layout", "var", "array", "expected"),
+    ("layout", "var", "array"),
     [
-        ("deepmimo", "H{:}", cell(*H[:, :, 0].swapaxes(1, 2)), H[:, :, :1]),
-        ("deepmimo", "H", H[0, :, 0].T, H[:1, :, :1]),
-        ("deepmimo", "H", H[0].transpose(1, 2, 0), H[:1]),
-        ("quadriga", "H", H[0].transpose(1, 2, 0), H[:1]),
-        ("quadriga", "H{:}", cell(*H.transpose(0, 2, 3, 1)), H),
+        ("deepmimo", "H{:}", cell(*H[:, :, 0].swapaxes(1, 2))),
+        ("deepmimo", "H", H[0, :, 0].T),
+        ("deepmimo", "H", H[0].transpose(1, 2, 0)),
+        ("quadriga", "H", H[0].transpose(1, 2, 0)),
+        ("quadriga", "H{:}", cell(*H.transpose(0, 2, 3, 1))),
     ],
 )
-def test_a_layout_that_fits_by_accident_gives_the_likely_axes(save, layout, var, array, expected):
-    options = {"var": var, "layout": layout, "wideband": True}
-    with warnings.catch_warnings(action="error"), pytest.raises((ValueError, UserWarning), match="fits --layout"):
-        read_problems(save(array, "h.mat"), **options)
-    np.testing.assert_array_equal(follow(save(array, "h.mat"), **options).problems.channel, expected)
+def test_a_layout_that_fits_by_accident_is_noticed(save, layout, var, array):
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises((ValueError, UserWarning), match=r"fits --layout.*--axes"),
+    ):
+        read_problems(save(array, "h.mat"), var=var, layout=layout, wideband=True)
 
 
 def test_a_layout_that_takes_the_parts_for_subcarriers_is_warned_of(save):

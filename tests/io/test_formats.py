@@ -282,7 +282,7 @@ def test_the_size_limit_is_the_users_to_move(save, name):
         channel(path, axes=AXES, max_gib=(H.nbytes - 1) / 2**30)
 
 
-def test_text_past_the_limit_is_refused_unread(tmp_path):
+def test_text_past_the_limit_is_refused(tmp_path):
     (tmp_path / "h.csv").write_text("1,2\n" * 1000)
-    with pytest.raises(ValueError, match="MiB of text, past the size limit"):
+    with pytest.raises(ValueError, match="past the size limit"):
         channel(tmp_path / "h.csv", max_gib=1e-5)

@@ -31,6 +31,15 @@ def table(header, matrix, left=(), right=(), delimiter=","):
     )
 
 
+def flags_for(header, left, right):
+    has_numbers_as_header = bool(header) and header[0][0].isdigit()
+    return {
+        "skip_rows": 1 if has_numbers_as_header else None,
+        "skip_columns": len(left) or None,
+        "max_columns": 3 if right else None,
+    }
+
+
 LABELLED = {
     "pandas": ([",a,b,c"], [INDEX], []),
     "pandas without names": ([",0,1,2"], [INDEX], []),
@@ -63,12 +72,12 @@ LABELLED = {
 @pytest.mark.parametrize("matrix", [REAL, WHOLE], ids=["real", "whole"])
 @pytest.mark.parametrize("delimiter", [",", "\t"])
 @pytest.mark.parametrize("name", LABELLED)
-def test_labels_are_refused_and_the_advice_leaves_out_nothing_else(write, name, delimiter, matrix):
+def test_labels_are_refused_until_the_flags_leave_them_out(write, name, delimiter, matrix):
     header, left, right = LABELLED[name]
     path = write(table(header, matrix, left, right, delimiter))
-    with pytest.raises(ValueError, match=r"--skip-|--max-columns"):
+    with pytest.raises(ValueError, match=r"The table begins(?s:.*)--skip-columns N"):
         read_problems(path)
-    np.testing.assert_array_equal(follow(path).problems.channel[0], matrix)
+    np.testing.assert_array_equal(read_problems(path, **flags_for(header, left, right)).problems.channel[0], matrix)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +86,9 @@ def test_labels_are_refused_and_the_advice_leaves_out_nothing_else(write, name, 
 )
 def test_labels_between_spaces_are_found_too(write, header, left, right):
     path = write(table(header, REAL, left, right, " "))
-    np.testing.assert_array_equal(follow(path).problems.channel[0], REAL)
+    with pytest.raises(ValueError, match="The table begins"):
+        read_problems(path)
+    np.testing.assert_array_equal(read_problems(path, **flags_for(header, left, right)).problems.channel[0], REAL)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +113,9 @@ def test_headings_of_antennas_and_titles_are_no_labels(write, header, delimiter)
 
 def test_a_header_of_rising_integers_is_no_data_but_integers_that_count_after_an_index_are(write):
     np.testing.assert_array_equal(follow(write(table(["3,7,9,12,13"], REAL.T))).problems.channel[0], REAL.T)
-    np.testing.assert_array_equal(follow(write("idx,a,b\n5,1,7\n6,2,4\n")).problems.channel[0], [[1, 7], [2, 4]])
+    np.testing.assert_array_equal(
+        read_problems(write("idx,a,b\n5,1,7\n6,2,4\n"), skip_columns=1).problems.channel[0], [[1, 7], [2, 4]]
+    )
 
 
 @pytest.mark.parametrize(("label", "count"), [("[1, 2]", 2), ("(1,2,3)", 3), ("20 dB", 1)])
@@ -118,12 +131,8 @@ def test_a_column_that_only_looks_like_labels_can_be_kept(write):
 
 def test_a_second_column_of_labels_is_warned_of_when_one_is_skipped(write):
     path = write(table(["id,time,a,b,c"], REAL, [INDEX, INDEX]))
-    np.testing.assert_array_equal(follow(path, skip_columns=1).problems.channel[0], REAL)
-
-
-def test_rows_that_are_labelled_as_antennas_become_the_antennas(write):
-    file = follow(write(table(["antenna,u1,u2,u3"], REAL, [COUNT])))
-    np.testing.assert_array_equal(file.problems.channel[0], REAL.T)
+    with pytest.warns(UserWarning, match="column 2 is read as a chain.*'time'"):
+        read_problems(path, skip_columns=1)
 
 
 @pytest.mark.parametrize(
@@ -159,7 +168,7 @@ def test_an_alphabet_has_no_parts(write):
         ("0.5,0.7,1+2k\n0.3,0.2,2+1k\n", {}, "not a number"),
         ("0.5,ok,0.9\n0.3,ok,0.8\n", {}, "'ok', not a number"),
         ("1.0e+03 *\n0.1 0.2\n", {}, "not a number"),
-        ("a,b\n0.5,0.7\n", {"skip_columns": 2}, "leaves no column, as row 2 has 2"),
+        ("a,b\n0.5,0.7\n", {"skip_columns": 2}, "leaves no column to read, as it has 2"),
         ("mag1,phase1,mag2,phase2\n0.1,0.2,0.3,0.4\n", {}, "a magnitude and a phase"),
         ("a_r,a_i,b_r\n0.1,0.2,0.3\n", {}, "'b_r' has no partner"),
     ],
@@ -172,11 +181,11 @@ def test_where_any_flag_would_lose_data_the_cause_is_named_and_none_is_advised(w
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=150)
 @given(name=st.sampled_from(list(LABELLED)), spoilt=st.sampled_from(["", "x", "#N/A", "1..2"]), data=st.data())
-def test_no_advice_gets_round_a_spoilt_number(tmp_path_factory, name, spoilt, data):
+def test_no_flag_for_labels_gets_round_a_spoilt_number(tmp_path_factory, name, spoilt, data):
     header, left, right = LABELLED[name]
     cells = REAL.astype(object)
     cells[data.draw(st.integers(0, 4)), data.draw(st.integers(0, 2))] = spoilt
     path = tmp_path_factory.getbasetemp() / "spoilt.csv"
     path.write_text(table(header, cells, left, right))
     with pytest.raises(ValueError, match=r"row \d"):
-        follow(path)
+        read_problems(path, **flags_for(header, left, right))

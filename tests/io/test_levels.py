@@ -98,7 +98,7 @@ def test_a_lesser_doubt_is_a_warning_that_values_channel_ends(put, array, messag
 def test_numbers_that_are_no_levels_but_would_be_the_strongest_are_noticed(put):
     times = np.array([0, 0.4, 1.1, 1.5, 2.2, 2.4])
     for array in np.c_[times, DB], np.where(DB < -90, 0, DB), np.where(DB < -90, 127, DB):
-        with pytest.warns(UserWarning, match="labels or times.*no measurement"):
+        with pytest.warns(UserWarning, match="far above its levels.*labels or times"):
             read_problems(put("h.npy", array), axes="time,tx", values="db", normalize=True)
     with pytest.warns(UserWarning, match="nearly all negative"):
         read_problems(put("h.npy", np.c_[times, DB]), axes="time,tx")

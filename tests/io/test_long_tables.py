@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from hints import follow, hint_in
 from levels import AMPLITUDES, DB, ROWS, amplitudes, text
 from writers import normal
 
@@ -55,7 +54,6 @@ def test_a_long_table_as_people_save_it_is_refused_until_its_columns_are_named(p
         np.testing.assert_allclose(amplitudes(read_problems(path, **options)), AMPLITUDES)
     with pytest.raises(ValueError, match="long table"):
         read_problems(path, values="db", axes="time,tx")
-    np.testing.assert_allclose(amplitudes(follow(path)), AMPLITUDES)
 
 
 UNNAMED = {
@@ -73,13 +71,9 @@ UNNAMED = {
 
 
 @pytest.mark.parametrize("name", UNNAMED)
-def test_the_advice_names_the_right_columns(put, name):
-    path = put("log.txt", UNNAMED[name])
-    with pytest.raises(ValueError, match="long table") as caught:
-        read_problems(path, axes="time,tx")
-    options = {"values": "power"} | hint_in(caught.value)
-    assert "time=" in options["columns"]
-    np.testing.assert_allclose(amplitudes(read_problems(path, **options)), AMPLITUDES)
+def test_a_long_table_is_noticed_whatever_its_columns_are_called(put, name):
+    with pytest.raises(ValueError, match=r"long table(?s:.*)--columns time=N,tx=N,value=N"):
+        read_problems(put("log.txt", UNNAMED[name]), axes="time,tx")
 
 
 def test_values_channel_reads_a_long_table_as_a_matrix(put):
@@ -100,7 +94,8 @@ def test_a_matrix_variables_and_records_are_long_tables_too(put):
         file = read_problems(path, **options)
         np.testing.assert_allclose(amplitudes(file), AMPLITUDES)
         assert file.labels == tuple("12345678")
-    np.testing.assert_allclose(amplitudes(follow(put("log.npy", np.array(ROWS)))), AMPLITUDES)
+    with pytest.raises(ValueError, match="long table"):
+        read_problems(put("log.npy", np.array(ROWS)))
 
 
 @pytest.mark.parametrize(
@@ -130,17 +125,15 @@ def test_a_complex_channel_takes_every_axis_and_several_columns_for_one(put):
         np.testing.assert_array_equal(file.problems.channel, channel.reshape(4, 3, 2, 4))
         assert file.realization_labels == ("0/0", "0/1", "1/0", "1/1")
     rows = [(*index, channel[0, 0, 0][index].real, channel[0, 0, 0][index].imag) for index in np.ndindex(2, 4)]
-    np.testing.assert_array_equal(
-        follow(put("log.csv", text(rows, "rx,tx,re,im"))).problems.channel[0], channel[0, 0, 0]
-    )
+    with pytest.raises(ValueError, match="long table"):
+        read_problems(put("log.csv", text(rows, "rx,tx,re,im")))
 
 
 def test_beams_that_were_not_reported_are_refused_until_they_are_filled(put):
     is_reported = np.sort(DB)[:, -3:-2] <= DB
     path = put("log.csv", text([row for row in ROWS if is_reported[row[0], row[1] - 1]], HEADER))
-    for options in {}, NAMED:
-        with pytest.raises(ValueError, match="--missing"):
-            read_problems(path, **options)
+    with pytest.raises(ValueError, match="--missing"):
+        read_problems(path, **NAMED)
     file = read_problems(path, **NAMED, missing=-120)
     assert file.labels == tuple("234567")
     np.testing.assert_allclose(amplitudes(file), np.where(is_reported, AMPLITUDES, 1e-6)[:, 1:7])
@@ -191,11 +184,12 @@ def test_a_heading_gives_the_unit_of_timestamps_and_a_range_of_columns_is_a_row_
     np.testing.assert_allclose(amplitudes(file) ** 2, (AMPLITUDES**2).reshape(3, 2, 8).mean(axis=1))
 
 
-def test_a_log_without_a_header_is_advised_a_length_of_slot(put):
+def test_a_log_without_a_header_is_noticed(put):
     rows = [
         (f"{1e9 + slot / 2 + beam / 100:.3f}", f"ab{beam}", "tag", level, slot / 7, 0.3) for slot, beam, level in ROWS
     ]
-    np.testing.assert_allclose(amplitudes(follow(put("log.mbd", text(rows)))), AMPLITUDES)
+    with pytest.raises(ValueError, match="long table"):
+        read_problems(put("log.mbd", text(rows)))
 
 
 def test_a_gap_in_the_times_is_warned_of_and_slot_seconds_keeps_it(put):
@@ -246,7 +240,7 @@ def test_an_id_that_comes_back_in_a_long_table_starts_a_new_trace(put, period):
         (CLEAN, {"columns": None, "slot_seconds": 1}, "needs the column of timestamps"),
         (CLEAN + "6,1", {}, "row 50 has 2 cells.*truncated"),
         (CLEAN + "6,1,-70,5\n", {}, "row 50 has 4 cells"),
-        (CLEAN + "6,,-70\n", {}, "row 50 has no label in column 2"),
+        (CLEAN + "6,,-70\n", {}, "row 50, column 2 has no label"),
         (CLEAN + "6,1,\n", {}, "row 50, column 3 is empty.*--missing"),
         (CLEAN + "6,1,1_0\n", {}, "row 50, column 3 is '1_0'"),
         (CLEAN + "soon,1,-70\n", {"slot_seconds": 1}, "row 50, column 1 is 'soon'"),

@@ -30,23 +30,22 @@ def save(request, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "frame",
+    ("frame", "options"),
     [
-        WIDE,
-        WIDE.assign(note="ok"),
-        pd.concat([pd.DataFrame({"point": list("abcdef"), "time": STAMPS[:6]}), WIDE], axis=1),
-        WIDE.set_axis([3, 7, 9, 12, 13, 20]),
-        pd.DataFrame({"time": range(6), "rsrp": DB.tolist()}),
-        LONG,
-        LONG.assign(beam=LONG.beam.map("B{}".format).astype("category")),
+        (WIDE, {}),
+        (WIDE.assign(note="ok"), {"max_columns": 8}),
+        (pd.concat([pd.DataFrame({"point": list("abcdef"), "time": STAMPS[:6]}), WIDE], axis=1), {"skip_columns": 2}),
+        (pd.DataFrame({"time": range(6), "rsrp": DB.tolist()}), {}),
+        (LONG, NAMED),
+        (LONG.assign(beam=LONG.beam.map("B{}".format).astype("category")), NAMED),
     ],
 )
-@pytest.mark.parametrize("index", [None, True])
-def test_a_table_is_refused_as_text_is_and_the_advice_reads_it(save, frame, index):
-    path = save(frame, index)
-    with pytest.raises(ValueError, match="pass --"):
+def test_a_table_is_refused_as_text_is_until_the_flags_say_what_it_holds(save, frame, options):
+    path = save(frame)
+    with pytest.raises(ValueError, match=r"pass --values db|The table begins"):
         read_problems(path)
-    np.testing.assert_allclose(amplitudes(follow(path)), AMPLITUDES)
+    options = options if "columns" in options else options | {"axes": "time,tx", "values": "db"}
+    np.testing.assert_allclose(amplitudes(read_problems(path, **options)), AMPLITUDES)
 
 
 def test_dates_are_timestamps_and_a_null_is_missing(save):
@@ -68,7 +67,7 @@ def test_a_sheet_may_have_a_title_a_margin_and_neighbours(tmp_path):
     np.testing.assert_allclose(amplitudes(follow(path)), AMPLITUDES)
     book.copy_worksheet(sheet)["C5"] = "#DIV/0!"
     book.save(path)
-    for var, message in {None: "several sheets.*--var 'run 1'", "x": "no sheet", "run 1 Copy": "row 5.*DIV"}.items():
+    for var, message in {None: "several sheets.*--var 'run 1'", "x": "no sheet", "run 1 Copy": "C5.*DIV"}.items():
         with pytest.raises(ValueError, match=message):
             read_problems(path, var=var, axes="time,tx", values="db")
 

@@ -119,3 +119,16 @@ def test_sionnas_paths_give_its_own_ofdm_channel(put):
     ours = read_problems(put("cir.npz", {"a": gains, "tau": delays}), delays="tau", **options)
     expected = read_problems(put("h.npy", theirs), layout="sionna", wideband=True)
     np.testing.assert_allclose(ours.problems.channel, expected.problems.channel, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("n_users", "n_rx", "n_tx", "n_steps"), [(4, 1, 6, 4), (8, 1, 8, 2), (4, 4, 4, 4), (2, 2, 2, 2)]
+)
+def test_sionnas_delays_belong_to_the_users_whichever_other_axes_are_as_long(put, n_users, n_rx, n_tx, n_steps):
+    gains = normal(2, n_users, n_rx, 1, n_tx, 3, n_steps)
+    delays = np.random.default_rng(0).uniform(0, 5e-7, (2, n_users, 1, 3))
+    options = {"axes": "batch,rx,rx,batch,tx,path,time", "n_subcarriers": 8, "bandwidth_hz": 8e6}
+    file = read_problems(put("cir.npz", {"a": gains, "tau": delays}), var="a", delays="tau", **options)
+    phases = np.exp(-2j * np.pi * np.arange(-4e6, 4e6, 1e6) * delays[:, :, 0, :, None])
+    expected = np.einsum("burxpt,bupf->btfurx", gains[:, :, :, 0], phases)
+    np.testing.assert_allclose(file.problems.channel, expected.reshape(2, n_steps, 8, n_users * n_rx, n_tx))

@@ -63,9 +63,9 @@ def test_the_v73_file_equals_its_v5_twin(public_data, tmp_path):
     ("name", "message"),
     [
         ("insite_Channels_B_16_U_16_Ch_100.mat", "H is 16 x 16 x 100.*--axes"),
-        ("quadriga_BERLIN_UMa_NLOS.mat", r"location \(3 x 2048, real\), H \(32 x 2048, complex\).*--var H"),
+        ("quadriga_BERLIN_UMa_NLOS.mat", r"location \(3 x 2048, real\), H \(32 x 2048, complex\).*--var"),
         ("dma_v73_H_test.mat", "H_test is 1 x 100 x 8 x 36.*--axes"),
-        ("isac_channel.mat", r"H_total\{1\} \(16 x 4, complex\).*--var 'H_total\{3\}'"),
+        ("isac_channel.mat", r"H_total\{1\} \(16 x 4, complex\).*--var"),
     ],
 )
 def test_no_public_file_is_guessed_at(public_data, name, message):

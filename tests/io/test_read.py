@@ -84,7 +84,7 @@ def test_matlab_may_have_dropped_a_last_axis_of_length_one(read):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "H is 4 x 3 x 6, and its axes are not known.*--axes batch,rx,tx"),
+        ({}, "H is 4 x 3 x 6, and its axes are not known.*--axes"),
         ({"axes": "rx,tx"}, "H is 4 x 3 x 6, but 2 axes"),
         ({"layout": "quadriga"}, "but 4 axes"),
         ({"axes": "user,rx,tx"}, "axis 'user'"),
@@ -101,7 +101,7 @@ def test_matlab_may_have_dropped_a_last_axis_of_length_one(read):
         ({"axes": AXES, "target_angles": [10, 20], "target_powers": [1]}, "2 target angles but 1 powers"),
         ({"axes": AXES, "target_angles": [10], "target_powers": [-3]}, "not dB"),
         ({"axes": AXES, "target_angles": [120]}, "from -90 to 90"),
-        ({"axes": AXES, "covariance": R[0]}, "--covariance-axes sense,tx,tx"),
+        ({"axes": AXES, "covariance": R[0]}, "--covariance-axes"),
         ({"axes": AXES, "covariance": np.eye(5)}, "6 transmit antennas"),
         ({"axes": AXES, "covariance": R[:3], "covariance_axes": "batch,sense,tx,tx"}, "batch of 3"),
         ({"axes": AXES, "covariance": -np.eye(6, dtype="f4")}, "semidefinite"),
@@ -115,7 +115,7 @@ def test_nothing_is_guessed(read, options, message):
 
 
 def test_several_candidates_are_listed_with_their_shapes(read):
-    with pytest.raises(ValueError, match=r"H \(4 x 3 x 6, complex\), xy \(2 x 4, real\).*--var H.*--axes"):
+    with pytest.raises(ValueError, match=r"H \(4 x 3 x 6, complex\), xy \(2 x 4, real\).*--var"):
         read(H, {"xy": np.ones((2, 4))})
 
 
@@ -272,8 +272,8 @@ def test_a_newer_or_foreign_set_is_refused(tmp_path):
     save_problems(path := tmp_path / "set.npz", Problem(H))
     with np.load(path) as stored:
         arrays = dict(stored)
-    np.savez(path, **arrays | {"isac_gym_problems_version": 4})
-    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
+    np.savez(path, **arrays | {"isac_gym_problems_version": 5})
+    with pytest.raises(ValueError, match=r"version 5.*upgrade"):
         read_problems(path)
     np.savez(path, H=H)
     with pytest.raises(ValueError, match="not a saved problem set"):

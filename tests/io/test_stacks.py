@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from hints import follow, hint_in
+from hints import follow
 from levels import AMPLITUDES, DB, ROWS, amplitudes, text
 from writers import WITH_CELLS, cell, normal
 
@@ -28,7 +28,7 @@ def test_files_stack_in_natural_order_from_a_pattern_or_a_list(put, tmp_path, se
         file = read_problems(given, axes="time,tx", values="db")
         np.testing.assert_allclose(amplitudes(file), AMPLITUDES)
         assert file.slot_labels[0, :3].tolist() == ["p_8.txt", "p_9.txt", "p_10.txt"]
-    np.testing.assert_allclose(amplitudes(follow(paths)), AMPLITUDES)
+    np.testing.assert_allclose(amplitudes(read_problems(paths, axes="batch,tx", values="db")), AMPLITUDES)
     assert read_problems(tmp_path / "p" / "*8.txt", axes="batch,tx", values="db").realization_labels == ("p_8.txt",)
 
 
@@ -49,7 +49,8 @@ def test_each_file_may_bring_its_own_sensing_or_be_a_long_table(put, tmp_path):
     np.testing.assert_allclose(problems.trm_covariance[:, 0, 0, 0], np.arange(1, 7))
     file = read_problems(tmp_path / "t/*.csv", columns="tx=beam,value=rsrp", axes="time,tx", values="db")
     np.testing.assert_allclose(file.problems.channel[0, :, 0], AMPLITUDES)
-    np.testing.assert_allclose(amplitudes(follow(tmp_path / "t/*.csv")), AMPLITUDES)
+    with pytest.raises(ValueError, match="long table"):
+        read_problems(tmp_path / "t/*.csv")
 
 
 def test_a_fault_among_many_files_names_its_file(put, tmp_path):
@@ -58,14 +59,12 @@ def test_a_fault_among_many_files_names_its_file(put, tmp_path):
     put("5.csv", "1,-2,3\n")
     for pattern, message in {
         "[123].csv": r"3\.csv: row 2",
-        "[124].csv": r"4\.csv: its columns are in another order",
+        "[124].csv": r"4\.csv: its chains are in another order",
         "[125].csv": r"1\.csv .* and 5\.csv .* differ.*--skip-invalid",
         "*.npy": "none matches",
     }.items():
         with pytest.raises((ValueError, FileNotFoundError), match=message):
             read_problems(tmp_path / pattern, axes="batch,tx")
-    with pytest.warns(UserWarning, match=r"puts t0\.5\.npy before t0\.25\.npy"):
-        read_problems([put("t0.25.npy", H[0]), put("t0.5.npy", H[1])], axes="time,rx,tx")
 
 
 @pytest.mark.parametrize("name", ["v7.mat", "v73.mat", "octave.h5"])
@@ -143,7 +142,7 @@ def test_trace_ids_are_a_column_a_variable_a_file_or_an_array(put):
         (put("with.npy", np.c_[DB, IDS]), "9", {}),
         (put("first.csv", text(np.c_[IDS, DB].tolist(), "pass," + header)), "pass", {}),
         (put("last.csv", text(np.c_[DB, IDS].tolist())), 9, {}),
-        (put("second.csv", text(labelled, "point,pass," + header)), "Pass", {}),
+        (put("second.csv", text(labelled, "point,pass," + header)), "Pass", {"skip_columns": 1}),
         (put("skipped.csv", text(labelled, "point,pass," + header)), "pass", {"skip_columns": 2}),
         (put("lists.csv", text([(own, row) for own, row in zip(IDS, DB.tolist(), strict=True)], "pass,p")), "pass", {}),
     ]:
@@ -179,16 +178,13 @@ def test_ids_that_do_not_fit_are_refused(put, options, message):
 
 
 @pytest.mark.parametrize(
-    ("shape", "given", "advised"),
+    ("shape", "given", "message"),
     [
-        ((2, 6, 2, 8), "time,rx,tx", "batch,time,rx,tx"),
-        ((2, 6, 4, 8), "time,subcarrier,tx", "batch,time,subcarrier,tx"),
-        ((3, 6, 8), "batch,time,rx,tx", "time,rx,tx"),
-        ((6, 2000), "time,tx", "tx,time"),
+        ((2, 6, 2, 8), "time,rx,tx", "2 x 6 x 2 x 8, but 3 axes are named.*--axes"),
+        ((3, 6, 8), "batch,time,rx,tx", "3 x 6 x 8, but 4 axes are named.*--axes"),
+        ((6, 2000), "time,tx", "2000 transmit antennas.*--axes tx,time"),
     ],
 )
-def test_advice_on_axes_keeps_the_names_that_were_given_and_joins_no_traces(put, shape, given, advised):
-    with pytest.raises(ValueError, match="--axes") as caught:
+def test_axes_that_do_not_fit_the_array_are_refused_with_its_shape(put, shape, given, message):
+    with pytest.raises(ValueError, match=message):
         read_problems(put("h.npy", normal(*shape)), axes=given)
-    assert hint_in(caught.value) == {"axes": advised}
-    assert "time,time" not in str(caught.value)

@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 
 from isac_gym import read_problems
 from isac_gym.io._variables import FileError
-from isac_gym.io.text.matrix import TextOptions, parse
+from isac_gym.io.tables.text_table import TextTable
+from isac_gym.io.tables.wide import read_wide
+from isac_gym.io.text.cells import TextOptions
+from isac_gym.io.text.lines import chunks_of
 
 MATRIX = np.array([[1.5 + 2j, -0.25 - 1e-3j, 3 + 0.5j], [0.125 - 4j, 2 + 1j, -1 - 0.75j]])
 CLEAN = "1.5+2i,-0.25-1e-3i,3+0.5i\n0.125-4i,2+1i,-1-0.75i\n"
@@ -105,11 +108,11 @@ def test_numpy_savetxt_is_read_exactly(tmp_path, delimiter):
         ("1;2;3\n4; ;6\n", "row 2, column 2 is empty"),
         ("1,2,3\n4,5\n", "row 2 has 2 cells, but row 1 has 3"),
         ("1,2\n4,5,6\n", "row 2 has 3 cells, but row 1 has 2"),
-        ("l.5,2,3\n4,5,6\n", "row 1, column 1 is 'l.5', not a number.*--skip-rows 1"),
+        ("l.5,2,3\n4,5,6\n", "row 1, column 1 is 'l.5', not a number"),
         ("NA,NA\n4,5\n", "row 1, column 1 is 'NA'"),
         ("1,2\n#N/A,3\n4,5\n", "row 2, column 1 is '#N/A'"),
         ("1,2\n3,4\nsum,6\n", "row 3, column 1 is 'sum'"),
-        ("rx0,1,2\nrx1,3,4\n", "--skip-columns 1"),
+        ("rx0,1,2\nrx1,3,4\n", "row 1, column 1 is 'rx0'"),
         ("1.0e-05 *\n0.1 0.2\n", r"row 1, column 2 is '\*'"),
         ("1 -2i 3 +4i\n", "ambiguous: '1 -2i' is one complex number or two"),
         ("1,5;2.5\n3;4\n", "decimal mark is ambiguous"),
@@ -120,10 +123,10 @@ def test_numpy_savetxt_is_read_exactly(tmp_path, delimiter):
         ("1.5,(0.25)\n3,4\n", "row 1, column 2 .* brackets may mean a negative number"),
         ("x,,3\n4,5,6\n", "row 1, column 1 is 'x'"),
         ("0,1,2\n0.5,0.25,1\n", "row 1 is ambiguous.*--skip-rows 1"),
-        ("rx,a,b\n0,0.5,0.25\n1,3,4\n", "column 1 is ambiguous.*--skip-columns 1"),
+        ("rx,a,b\n0,0.5,0.25\n1,3,4\n", "column 1 is ambiguous"),
         ("a_re,a_im,b_re\n0.5,2,3\n", "header is ambiguous"),
         (CLEAN[:-7], "truncated"),
-        ("only words\n", "no row of numbers"),
+        ("only words\n", "'only', not a number"),
         ("\n \n", "no row of numbers"),
     ],
 )
@@ -156,6 +159,18 @@ def test_rows_of_text_can_be_realizations_and_nan_is_one_of_them(tmp_path):
     np.testing.assert_array_equal(file.problems.channel, [[[3, 1 + 1j]], [[5, 6]]])
 
 
+@pytest.fixture(scope="module")
+def parse(tmp_path_factory):
+    """The matrix in some bytes, whatever its numbers look like."""
+    path = tmp_path_factory.mktemp("text") / "h.csv"
+
+    def run(data):
+        path.write_bytes(data)
+        return read_wide(TextTable(lambda: chunks_of(path), TextOptions(), ()), 1)[0]
+
+    return run
+
+
 parts = st.floats(-1e6, 1e6, allow_nan=False)
 SPELLINGS = [
     lambda z: f"{z.real:.17e}{z.imag:+.17e}i",
@@ -184,27 +199,27 @@ def tables(draw):
 
 @seeded
 @given(tables())
-def test_any_table_is_read_back_exactly(table):
+def test_any_table_is_read_back_exactly(parse, table):
     matrix, cells, save, _ = table
-    np.testing.assert_array_equal(parse(save(cells), TextOptions(), 1)[0], matrix)
+    np.testing.assert_array_equal(parse(save(cells)), matrix)
 
 
 @seeded
 @given(tables(), st.data())
-def test_a_missing_or_spoilt_cell_is_never_passed_over(table, data):
+def test_a_missing_or_spoilt_cell_is_never_passed_over(parse, table, data):
     matrix, cells, save, _ = table
     row, column = (data.draw(st.integers(0, n - 1)) for n in matrix.shape)
     cells[row][column] = data.draw(st.sampled_from(["", "x", "#N/A", "1..2", "1+2k", "NA"]))
     with pytest.raises(FileError, match=r"row \d"):
-        parse(save(cells), TextOptions(), 1)
+        parse(save(cells))
 
 
 @pytest.mark.filterwarnings("ignore:column")
 @seeded
 @given(st.binary(max_size=60) | st.text('0123456789+-.,;\t \n\r"()eijnaf#|%', max_size=60).map(str.encode))
-def test_any_bytes_give_a_matrix_or_one_line_of_error(data):
+def test_any_bytes_give_a_matrix_or_one_line_of_error(parse, data):
     try:
-        outcome = parse(data, TextOptions(), 1)[0]
+        outcome = parse(data)
     except FileError as error:
         outcome = str(error)
     assert len(outcome.splitlines()) == 1 if isinstance(outcome, str) else outcome.ndim == 2 and outcome.size > 0

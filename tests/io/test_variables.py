@@ -85,39 +85,22 @@ def test_every_usual_pair_of_names_is_advised_whole(save, pair):
         np.testing.assert_array_equal(follow(path, **options).problems.channel[0], H[0])
 
 
-@pytest.mark.parametrize("name", ["H", "h_est", "Hf", "chan", "ChannelMatrix", "csi_data", "taps"])
-def test_the_channel_is_listed_and_advised_among_scalars_and_larger_arrays(save, name):
+@pytest.mark.parametrize("name", ["H", "taps"])
+def test_arrays_are_listed_before_scalars_and_none_is_taken_for_the_channel(save, name):
     others = {f"A{i}": np.ones((1, 1)) for i in range(13)} | {"W": normal(9, 9), "noise": normal(9, 9)}
     path = save("v7.mat", **others, location=np.ones((3, 99)), **{name: H[0]})
-    with pytest.raises(ValueError, match=rf"{name} \(2 x 3, complex\)"):
+    with pytest.raises(ValueError, match=rf"several variables.*{name} \(2 x 3, complex\).*name one with --var$"):
         read_problems(path)
-    np.testing.assert_array_equal(follow(path).problems.channel[0], H[0])
 
 
-@pytest.mark.parametrize(
-    "variables",
-    [
-        {"a": H[0], "b": H[1]},
-        {"W": H[0], "location": np.ones((3, 9))},
-        {"H_mag": abs(H[0]), "H_phase": np.angle(H[0])},
-    ],
-)
-def test_what_is_not_likely_a_channel_is_not_advised(save, variables):
-    with pytest.raises(ValueError, match="several variables") as caught:
-        read_problems(save("h.npz", **variables))
-    assert not hint_in(caught.value)
+def test_the_members_of_a_cell_are_listed_as_one_range(save):
+    with pytest.raises(ValueError, match=r"user\{:\}.channel \(\d+ of 2 x 3, complex\)"):
+        read_problems(save("v7.mat", user=cell(*({"channel": one, "loc": np.ones((1, 3))} for one in H))))
 
 
-def test_all_the_members_of_a_cell_are_advised_and_not_one(save):
-    file = follow(save("v7.mat", user=cell(*({"channel": one, "loc": np.ones((1, 3))} for one in H))))
-    np.testing.assert_array_equal(file.problems.channel, H)
-
-
-@pytest.mark.parametrize("axis", [0, 1, 3])
-def test_complex_is_advised_for_a_real_arrays_axis_of_length_two(save, axis):
-    channel = normal(5, 3, 4)
-    path = save("h.npz", H=np.stack([channel.real, channel.imag], axis), x=np.ones((9, 9)))
-    np.testing.assert_array_equal(follow(path).problems.channel, channel)
+def test_a_real_array_with_an_axis_of_length_two_is_told_of_complex(save):
+    with pytest.raises(ValueError, match="complex, for an axis of real and imaginary parts"):
+        read_problems(save("h.npz", H=np.ones((5, 3, 2))))
 
 
 def test_a_real_matrix_of_two_columns_is_told_of_complex(save):

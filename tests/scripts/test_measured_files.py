@@ -32,8 +32,6 @@ def results(run):
     [
         "wide.csv",
         "wide.csv --axes=rx,tx --values db",
-        "long.csv",
-        "long.csv --axes batch,tx",
         "p*.txt --axes batch,tx",
         "p10.txt p11.txt p12.txt p13.txt p8.txt p9.txt --axes batch,tx",
     ],
@@ -45,6 +43,24 @@ def test_a_refusal_ends_in_the_command_that_keeps_the_strongest_beams(cli, given
     rows = results(cli(*shlex.split(refused.stderr.partition("Try: isac-gym")[2])))
     np.testing.assert_allclose([row["objective"] for row in rows], best_bits(k))
     assert all(best in row["indices"] for best, row in zip(BEST, rows, strict=True))
+
+
+def test_the_refusal_of_a_long_table_shows_its_rows_under_numbered_columns(cli):
+    refused = cli("select", "long.csv", "--k", 1)
+    assert (refused.returncode, refused.stdout) == (1, "")
+    assert [line.split() for line in refused.stderr.splitlines()[2:5]] == [
+        ["column", "1", "2", "3"],
+        ["row", "1", "slot", "beam", "rsrp"],
+        ["row", "2", *map(str, ROWS[0])],
+    ]
+
+
+def test_codes_for_not_measured_may_be_several_and_negative(cli, tmp_path):
+    (tmp_path / "wide.csv").write_text(text(np.select([DB < -92, DB < -88], [127, -1], DB).tolist()))
+    flags = "--axes", "batch,tx", "--values", "db", "--missing=-120", "--normalize", "--k", 1, "--json"
+    assert "--missing-code 127" in cli("select", "wide.csv", *flags).stderr
+    run = cli("select", "wide.csv", *flags, "--missing-code", 127, "--missing-code=-1")
+    assert ([row["indices"][0] for row in results(run)], "warning" in run.stderr) == (BEST, False)
 
 
 def test_labels_stand_beside_the_indices_and_stay_text_in_every_output(cli, tmp_path):

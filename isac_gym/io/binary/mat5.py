@@ -18,14 +18,13 @@ import numpy as np
 
 from isac_gym.io._variables import (
     MAX_DEPTH,
-    MAX_VARIABLES,
     FileError,
     Variable,
     contained,
     join_parts,
+    limit_count,
     member_name,
     too_deep,
-    too_many_variables,
 )
 
 _MATRIX, _COMPRESSED = 14, 15
@@ -153,8 +152,7 @@ def _scan_matrix(stream: _Stream, name: str | None, depth: int) -> Iterator[Vari
         yield Variable(name, shape, "cell" if category == _CELL else "struct")
         fields = [None] if category == _CELL else _field_names(stream)
         n_members = math.prod(shape) if fields else 0
-        if n_members * len(fields) > MAX_VARIABLES:
-            raise too_many_variables()
+        limit_count(n_members * len(fields))
         for position in range(n_members):
             for field in fields:
                 yield from _scan_matrix(stream, member_name(name, position, n_members, field), depth + 1)

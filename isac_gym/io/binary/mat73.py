@@ -8,15 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from isac_gym.io._variables import (
-    MAX_DEPTH,
-    MAX_VARIABLES,
-    Variable,
-    contained,
-    member_name,
-    too_deep,
-    too_many_variables,
-)
+from isac_gym.io._variables import MAX_DEPTH, Variable, contained, limit_count, member_name, too_deep
 from isac_gym.io.binary.hdf5 import Node, chunk_bytes, local, members, scan_dataset
 
 _MATLAB_NUMBERS = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
@@ -54,8 +46,7 @@ def _holds_references(node: Node) -> bool:
 
 def _references(dataset: h5py.Dataset) -> np.ndarray:
     """The members of a cell or struct array. C order of the reversed axes is MATLAB's own order."""
-    if max(dataset.size, chunk_bytes(dataset) // 8) > MAX_VARIABLES:
-        raise too_many_variables()
+    limit_count(max(dataset.size, chunk_bytes(dataset) // 8))
     return np.ravel(dataset[()])
 
 

@@ -14,7 +14,7 @@ from isac_gym.io.channels.axes import Arranged
 from isac_gym.io.channels.gains import entry_gains, normalize_entries, warn_of_path_loss
 from isac_gym.io.channels.levels import HOLD, Levels
 from isac_gym.io.channels.measured import Measured
-from isac_gym.io.channels.panels import Geometry
+from isac_gym.io.channels.panels import ArrayOptions
 from isac_gym.io.channels.paths import Paths
 from isac_gym.io.channels.problem_file import (
     Account,
@@ -26,7 +26,7 @@ from isac_gym.io.channels.problem_file import (
 )
 from isac_gym.io.channels.sensing import Sensing, SensingOptions
 from isac_gym.io.channels.validity import check_slots, check_valid, finite_slots
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.model.arrays import Aperture, Panel
 from isac_gym.model.problem import Problem, from_record, record_of
 from isac_gym.model.targets import with_aperture
@@ -36,14 +36,14 @@ _UNIT_NOTES = {"power": "from powers", "db": "from dB"}
 
 
 @dataclass(frozen=True)
-class Steps:
+class ChannelOptions:
     """What the user asked to have done to the channel."""
 
     levels: Levels
     paths: Paths | None
     skipped_subcarriers: list[range]
     tool: str | None
-    geometry: Geometry
+    geometry: ArrayOptions
     sensing: SensingOptions
     link: Link
     conjugate: bool
@@ -56,7 +56,7 @@ class Steps:
             )
 
 
-def assemble(measured: Measured, source: Source, steps: Steps) -> ProblemFile:
+def assemble(measured: Measured, source: OpenFile, steps: ChannelOptions) -> ProblemFile:
     given = measured.given
     if given.has_time:
         check_slots(given.values.shape[1])
@@ -102,7 +102,7 @@ def check_weight(link: Link, has_sensing: bool) -> None:
 
 
 def _on_subcarriers(
-    given: Arranged, source: Source, steps: Steps, account: Account
+    given: Arranged, source: OpenFile, steps: ChannelOptions, account: Account
 ) -> tuple[Arranged, np.ndarray, np.ndarray]:
     """The amplitudes on the subcarriers in use, with their gaps filled; those subcarriers; and the guards."""
     steps.levels.to_amplitudes(given.values)
@@ -139,7 +139,9 @@ def _advice_on_filling(levels: Levels) -> str:
     return "; --missing hold has nothing to hold for a chain that is never measured" if levels.missing == HOLD else ""
 
 
-def _scale(channel: np.ndarray, valid: np.ndarray, sensing: Sensing | None, steps: Steps, account: Account) -> None:
+def _scale(
+    channel: np.ndarray, valid: np.ndarray, sensing: Sensing | None, steps: ChannelOptions, account: Account
+) -> None:
     if steps.levels.unit in _UNIT_NOTES:
         account.notes.append(_UNIT_NOTES[steps.levels.unit])
     if steps.conjugate:
@@ -157,7 +159,7 @@ def _problems(
     valid: np.ndarray,
     sensing: Sensing | None,
     panel: Panel,
-    steps: Steps,
+    steps: ChannelOptions,
     account: Account,
     max_gib: float,
 ) -> Problem:

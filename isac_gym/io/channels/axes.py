@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from isac_gym.io._variables import FileError, join_parts, show_shape
-from isac_gym.io.channels import hints
 
 LAYOUTS = {
     # batch, receiver, rx antenna, transmitter, tx antenna, symbol, subcarrier
@@ -28,13 +27,12 @@ class Role:
     flag: str
     names: tuple[str, ...]
     matrix: tuple[str, ...] | None
-    example: str
 
 
-CHANNEL = Role("--axes", ("subcarrier", "rx", "tx"), ("rx", "tx"), "rx,tx")
-COVARIANCE = Role("--covariance-axes", ("sense", "tx", "tx"), ("tx", "tx"), "sense,tx,tx")
-TRM = Role("--trm-axes", ("sense", "sample", "tx"), None, "sample,sense,tx")
-TARGETS = Role("--target-axes", ("target",), None, "target")
+CHANNEL = Role("--axes", ("subcarrier", "rx", "tx"), ("rx", "tx"))
+COVARIANCE = Role("--covariance-axes", ("sense", "tx", "tx"), ("tx", "tx"))
+TRM = Role("--trm-axes", ("sense", "sample", "tx"), None)
+TARGETS = Role("--target-axes", ("target",), None)
 
 
 @dataclass(frozen=True)
@@ -109,18 +107,12 @@ def presence(present: np.ndarray | None, given: Arranged) -> np.ndarray | None:
     return np.broadcast_to(by_slot, [given.shape[axis] for axis in counting]).reshape(given.values.shape[:2])
 
 
-def arrange(
-    array: np.ndarray, axes: tuple[str, ...] | None, role: Role, label: str, matlab: bool, stacked: bool = False
-) -> Arranged:
-    """Flatten the axes of each name in C order. A name that is missing gets an axis of length 1.
-
-    `stacked` says that cells or files make the first axis.
-    """
+def arrange(array: np.ndarray, axes: tuple[str, ...] | None, role: Role, label: str, matlab: bool) -> Arranged:
+    """Flatten the axes of each name in C order. A name that is missing gets an axis of length 1."""
     if axes is None and array.ndim == 2:
         axes = role.matrix
     if axes is None:
-        advice = _advice(array, role, (), stacked)
-        raise FileError(f"{label} is {show_shape(array.shape)}, and its axes are not known; {advice}")
+        raise FileError(f"{label} is {show_shape(array.shape)}, and its axes are not known; {_advice(array, role)}")
     if matlab and len(axes) > array.ndim:  # MATLAB drops trailing axes of length 1.
         array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
     if len(axes) == 1 and array.ndim == 2 and 1 in array.shape:  # MATLAB and text give a vector two axes.
@@ -128,7 +120,7 @@ def arrange(
     shape = array.shape
     if len(axes) != len(shape):
         named = f"{len(axes)} axes are named ({','.join(axes)})"
-        raise FileError(f"{label} is {show_shape(shape)}, but {named}; {_advice(array, role, axes, stacked)}")
+        raise FileError(f"{label} is {show_shape(shape)}, but {named}; {_advice(array, role)}")
     remaining = ["subcarrier" if name == "path" else name for name in axes]
     if "complex" in axes:
         axis = axes.index("complex")
@@ -147,23 +139,9 @@ def arrange(
     return Arranged(values.reshape(merged), axes, shape)
 
 
-def _advice(array: np.ndarray, role: Role, given: tuple[str, ...], stacked: bool) -> str:
-    example = role.example.split(",")
-    may_hold_parts = not np.iscomplexobj(array) and array.ndim > len(example) and 2 in array.shape
-    parts = hints.parts_axis(array.shape) if may_hold_parts else None
-    if given:
-        orders = hints.from_given(array.shape, given, parts)
-    elif stacked:
-        orders = hints.from_members(array.shape, example)
-    else:
-        orders = hints.from_example(array.shape, example, parts)
-    advice = f"name each in the file's order with {role.flag}, as one of {', '.join(_names_of(role))} or complex"
-    if orders:
-        examples = " or ".join(f"{role.flag} {','.join(order)}" for order in orders)
-        advice += f"; only you know that order, which might be {examples}"
-    elif parts is not None:
-        advice += ", which fits an axis of length 2"
-    layouts = [name for name, axes in LAYOUTS.items() if role is CHANNEL and parts is None and len(axes) == array.ndim]
-    if layouts and not {"time", "path"} & set(given):  # A layout has neither.
-        advice += "; or, if that tool wrote it, pass " + " or ".join(f"--layout {name}" for name in layouts)
-    return advice
+def _advice(array: np.ndarray, role: Role) -> str:
+    advice = f"name each in the file's order with {role.flag}, as one of {', '.join(_names_of(role))}"
+    if not np.iscomplexobj(array) and 2 in array.shape:
+        return f"{advice} or complex, for an axis of real and imaginary parts"
+    layouts = [f"--layout {name}" for name, axes in LAYOUTS.items() if role is CHANNEL and len(axes) == array.ndim]
+    return f"{advice}; or, if that tool wrote it, pass {' or '.join(layouts)}" if layouts else advice

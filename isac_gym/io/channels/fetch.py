@@ -13,7 +13,7 @@ from isac_gym.io._variables import FileError, show_shape
 from isac_gym.io.channels.axes import Arranged
 from isac_gym.io.opening.files import open_source
 from isac_gym.io.opening.formats import SUFFIXES
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.io.text.cells import TextOptions
 
 Given = str | os.PathLike[str] | ArrayLike | None
@@ -35,7 +35,7 @@ def names_file(value: str) -> bool:
     return bool(_OTHER_FILE.fullmatch(value))
 
 
-def other_file(value: Given, source: Source) -> tuple[str, str | None] | None:
+def other_file(value: Given, source: OpenFile) -> tuple[str, str | None] | None:
     if isinstance(value, os.PathLike):
         return os.fspath(value), None
     if isinstance(value, str) and value not in source.variables and (match := _OTHER_FILE.fullmatch(value)):
@@ -43,7 +43,7 @@ def other_file(value: Given, source: Source) -> tuple[str, str | None] | None:
     return None
 
 
-def variables_of(values: Iterable[Given], source: Source) -> set[str]:
+def variables_of(values: Iterable[Given], source: OpenFile) -> set[str]:
     """The variables of `source` that these stand for. A name that is none is reported when it is fetched."""
     names: set[str] = set()
     for value in values:
@@ -53,7 +53,7 @@ def variables_of(values: Iterable[Given], source: Source) -> set[str]:
     return names
 
 
-def fetch(value: Given, flag: str, source: Source, pads: bool = False) -> Fetched:
+def fetch(value: Given, flag: str, source: OpenFile, pads: bool = False) -> Fetched:
     """With `pads`, the members of a cell may differ in size, and the smaller end in NaN."""
     if other := other_file(value, source):
         return _from_file(*other, flag, source, pads)
@@ -66,7 +66,7 @@ def fetch(value: Given, flag: str, source: Source, pads: bool = False) -> Fetche
     return Fetched(array, IN_HAND)
 
 
-def _from_file(path: str, address: str | None, flag: str, beside: Source, pads: bool) -> Fetched:
+def _from_file(path: str, address: str | None, flag: str, beside: OpenFile, pads: bool) -> Fetched:
     try:
         with open_source(path, TextOptions(is_channel=False), beside.max_gib, beside.skip_invalid) as file:
             address = address or file.only_address(set(), f"{flag} {path}:")

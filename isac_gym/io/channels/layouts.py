@@ -13,19 +13,10 @@ from isac_gym.io.channels.axes import CHANNEL, LAYOUTS, Arranged, arrange, parse
 
 _ORDER_ONLY = "matlab"  # Its toolboxes agree on the order of a panel's elements, but not on that of the axes.
 _OTHER_SIDE = {"rx": "tx", "tx": "rx"}
-# What an array with too few axes is likely to be, by its tool, its axes and whether cells were stacked into the first.
-_LIKELY = {
-    ("deepmimo", 3, True): ("DeepMIMO 1's users", ("batch", "tx", "subcarrier")),
-    ("deepmimo", 3, False): ("one user's channel", ("rx", "tx", "subcarrier")),
-    ("deepmimo", 2, False): ("one user of DeepMIMO 1", ("tx", "subcarrier")),
-    ("quadriga", 4, True): ("a snapshot in each cell", ("batch", "rx", "tx", "subcarrier")),
-    ("quadriga", 3, True): ("a matrix in each cell", ("batch", "rx", "tx")),
-    ("sionna", 6, False): ("Sionna RT's", LAYOUTS["sionna-rt"]),
-}
 
 
 @dataclass(frozen=True)
-class Layout:
+class AxisNaming:
     """How the user named a channel's axes: one by one, or by the `tool` that wrote them."""
 
     tool: str | None
@@ -33,7 +24,9 @@ class Layout:
     wideband: bool
 
     @classmethod
-    def parse(cls, layout: str | None, axes: str | Sequence[str] | None, wideband: bool, has_panel: bool) -> "Layout":
+    def parse(
+        cls, layout: str | None, axes: str | Sequence[str] | None, wideband: bool, has_panel: bool
+    ) -> "AxisNaming":
         tool = None if layout is None else str(layout).lower().replace("_", "-")
         if tool is not None:
             check_choice("layout", tool, (*LAYOUTS, _ORDER_ONLY))
@@ -52,23 +45,19 @@ class Layout:
         """The names of the array's axes, with subcarrier also where each is a problem of its own."""
         return self._tools_axes or given.axes
 
-    def _in_force(self, axes: Sequence[str]) -> tuple[str, ...]:
-        return tuple("batch" if name == "subcarrier" and not self.wideband else name for name in axes)
-
     def arrange(self, array: np.ndarray, label: str, matlab: bool, stacked: bool) -> Arranged:
         """The channel in our order. `stacked` says that the members of a cell make its first axis."""
         axes = self._tools_axes
         if axes is None:
-            return arrange(array, self.axes, CHANNEL, label, matlab, stacked)
-        given = arrange(array, self._in_force(axes), CHANNEL, label, matlab)
-        whose, likely = _LIKELY.get((self.tool or "", array.ndim, stacked), ("", ()))
-        if array.ndim < len(axes) or likely:
+            return arrange(array, self.axes, CHANNEL, label, matlab)
+        in_force = tuple("batch" if name == "subcarrier" and not self.wideband else name for name in axes)
+        given = arrange(array, in_force, CHANNEL, label, matlab)
+        if array.ndim < len(axes) or (stacked and self.tool == "quadriga"):
             how = "only with axes of length 1 added" if array.ndim < len(axes) else "but its first axis is the cells"
             doubt = f"{label} is {show_shape(array.shape)}, which fits --layout {self.tool} {how}"
-            remedy = f"if it is {whose}" if likely else "if that is right, and to say so"
-            remedy += f", {self._instead(self._in_force(likely or axes[: array.ndim]))}"
+            remedy = "name its axes with --axes, in place of the layout"
             if "tx" not in axes[: array.ndim]:
-                raise FileError(f"{doubt}, and then has no transmit antennas; {remedy if likely else 'use --axes'}")
+                raise FileError(f"{doubt}, and then has no transmit antennas; {remedy}")
             warnings.warn(f"{doubt}, and is read as {_sides(given)}; {remedy}", stacklevel=3)
         elif not np.iscomplexobj(array) and 2 in array.shape:
             warnings.warn(
@@ -80,13 +69,10 @@ class Layout:
             swapped = [_OTHER_SIDE.get(name, name) for name in given.axes]
             warnings.warn(
                 f"{label} has {_sides(given)}, as an uplink has, and chains are selected among the tx; to select on "
-                f"the other side, {self._instead(swapped)}",
+                f"the other side, pass --axes {','.join(swapped)} in place of the layout",
                 stacklevel=3,
             )
         return given
-
-    def _instead(self, axes: Sequence[str]) -> str:
-        return f"pass --axes {','.join(axes)} in place of the layout"
 
     def notes(self, given: Arranged, real: bool) -> list[str]:
         """Other readings of the array that the user may want."""

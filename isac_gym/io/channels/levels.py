@@ -1,13 +1,15 @@
 """What a file's numbers are: a channel, powers or dB. And the filling of those that were not measured."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice
 from isac_gym.io._units import is_loss
 from isac_gym.io._variables import Captions, FileError, MisreadError
-from isac_gym.io._wording import quote
+from isac_gym.io._wording import counted, quote
 from isac_gym.io.channels.axes import Arranged
 
 _UNITS = "channel", "power", "db"
@@ -18,23 +20,36 @@ _CLEARLY_DECIBELS = -10
 _MOSTLY = 0.8
 _HIGHEST_DB = 1000  # No unit of power comes near it.
 _GAP_DB = 30  # between the levels that were measured, and numbers that are none
+_CODE_GAP_DB = 10
+_LOWEST_DB = -999
+_LABELLING = "if such numbers are labels or times, leave out their column with --skip-columns or --max-columns"
+_CODING = 'if it stands for "not measured", pass --missing-code {:.15g}, and --missing to fill the gaps'
+# What loggers write for "not measured": a few round numbers, all nines, and the largest integers of each width.
+_USUAL_CODES = {-1, 0, 100, 1000, *(10**n - 1 for n in range(2, 11))}
+_USUAL_CODES |= {2**bits - less for bits in (7, 8, 15, 16, 31, 32, 63, 64) for less in (0, 1)}
 
 
 @dataclass(frozen=True)
 class Levels:
-    """`unit` is None if the user has not said. `missing` is a level in that unit, or HOLD."""
+    """`unit` is None if the user has not said. `missing` is a level in it, or HOLD. `codes` mean "not measured"."""
 
     unit: str | None
     missing: float | str | None
+    codes: tuple[float, ...] = ()
 
     @classmethod
-    def parse(cls, values: str | None, missing: float | str | None) -> "Levels":
+    def parse(cls, values: str | None, missing: float | str | None, code: ArrayLike | None) -> "Levels":
+        try:
+            spelt_codes = code.replace("\u2212", "-").split(",") if isinstance(code, str) else code
+            codes = () if code is None else tuple(np.array(spelt_codes, float).ravel().tolist())
+        except (TypeError, ValueError):
+            raise ValueError(f"--missing-code {code!r} is not a number, such as 127, or several with commas") from None
         unit = None
         if values is not None:
             spelt = str(values).strip().lower()
             unit = check_choice("values", _SPELLINGS.get(spelt, spelt), _UNITS)
         if missing is None or str(missing).strip().lower() == HOLD:
-            return cls(unit, None if missing is None else HOLD)
+            return cls(unit, None if missing is None else HOLD, codes)
         try:
             level = float(str(missing).replace("\u2212", "-"))
         except ValueError:
@@ -43,7 +58,7 @@ class Levels:
             raise ValueError(f"--missing {missing!r} is not hold or a level in the file's unit, such as -120")
         if unit == "power" and level < 0:
             raise ValueError(f"--missing {missing} is negative, but it is in the file's unit, which is linear power")
-        return cls(unit, level)
+        return cls(unit, level, codes)
 
     @property
     def lack_phases(self) -> bool:
@@ -53,6 +68,53 @@ class Levels:
     def in_decibels(self) -> bool | None:
         """None for a channel."""
         return self.unit == "db" if self.lack_phases else None
+
+    def screen(self, values: np.ndarray, what: str) -> list[str]:
+        """Put NaN for the codes, in place, and say so. Refuse or warn of other numbers that are no measurements."""
+        remarks = []
+        for code in self.codes:
+            with np.errstate(over="ignore"):
+                is_code = (values.real == code) | (values.real == np.float32(code).item())  # as singles hold it
+            is_code &= (values.imag == 0) | (values.imag == values.real)
+            values[is_code] = np.nan
+            remarks.append(f"the code {code:.15g} counts as not measured, in {counted(is_code.sum(), 'value')}")
+        if self.lack_phases or not (np.iscomplexobj(values) and values.imag.any()):
+            self._doubt_extremes(values.real, what)
+        return remarks
+
+    def _doubt_extremes(self, values: np.ndarray, what: str) -> None:
+        """Codes, labels and times are mostly higher than any level, and their chain would be kept."""
+        is_finite = np.isfinite(values)
+        some = values.flat[is_finite.argmax()]
+        low, high = float(values.min(where=is_finite, initial=some)), float(values.max(where=is_finite, initial=some))
+        if self.unit == "power" and low < 0:
+            negative = f"{what} has {low:.15g}, and a power is never negative"
+            if np.all(values[values < 0] == low) and high > 0:
+                raise FileError(f"{negative}; {_CODING.format(low)}; if it holds dB, pass --values db")
+            raise MisreadError(f"{negative}; pass --values db if it holds dB", ["--values", "db"])
+        advice = _LABELLING if high % 1 else f"{_CODING.format(high)}; {_LABELLING}"
+        if self.unit == "db" and np.inf > high > _HIGHEST_DB:
+            raise FileError(f"{what} has {high:.15g}, which is no level in dB; {advice}")
+        if self.unit == "db" and -np.inf < low <= _LOWEST_DB and self.missing is not None:
+            warnings.warn(f"{what} has {low:.15g}, which is read as a level; {_CODING.format(low)}", stacklevel=2)
+        may_stand_apart = high >= -1 if self.unit == "db" else high > 0 and high in _USUAL_CODES
+        if may_stand_apart and self._top_stands_apart(values[is_finite]):
+            warnings.warn(
+                f"{what} has {high:.15g}, far above its levels, so that chain is kept; {advice}", stacklevel=2
+            )
+
+    def _top_stands_apart(self, values: np.ndarray) -> bool:
+        """Whether a wide gap lies under the highest numbers. Under usual codes, a clear one is enough."""
+        distinct = np.unique(values if self.unit == "db" else abs(values[values != 0]))
+        gaps = np.diff(distinct if self.unit == "db" else (10 if self.unit == "power" else 20) * np.log10(distinct))
+        for top, gap in zip(distinct[:2:-1], gaps[::-1], strict=False):
+            if top not in _USUAL_CODES:
+                break
+            if gap > max(_CODE_GAP_DB, 2 * np.median(gaps)):
+                return True
+        negative = distinct[distinct < 0]
+        is_lone_integer = len(gaps) > 1 and gaps[-1] > _GAP_DB and distinct[-1] % 1 == 0
+        return bool(is_lone_integer or (0 < len(negative) < len(distinct) and negative[-1] < -_GAP_DB))
 
     def check(self, given: Arranged, is_real: bool, captions: Captions, what: str) -> str | None:
         """Refuse numbers that are not what the user says, or that look like dB. Return any lesser doubt."""
@@ -101,15 +163,10 @@ class Levels:
                 f"pass {' '.join(flags)} if that is what its axes are{other}",
                 flags,
             )
-        if self.unit == "power" and np.any(values.real < 0):
-            lowest = np.nanmin(values.real)
-            raise MisreadError(
-                f"{what} has {lowest:g}, and a power is never negative; pass --values db if it holds dB",
-                ["--values", "db"],
-            )
-        if self.unit == "db":
-            return _doubt_of_decibels(values.real[np.isfinite(values.real)], captions, what)
-        if captions.decibels:
+        losses = [heading for heading in captions.headings if is_loss(heading)]
+        if self.unit == "db" and losses and np.any(values.real > 0):
+            return f"{quote(losses[0])} names a loss, but the highest level is taken as the best; negate a loss first"
+        if self.unit == "power" and captions.decibels:
             return f"{what} {captions.decibels}, but is read as linear power; pass --values db if it holds dB"
         return None
 
@@ -137,26 +194,6 @@ class Levels:
             return f"{share}, and count as {self.missing:g}{' dB' if self.unit == 'db' else ''}" if count else None
         _hold(amplitudes if has_time else amplitudes.swapaxes(0, 1))
         return f"{share}, and repeat the chain's last" if count else None
-
-
-def _doubt_of_decibels(levels: np.ndarray, captions: Captions, what: str) -> str | None:
-    """Numbers that are no levels are the highest in a table of dBm, and would be kept."""
-    if levels.max(initial=0) > _HIGHEST_DB:
-        raise FileError(
-            f"{what} has {levels.max():g}, which is no level in dB; if it is a timestamp or a label, leave out its "
-            "column with --skip-columns or --max-columns, or name the columns with --columns"
-        )
-    losses = [heading for heading in captions.headings if is_loss(heading)]
-    if losses and np.any(levels > 0):
-        return f"{quote(losses[0])} names a loss, but the highest level is taken as the best; negate a loss first"
-    is_high = levels >= 0
-    if is_high.any() and not is_high.all() and levels[~is_high].max() < -_GAP_DB:
-        return (
-            f"{what} is under {levels[~is_high].max() + 1:.0f} dB, apart from {is_high.sum():,} of its numbers, such "
-            f"as {levels[is_high][0]:g}, which will be kept; if they are labels or times, leave out their column, and "
-            "if they stand for no measurement, write NaN and use --missing"
-        )
-    return None
 
 
 def _hold(traces: np.ndarray) -> None:

@@ -7,17 +7,19 @@ import numpy as np
 
 from isac_gym._support.checks import MAX_CHAINS, check_float
 from isac_gym.io._variables import FileError
-from isac_gym.io._wording import listed, quote
+from isac_gym.io._wording import first_and_last, quote
 from isac_gym.io.channels import stacked_traces
 from isac_gym.io.channels.axes import CHANNEL, arrange
 from isac_gym.io.channels.fetch import Given
 from isac_gym.io.channels.levels import Levels
 from isac_gym.io.channels.measured import Measured
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.io.tables.columns import Columns
 from isac_gym.io.tables.gathering import Gathered, Gatherer
-from isac_gym.io.tables.keys import Key, labels_of
+from isac_gym.io.tables.keys import Key, labels_of, refuse_stray_spelling
 from isac_gym.io.tables.pivot import Pivoted, pivot
+
+_WHAT = "the column of values"
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,18 @@ class LongTable:
             if value is not None and "time" not in self.columns.axes:
                 raise ValueError(f"{flag} needs a column of times, as in --columns time=1,tx=2,value=3")
 
-    def read(self, source: Source, address: str | None, levels: Levels) -> Measured:
-        files_axis = self._files_axis(source)
+    def _gather(self, source: OpenFile, address: str | None) -> Gathered:
         gatherer = Gatherer(self.columns, self.slot_seconds is not None, source.max_gib)
         wanted = self.columns.headings
         source.for_each_file(lambda file: gatherer.add(file.table(address, wanted)))
-        table = gatherer.finish()
+        return gatherer.finish()
+
+    def read(self, source: OpenFile, address: str | None, levels: Levels) -> Measured:
+        files_axis = self._files_axis(source)
+        table = self._gather(source, address)
+        if levels.codes and table.values.dtype.kind in "iu":
+            table = dataclasses.replace(table, values=table.values.astype(float))
+        screened = levels.screen(table.values, _WHAT)  # before powers are averaged
         keys = dict(table.keys)
         if files_axis is not None:
             files = Key(table.files, np.array(source.file_names, object))
@@ -49,22 +57,25 @@ class LongTable:
         if self.trace_ids is not None:
             traces = self._traces(table, source)
             keys["batch"] = traces.within(keys["batch"]) if "batch" in keys else traces
-        if "tx" in keys and len(keys["tx"].labels) > MAX_CHAINS:
-            raise FileError(
-                f"its column for tx has {len(keys['tx'].labels):,} labels, past the size limit of {MAX_CHAINS:,} "
-                "chains; check --columns"
-            )
+        n_chains = len(keys["tx"].labels) if "tx" in keys else table.values[0].size
+        if n_chains > MAX_CHAINS:
+            raise FileError(f"it has {n_chains:,} chains, past the size limit of {MAX_CHAINS:,}; check --columns")
         if levels.lack_phases and "rx" in keys and len(keys["rx"].labels) > 1:
             raise FileError("powers have no phases, so they serve one rx antenna only; in --columns, call rx batch")
         found = pivot(table, keys, self.slot_seconds, levels.in_decibels, source.max_gib)
-        if found.n_unreported and levels.missing is None and not source.skip_invalid:
+        may_lack = levels.missing is not None or source.skip_invalid
+        for axis, key in table.keys.items():
+            if (found.n_unreported or axis == "batch") and (key.values is None or len(key.labels) <= MAX_CHAINS):
+                refuse_stray_spelling(axis, key, table.rows, may_lack or not found.n_unreported)
+        if found.n_unreported and not may_lack:
             raise FileError(
-                f"it has no row for {found.first_unreported}, and lacks {found.n_unreported:,} in all; --missing LEVEL "
-                "fills them with that level, as --missing -120 does, and --missing hold with the chain's last one"
+                f"it has no row for {found.first_unreported}, and lacks {found.n_unreported:,} in all; "
+                f"{_rare_label(table)}--missing LEVEL fills them with that level, as --missing -120 does, and "
+                "--missing hold with the chain's last one"
             )
-        return self._measured(found, table, source)
+        return self._measured(found, table, source, screened)
 
-    def _files_axis(self, source: Source) -> str | None:
+    def _files_axis(self, source: OpenFile) -> str | None:
         """The axis that many files make."""
         axis = None
         if source.file_names:
@@ -76,7 +87,7 @@ class LongTable:
             )
         return axis
 
-    def _traces(self, table: Gathered, source: Source) -> Key:
+    def _traces(self, table: Gathered, source: OpenFile) -> Key:
         """A change of id starts a new trace. Where traces are interleaved, each id is one."""
         ids = table.trace_ids
         if ids is None:
@@ -91,36 +102,42 @@ class LongTable:
         codes = np.repeat(np.arange(len(starts)), np.diff(np.r_[starts, len(ids.codes)]))
         return Key(codes, ids.labels[ids.codes[starts]])
 
-    def _measured(self, found: Pivoted, table: Gathered, source: Source) -> Measured:
+    def _measured(self, found: Pivoted, table: Gathered, source: OpenFile, remarks: list[str]) -> Measured:
         given = arrange(found.array, found.axes, CHANNEL, "the table", matlab=False)
-        if given.values.shape[-1] > MAX_CHAINS:
-            raise FileError(f"its rows have {given.values.shape[-1]:,} values, past the limit of {MAX_CHAINS:,} chains")
         present = np.ones(given.values.shape[:2], bool)
         if found.lengths is not None:
             present = np.arange(given.values.shape[1]) < found.lengths[:, None]
         is_real = not np.iscomplexobj(found.array)
         lines = [f"{source}: {len(table.values):,} rows make {given}; {'real' if is_real else 'complex'}"]
-        if self.slot_seconds is not None:
-            lines.append(f"slots of {self.slot_seconds:g} s, from the first timestamp of each trace")
         chains, realizations = (tuple(found.labels[axis]) if axis in found.labels else None for axis in ("tx", "batch"))
-        if chains is not None:
-            lines.append(f"the chains, from 0, are labelled {listed([quote(label) for label in chains], most=12)}")
+        headings = table.captions.headings
+        shown = chains or (headings if len(headings) > 1 and any(headings) else ())
+        if shown:
+            lines.append(f"the chains, from 0, are labelled {first_and_last(shown, 12)}")
+        if table.times is not None:
+            span = " to ".join(map(quote, table.times.ends))
+            lines.append(f"slots of {self.slot_seconds:g} s, from the first timestamp of each trace; times {span}")
+        elif "time" in found.labels:
+            lines.append(f"the slots are labelled {first_and_last(found.labels['time'][present], 4)}")
         given = dataclasses.replace(given, present=present)
-        return Measured(
-            given,
-            "the column of values",
-            is_real,
-            table.captions,
-            lines,
-            chains,
-            realizations,
-            found.labels.get("time"),
-        )
+        slot_labels = found.labels.get("time")
+        return Measured(given, _WHAT, is_real, table.captions, lines + remarks, chains, realizations, slot_labels)
+
+
+def _rare_label(table: Gathered) -> str:
+    """A label that is mistyped makes a chain of its own, which nearly all slots lack."""
+    for axis in table.keys.keys() & {"tx", "rx", "subcarrier"}:
+        key = table.keys[axis]
+        counts = np.bincount(key.codes)
+        if 3 * counts.min() <= np.median(counts):
+            row = table.rows[np.argmax(key.codes == counts.argmin())]
+            return f"the label {quote(key.labels[counts.argmin()])} in row {row} is rare, so check its spelling; else "
+    return ""
 
 
 def _are_stacked(table: Gathered, ids: Key, changes: np.ndarray) -> bool:
     """Whether an id that comes back is another trace: time goes on through all rows, or the id's own times repeat."""
-    times = table.keys["time"].codes if table.seconds is None else table.seconds
+    times = table.keys["time"].codes if table.times is None else table.times.seconds
     steps = np.diff(times)
     if np.all(steps >= 0):
         return bool(np.all(steps[changes - 1] > 0))

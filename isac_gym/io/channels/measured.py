@@ -9,21 +9,24 @@ import numpy as np
 
 from isac_gym._support.checks import MAX_CHAINS
 from isac_gym.io._variables import Captions, FileError
-from isac_gym.io._wording import listed
+from isac_gym.io._wording import first_and_last, listed
 from isac_gym.io.channels import stacked_traces
 from isac_gym.io.channels.axes import Arranged, presence
 from isac_gym.io.channels.fetch import Given
-from isac_gym.io.channels.layouts import Layout
+from isac_gym.io.channels.layouts import AxisNaming
 from isac_gym.io.channels.levels import Levels
 from isac_gym.io.channels.paths import warn_of_delays
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.io.opening.stacking import Loaded
+from isac_gym.io.opening.table_source import CHOOSING
 from isac_gym.io.tables.arrays import ArrayTable
-from isac_gym.io.tables.guess import refuse_long_table
+from isac_gym.io.tables.looks import refuse_long_table
+from isac_gym.io.tables.table import Table
 from isac_gym.io.text.headings import find_column
 
 _ROWS_JUDGED = 5000
 _NARROW = 5  # columns
+_AXIS_WORDS = {"tx": "chains", "time": "slots", "batch": "problems", "rx": "rx antennas"}
 
 
 @dataclass(frozen=True)
@@ -40,18 +43,18 @@ class Measured:
     slot_labels: np.ndarray | None = None
 
 
-def read_array(source: Source, address: str, layout: Layout, levels: Levels, trace_ids: Given) -> Measured:
+def read_array(source: OpenFile, address: str, layout: AxisNaming, levels: Levels, trace_ids: Given) -> Measured:
     has_time = "time" in (layout.axes or ())
     if trace_ids is not None and not has_time:
         raise ValueError("--trace-ids numbers the rows of traces; name their axis time, as in --axes time,tx")
     may_be_long = levels.unit != "channel" and layout.tool is None and "complex" not in (layout.axes or ())
     if may_be_long and source.is_table:
-        refuse_long_table(source.table(address), has_time, levels.unit)
+        _refuse_long(source.table(address), CHOOSING)
     loaded = source.load(address, layout.axes)
     source.warn_of_half(address, "--var ")
     if may_be_long and source.options.skip_columns is None and _is_bare_matrix(loaded):
         options = dataclasses.replace(source.options, skip_columns=None, max_columns=None)
-        refuse_long_table(ArrayTable.of_matrix(_telling_rows(loaded.array), options), has_time, levels.unit)
+        _refuse_long(ArrayTable.of_matrix(_telling_rows(loaded.array), options), CHOOSING.splitlines()[-1])
     ids = None
     if trace_ids is not None:
         loaded, ids = _with_ids(source, loaded, trace_ids)
@@ -69,11 +72,27 @@ def read_array(source: Source, address: str, layout: Layout, levels: Levels, tra
         )
     is_real = loaded.kind == "real" and "complex" not in given.axes
     lines = [_heading(source, address, given, loaded), *layout.notes(given, real=loaded.kind == "real")]
+    lines += _labels_in_table(given, loaded.captions) + levels.screen(given.values, what)
     for which, names in ("without numbers", loaded.lacking), ("of another shape", loaded.odd):
         if names:
             lines.append(f"members {which} count as NaN: {listed(names)}")
     measured = _named_by_files(Measured(given, what, is_real, loaded.captions, lines), source)
     return measured if ids is None else _split(measured, ids, source.max_gib)
+
+
+def _refuse_long(table: Table, flags: str) -> None:
+    with table.shown_if_unclear(flags):
+        refuse_long_table(table)
+
+
+def _labels_in_table(given: Arranged, captions: Captions) -> list[str]:
+    """What a table calls its columns and rows. Those of many files are the first file's."""
+    lines = []
+    *_, of_rows, of_columns = "", "", *given.axes
+    for axis, labels in (of_columns, captions.headings), (of_rows, captions.row_labels):
+        if len(labels) > 1 and axis in _AXIS_WORDS:
+            lines.append(f"the {_AXIS_WORDS[axis]} are labelled {first_and_last(labels, 4)}")
+    return lines
 
 
 def _is_bare_matrix(loaded: Loaded) -> bool:
@@ -101,14 +120,14 @@ def _check_chains(given: Arranged) -> None:
         )
 
 
-def _heading(source: Source, address: str, given: Arranged, loaded: Loaded) -> str:
+def _heading(source: OpenFile, address: str, given: Arranged, loaded: Loaded) -> str:
     kind = ", ".join(filter(None, (loaded.kind, loaded.captions.origin)))
     if "complex" in given.axes:
         kind += " and imaginary parts"
     return f"{source}: {address} is {given}; {kind}" if address else f"{source}: {given}; {kind}"
 
 
-def _with_ids(source: Source, loaded: Loaded, trace_ids: Given) -> tuple[Loaded, np.ndarray]:
+def _with_ids(source: OpenFile, loaded: Loaded, trace_ids: Given) -> tuple[Loaded, np.ndarray]:
     """The ids, and the array without them if they are one of its columns."""
     if loaded.captions.trace_ids is not None:
         return loaded, loaded.captions.trace_ids
@@ -122,7 +141,7 @@ def _with_ids(source: Source, loaded: Loaded, trace_ids: Given) -> tuple[Loaded,
     return dataclasses.replace(loaded, array=np.delete(loaded.array, column, axis=1)), ids
 
 
-def _named_by_files(measured: Measured, source: Source) -> Measured:
+def _named_by_files(measured: Measured, source: OpenFile) -> Measured:
     given = measured.given
     names = source.file_names
     if names and given.axes[0] == "batch":

@@ -30,7 +30,7 @@ def _fits(lengths: list[int], sides: list[int]) -> bool:
 
 
 @dataclass(frozen=True)
-class Geometry:
+class ArrayOptions:
     """What the user said of the array. `beams` is (vertical, horizontal) in each polarization."""
 
     grid: tuple[int, int] | None
@@ -45,7 +45,7 @@ class Geometry:
         beams: int | Grid | None,
         spacing: float | tuple[float, float] | None,
         polarizations: int | None,
-    ) -> "Geometry":
+    ) -> "ArrayOptions":
         grid = None if array is None else _grid("array", array)
         count = 1 if polarizations is None else check_int("polarizations", polarizations, 1, 2)
         if isinstance(beams, str) and beams.strip().lstrip("+-").isdecimal():

@@ -2,10 +2,12 @@
 
 import dataclasses
 import math
+import re
 import shlex
 import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -15,8 +17,9 @@ from isac_gym.io._variables import FileError, check_size, show_shape
 from isac_gym.io._wording import counted
 from isac_gym.io.channels.axes import CHANNEL, Arranged, arrange
 from isac_gym.io.channels.fetch import Given, fetch
-from isac_gym.io.opening.contents import arrays_of
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.contents import real_arrays
+from isac_gym.io.opening.source import OpenFile
+from isac_gym.io.opening.stacking import Shape
 
 _DELAY_WORDS = {"delay", "delays", "tau", "taus", "toa", "pathdelays"}
 _LONGEST_DELAY = 0.5  # seconds, which is past a geostationary satellite
@@ -53,7 +56,7 @@ class Paths:
             raise ValueError(f"--bandwidth-hz {bandwidth_hz:g} is not above 0")
         return cls(delays, check_int("--n-subcarriers", n_subcarriers, 1), bandwidth_hz)
 
-    def summed(self, given: Arranged, source: Source) -> tuple[Arranged, str]:
+    def summed(self, given: Arranged, source: OpenFile) -> tuple[Arranged, str]:
         """The channel with subcarriers in place of its paths, and what was done."""
         gains = given.values
         n_paths = gains.shape[2]
@@ -70,7 +73,7 @@ class Paths:
             note = f"{counted(n_paths, 'path')} with the delays {label}, {band} over {self.bandwidth_hz / 1e6:g} MHz"
         return dataclasses.replace(given, values=_on_subcarriers(gains, samples, self.n_subcarriers)), note
 
-    def _seconds(self, given: Arranged, source: Source) -> tuple[np.ndarray, str]:
+    def _seconds(self, given: Arranged, source: OpenFile) -> tuple[np.ndarray, str]:
         """The delays with our five axes, of length 1 where they are shared. They mark a path without one as NaN."""
         array, label, _, _ = fetch(self.delays, "--delays", source, pads=True)
         if np.iscomplexobj(array):
@@ -97,29 +100,40 @@ def _shared_axes(array: np.ndarray) -> tuple[int, ...]:
 
 
 def _aligned(delays: np.ndarray, given: Arranged, what: str) -> np.ndarray:
-    """`delays` with the axes of the file's channel. Antennas usually share them, so their axes are tried last."""
+    """`delays` on the channel's axes. Those match in order first. The last rx and tx are antennas, tried last."""
     shape = tuple(1 if name == "complex" else n for name, n in zip(given.axes, given.shape, strict=True))
     paths = {axis for axis, name in enumerate(given.axes) if name == "path" and shape[axis] > 1}
     is_alike = delays.ndim == len(shape) and all(n in (1, own) for n, own in zip(delays.shape, shape, strict=True))
     if is_alike and all(delays.shape[axis] > 1 for axis in paths):
         return delays
+    # With their axes of length 1, the delays fit in fewer ways: Sionna's lie on batch, receiver, transmitter and path.
+    in_order = _ways(delays.shape, shape, paths, combinations) or _ways(
+        delays.squeeze().shape, shape, paths, combinations
+    )
     delays = delays.squeeze()
-    axes = [axis for axis, n in enumerate(shape) if n > 1]
-    ways = [
-        way
-        for way in permutations(axes if len(axes) <= _MOST_MATCHED else (), delays.ndim)
-        if paths <= set(way) and tuple(shape[axis] for axis in way) == delays.shape
-    ]
-    shared = [way for way in ways if not any(given.axes[axis] in ("rx", "tx") for axis in way)]
-    ways = [way for way in shared if list(way) == sorted(way)] or shared or [w for w in ways if list(w) == sorted(w)]
+    antennas = {
+        max(axis for axis, own in enumerate(given.axes) if own == name) for name in {"rx", "tx"} & set(given.axes)
+    }
+    shared = [way for way in _ways(delays.shape, shape, paths, permutations) if not antennas & set(way)]
+    ways = [way for way in in_order if way in shared] or in_order or shared
     if len(ways) != 1:
         fault = "fits in several ways" if ways else "does not fit"
         raise FileError(
             f"{what} is {show_shape(delays.shape)}, which {fault} the channel, {given}; give one delay for each "
             "path, or an array with the channel's axes, of length 1 where they are shared"
         )
-    in_order = delays.transpose(np.argsort(ways[0]).astype(int))
-    return in_order.reshape([n if axis in ways[0] else 1 for axis, n in enumerate(shape)])
+    if shared and ways[0] not in shared:
+        taken, other = (", ".join(given.axes[axis] for axis in way) for way in (ways[0], shared[0]))
+        warnings.warn(f"{what} is read as {taken}; if it is {other}, give it the channel's axes", stacklevel=2)
+    ordered = delays.transpose(np.argsort(ways[0]).astype(int))
+    return ordered.reshape([n if axis in ways[0] else 1 for axis, n in enumerate(shape)])
+
+
+def _ways(own: Shape, shape: Shape, paths: set[int], choose: Callable[[range, int], Iterable[Shape]]) -> list[Shape]:
+    """The long axes of `shape` on which an array can lie, for each of the choices of axes that fit it."""
+    choices = choose(range(len(shape) if len(shape) <= _MOST_MATCHED else 0), len(own))
+    fitting = (way for way in choices if paths <= set(way) and tuple(shape[axis] for axis in way) == own)
+    return list(dict.fromkeys(tuple(axis for axis in way if shape[axis] > 1) for way in fitting))
 
 
 def _on_subcarriers(gains: np.ndarray, samples: np.ndarray, count: int) -> np.ndarray:
@@ -140,16 +154,21 @@ def _on_subcarriers(gains: np.ndarray, samples: np.ndarray, count: int) -> np.nd
     return channel
 
 
-def warn_of_delays(source: Source, address: str, given: Arranged, axes: tuple[str, ...]) -> None:
+def warn_of_delays(source: OpenFile, address: str, given: Arranged, axes: tuple[str, ...]) -> None:
     """Warn if an axis that `axes` calls subcarrier is as long as a list of delays beside the channel."""
     count = math.prod(n for name, n in zip(axes, given.shape, strict=True) if name == "subcarrier")
-    for array in arrays_of(source.variables.values()) if count > 1 else ():
-        is_delays = not array.is_complex and bool(_DELAY_WORDS & set(array.words)) and "spread" not in array.words
-        if is_delays and count in array.shape and not _DELAY_WORDS & set(words_of(address)):
-            names = ",".join("path" if name == "subcarrier" else name for name in axes)
+    for name, shape in real_arrays(source.variables.values()).items() if count > 1 else ():
+        words = set(words_of(re.split(r"[./]", name)[-1]))
+        if (
+            words & _DELAY_WORDS
+            and "spread" not in words
+            and count in shape
+            and not _DELAY_WORDS & set(words_of(address))
+        ):
+            names = ",".join("path" if axis == "subcarrier" else axis for axis in axes)
             warnings.warn(
-                f"{array.address} lies beside {address}, so its {count} subcarriers may be paths; if they are, pass "
-                f"--axes {names} --delays {shlex.quote(array.address)} with --n-subcarriers and --bandwidth-hz, and "
+                f"{name} lies beside {address}, so its {count} subcarriers may be paths; if they are, pass "
+                f"--axes {names} --delays {shlex.quote(name)} with --n-subcarriers and --bandwidth-hz, and "
                 "no --layout",
                 stacklevel=4,
             )

@@ -19,7 +19,7 @@ from isac_gym.io.channels.gains import (
 from isac_gym.io.channels.stacked_traces import like
 from isac_gym.io.channels.targets import read_targets
 from isac_gym.io.channels.validity import finite_slots
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.model.arrays import Panel
 from isac_gym.model.record import Record
 from isac_gym.model.targets import with_targets
@@ -120,13 +120,13 @@ class SensingOptions:
             if value is not None and base is None:
                 raise ValueError(f"{flag} needs {needed}")
 
-    def names_in(self, source: Source) -> set[str]:
+    def names_in(self, source: OpenFile) -> set[str]:
         """The variables of `source` that are spoken for."""
         given = self.covariance, self.trm, self.target_angles, self.target_elevations, self.target_powers
         return variables_of(given, source)
 
     def read(
-        self, source: Source, channel: Arranged, panel: Panel, numbered: Callable[[Arranged], Arranged]
+        self, source: OpenFile, channel: Arranged, panel: Panel, numbered: Callable[[Arranged], Arranged]
     ) -> Sensing | None:
         """`numbered` puts the antennas of several tx axes in the order of the channel's."""
         if self.covariance is not None:
@@ -142,7 +142,7 @@ class SensingOptions:
 
 
 def _arranged(
-    value: Given, axes: str | Sequence[str] | None, role: Role, source: Source, channel: Arranged
+    value: Given, axes: str | Sequence[str] | None, role: Role, source: OpenFile, channel: Arranged
 ) -> tuple[Arranged, str]:
     """The array in our order, and its label."""
     flag = role.flag.removesuffix("-axes")

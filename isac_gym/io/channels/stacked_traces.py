@@ -11,10 +11,10 @@ from isac_gym.io._wording import counted
 from isac_gym.io.channels.axes import Arranged
 from isac_gym.io.channels.fetch import Given, fetch, names_file, other_file
 from isac_gym.io.opening.files import open_source
-from isac_gym.io.opening.source import Source
-from isac_gym.io.opening.table_source import TableSource
-from isac_gym.io.tables.arrays import column_of_ids
-from isac_gym.io.tables.keys import Labelling, labels_of
+from isac_gym.io.opening.source import OpenFile
+from isac_gym.io.opening.table_source import TableFile
+from isac_gym.io.tables.keys import labels_of
+from isac_gym.io.tables.whole import read_labels
 from isac_gym.io.text.cells import TextOptions
 from isac_gym.io.text.headings import find_column
 
@@ -25,7 +25,7 @@ def column_named(trace_ids: Given) -> str | None:
     return str(trace_ids).strip() if is_name else None
 
 
-def fetch_ids(trace_ids: Given, source: Source) -> np.ndarray:
+def fetch_ids(trace_ids: Given, source: OpenFile) -> np.ndarray:
     """From a variable, "FILE", "FILE:VARIABLE", "FILE:COLUMN" or the ids themselves."""
     ids = None
     if other := other_file(trace_ids, source):
@@ -42,21 +42,17 @@ def fetch_ids(trace_ids: Given, source: Source) -> np.ndarray:
     return ids
 
 
-def _from_table(path: str, column: str | None, beside: Source) -> np.ndarray | None:
+def _from_table(path: str, column: str | None, beside: OpenFile) -> np.ndarray | None:
     with open_source(Path(path), TextOptions(is_channel=False), beside.max_gib) as file:
-        if column is None or not isinstance(file, TableSource) or column in file.variables:
+        if column is None or not isinstance(file, TableFile) or column in file.variables:
             return None
         table = file.table(None, () if column.isdecimal() else [column])
-        return column_of_ids(table, find_column(column, table.names, f"--trace-ids {path}:"))
+        ids = read_labels(table, find_column(column, table.names, f"--trace-ids {path}:"))
+        return ids.labels[ids.codes]
 
 
 def runs_of(ids: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The length and the label of each run of one id."""
-    if ids.dtype == object:  # Text may spell one number in two ways, as 1 and 1.0.
-        labelling = Labelling()
-        labelling.add(labels_of(ids), np.arange(1, len(ids) + 1), 0)
-        codes, labels, _ = labelling.finish()
-        ids = labels[codes]
     starts = np.flatnonzero(np.r_[True, ids[1:] != ids[:-1]])
     return np.diff(np.r_[starts, len(ids)]), labels_of(ids[starts])
 

@@ -9,7 +9,7 @@ from isac_gym.io._variables import FileError, check_size, show_shape
 from isac_gym.io.channels.axes import TARGETS, Arranged, arrange, parse_axes
 from isac_gym.io.channels.fetch import IN_HAND, Fetched, Given, check_batch, fetch
 from isac_gym.io.channels.stacked_traces import like
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.model.arrays import Panel
 
 
@@ -18,7 +18,7 @@ def read_targets(
     elevations: Given,
     powers: Given,
     axes: str | Sequence[str] | None,
-    source: Source,
+    source: OpenFile,
     channel: Arranged,
     panel: Panel,
 ) -> tuple[np.ndarray, str, np.ndarray]:
@@ -66,7 +66,7 @@ def read_targets(
     return factors[:, :, None], f"{description}, moving" if n_slots > 1 else description, directions
 
 
-def _fetch_real(value: Given, flag: str, source: Source, channel: Arranged) -> Fetched:
+def _fetch_real(value: Given, flag: str, source: OpenFile, channel: Arranged) -> Fetched:
     given = fetch(value, flag, source, pads=channel.present is not None)
     if np.iscomplexobj(given.array):
         raise ValueError(f"{flag} {given.label} is complex; give real numbers")

@@ -4,48 +4,60 @@ import dataclasses
 import glob
 import os
 import re
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from isac_gym.io._variables import FileError, MisreadError, Variable, check_size
-from isac_gym.io._wording import counted, listed, quote
-from isac_gym.io.opening.formats import TABLES, TEXT, XLSX, detect, scan
-from isac_gym.io.opening.source import Source
+from isac_gym.io._wording import counted, first_and_last, listed
+from isac_gym.io.opening.formats import FRAME, PARQUET, SUFFIXES, TABLES, TEXT, XLSX, detect, scan
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.io.opening.stacking import Loaded, Stacker
-from isac_gym.io.opening.table_source import TableSource
-from isac_gym.io.tables.keys import natural
+from isac_gym.io.opening.table_source import TableFile
+from isac_gym.io.tables.arrays import FrameTable
+from isac_gym.io.tables.order import order_of
 from isac_gym.io.tables.parquet import ParquetTable
 from isac_gym.io.tables.table import Table
 from isac_gym.io.tables.text_table import TextTable
 from isac_gym.io.tables.workbook import Workbook
 from isac_gym.io.text.cells import TextOptions
+from isac_gym.io.text.headings import check_same_headings
+from isac_gym.io.text.lines import chunks_of
+
+if TYPE_CHECKING:
+    import pandas
 
 PathLike = str | os.PathLike[str]
+Files: TypeAlias = "PathLike | Sequence[PathLike] | pandas.DataFrame"
+_ONE = {"": Variable("", (), "table")}  # the variables of a file that is one table
 
 
 @contextmanager
-def open_source(path: PathLike, text: TextOptions, max_gib: float, skip_invalid: bool = False) -> Iterator[Source]:
+def open_source(path: PathLike, text: TextOptions, max_gib: float, skip_invalid: bool = False) -> Iterator[OpenFile]:
     """Open a file of any format. Every `FileError` raised meanwhile gets the file's name in front."""
     with _naming(Path(path)), ExitStack() as stack:
         yield _opened(Path(path), stack, text, max_gib, skip_invalid)
 
 
 @contextmanager
-def open_files(
-    given: PathLike | Sequence[PathLike], text: TextOptions, max_gib: float, skip_invalid: bool
-) -> Iterator[Source]:
-    """Open one file, or the files of a pattern or a list."""
+def open_files(given: Files, text: TextOptions, max_gib: float, skip_invalid: bool) -> Iterator[OpenFile]:
+    """Open one file, the files of a pattern or a list, or a DataFrame."""
+    if "pandas" in sys.modules and isinstance(given, sys.modules["pandas"].DataFrame):
+        with _naming(name := Path("the DataFrame")):
+            yield TableFile(name, FRAME, _ONE, max_gib, skip_invalid, text, lambda _, own, __: FrameTable(given, own))
+        return
     paths = files_of(given)
     if isinstance(given, str | os.PathLike) and paths == [Path(given)]:
         with open_source(given, text, max_gib, skip_invalid) as source:
             yield source
         return
-    _warn_of_order(paths)
     label = Path(given) if isinstance(given, str | os.PathLike) else Path(f"{paths[0]} and the other files")
     with ExitStack() as stack:
         with _naming(paths[0]):
@@ -55,7 +67,7 @@ def open_files(
 
 
 def files_of(given: PathLike | Sequence[PathLike]) -> list[Path]:
-    """The files that names and patterns stand for, in natural order. A file whose name looks like a pattern is none."""
+    """The files that names and patterns stand for, in the order of their names. An existing name is no pattern."""
     paths: list[Path] = []
     for name in [given] if isinstance(given, str | os.PathLike) else given:
         if Path(name).exists() or not re.search(r"[*?[]", os.fspath(name)):
@@ -68,21 +80,36 @@ def files_of(given: PathLike | Sequence[PathLike]) -> list[Path]:
         raise FileNotFoundError(f"{given}: that names no file")
     if len(set(paths)) < len(paths):
         raise ValueError(f"{next(path for path in paths if paths.count(path) > 1)} is given twice")
-    return sorted(paths, key=lambda path: [natural(part) for part in (*path.parent.parts, path.stem, path.suffix)])
+    return _in_order(paths)
 
 
-def _warn_of_order(paths: list[Path]) -> None:
-    """Natural order knows whole numbers only, so it puts 0.5 before 0.25, and -10 before -20."""
-    parts = [re.split(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)", str(path.with_suffix(""))) for path in paths]
-    by_value = [[float(part) if i % 2 else part.casefold() for i, part in enumerate(own)] for own in parts]
-    for position in range(1, len(paths)):
-        if parts[position][::2] == parts[position - 1][::2] and by_value[position] < by_value[position - 1]:
-            warnings.warn(
-                f"natural order puts {paths[position - 1].name} before {paths[position].name}; if their names hold "
-                "decimal or negative numbers, rename the files with whole ones",
-                stacklevel=2,
-            )
-            return
+def _in_order(paths: list[Path]) -> list[Path]:
+    """By their folders, then their stems, then their suffixes."""
+    ranks = []
+    for names in zip_longest(*((*path.parent.parts, path.stem, path.suffix) for path in paths), fillvalue=""):
+        distinct = list(dict.fromkeys(names))
+        rank_of = dict(zip(distinct, order_of(distinct).ranks, strict=True)) if len(distinct) > 1 else {}
+        ranks.append([rank_of.get(name, 0) for name in names])
+    return [paths[position] for position in np.lexsort(ranks[::-1])]
+
+
+def _parquet_parts(folder: Path) -> list[Path]:
+    """The files of a Parquet data set. Names that begin with _ or . are its writer's own."""
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    files = [path for path in files if not any(name[0] in "_." for name in path.relative_to(folder).parts)]
+    parts = [path for path in files if path.suffix.lower() in SUFFIXES[PARQUET]]
+    if not parts:
+        example = folder / f"*{files[0].suffix if files else ''}"
+        raise IsADirectoryError(
+            f"{folder} is a folder without .parquet files; give a file, or a pattern such as '{example}'"
+        )
+    if (folder / "_delta_log").exists():
+        raise FileError("it is a Delta table, whose files may hold deleted rows; read it into a pandas DataFrame")
+    if others := sorted(set(files) - set(parts)):
+        warnings.warn(
+            f"only its Parquet files are read, and not {listed([path.name for path in others])}", stacklevel=2
+        )
+    return _in_order(parts)
 
 
 @contextmanager
@@ -96,34 +123,32 @@ def _naming(path: Path) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from error.__cause__
 
 
-def _opened(path: Path, stack: ExitStack, text: TextOptions, max_gib: float, skip_invalid: bool) -> Source:
+def _opened(path: Path, stack: ExitStack, text: TextOptions, max_gib: float, skip_invalid: bool) -> OpenFile:
     if not path.exists():
         raise FileNotFoundError(f"{path}: there is no such file")
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder; give the name of a file, or a pattern such as '{path / '*.txt'}'")
-    if not path.is_file():
+    if not path.is_file() and not path.is_dir():
         raise FileError("it is a pipe or a device; save the data to a file first")
-    found = detect(path)
+    parts = _parquet_parts(path) if path.is_dir() else [path]
+    found = PARQUET if path.is_dir() else detect(path)
     if found not in TABLES:
-        return Source(path, found, scan(path, found, stack), max_gib, skip_invalid, text)
+        return OpenFile(path, found, scan(path, found, stack), max_gib, skip_invalid, text)
     if found == XLSX:
         book = Workbook(path, stack, max_gib)
-        sheets = {name: Variable(name, (), "sheet") for name in book.names}
-        return TableSource(
-            path, found, sheets, max_gib, skip_invalid, text, open_table=book.table, has_numbers=book.has_numbers
-        )
+        sheets = {name: Variable(name, (), "sheet") for name in book.sheets}
+        return TableFile(path, found, sheets, max_gib, skip_invalid, text, book.table, book.has_numbers)
 
     def open_table(_: str, options: TextOptions, wanted: Sequence[str]) -> Table:
-        return TextTable.of_file(path, options, wanted) if found == TEXT else ParquetTable(path, stack, options)
+        is_text = found == TEXT
+        return TextTable(lambda: chunks_of(path), options, wanted) if is_text else ParquetTable(path, parts, options)
 
-    return TableSource(path, found, {"": Variable("", (), "table")}, max_gib, skip_invalid, text, open_table=open_table)
+    return TableFile(path, found, _ONE, max_gib, skip_invalid, text, open_table)
 
 
 @dataclass(frozen=True, kw_only=True)
-class FileSet(Source):
+class FileSet(OpenFile):
     """Files whose arrays at one address stack along a new first axis. Only the `first` stays open."""
 
-    first: Source
+    first: OpenFile
     paths: list[Path]
 
     @property
@@ -134,7 +159,7 @@ class FileSet(Source):
         return [Path(path).relative_to(folder).as_posix() for path in absolute]
 
     def __str__(self) -> str:
-        return f"{self.path} ({counted(len(self.paths), 'file')}, {self.format}: {listed(self.file_names, most=4)})"
+        return f"{self.path} ({counted(len(self.paths), 'file')}, {self.format}: {first_and_last(self.file_names, 4)})"
 
     def only_address(self, taken: set[str], flag: str) -> str:
         return self.first.only_address(taken, flag)
@@ -145,7 +170,7 @@ class FileSet(Source):
     def table(self, address: str | None, wanted: Sequence[str] = ()) -> Table:
         return self.first.table(address, wanted)
 
-    def for_each_file(self, visit: Callable[[Source], object]) -> None:
+    def for_each_file(self, visit: Callable[[OpenFile], object]) -> None:
         for path in self.paths:
             with open_source(path, self.options, self.max_gib, self.skip_invalid) as source:
                 visit(source)
@@ -156,17 +181,18 @@ class FileSet(Source):
     def load(self, address: str, axes: tuple[str, ...] | None = None, pads: bool = False) -> Loaded:
         return self._stacked(lambda source: source.load(address, axes and axes[1:], pads), axes, pads)
 
-    def _stacked(self, load: Callable[[Source], Loaded], axes: tuple[str, ...] | None, pads: bool) -> Loaded:
+    def _stacked(self, load: Callable[[OpenFile], Loaded], axes: tuple[str, ...] | None, pads: bool) -> Loaded:
         parts: list[Loaded] = []
 
-        def gather(source: Source) -> None:
+        def gather(source: OpenFile) -> None:
             parts.append(load(source))
             check_size("the stack", (len(parts), *parts[-1].array.shape), self.max_gib)
             if parts[-1].captions.trace_ids is not None:
                 raise FileError("--trace-ids cannot be a column of many files; give a file of ids, one for each slot")
-            ours, theirs = (list(part.captions.headings) for part in (parts[-1], parts[0]))
-            if ours != theirs and sorted(ours) == sorted(theirs):
-                raise FileError(f"its columns are in another order than those of {quote(self.paths[0].name)}")
+            ours, first = parts[-1].captions, parts[0].captions
+            check_same_headings(ours.headings, first.headings)
+            if axes and axes[1:2] == ("tx",) and set(ours.row_labels) & set(first.row_labels):  # Rows are chains.
+                check_same_headings(ours.row_labels, first.row_labels)
 
         self.for_each_file(gather)
         members = [_member(name, part.array) for name, part in zip(self.file_names, parts, strict=True)]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from isac_gym.io._variables import MAX_VARIABLES, FileError, Variable, parsing, too_many_variables
+from isac_gym.io._variables import FileError, Variable, limit_count, parsing
 from isac_gym.io.binary.mat4 import HEADER_BYTES, is_mat4, scan_mat4
 from isac_gym.io.binary.mat5 import scan_mat5
 from isac_gym.io.binary.netcdf import scan_netcdf
@@ -25,7 +25,8 @@ NETCDF = "netCDF-3"
 TEXT = "text"
 PARQUET = "Parquet"
 XLSX = "Excel workbook"
-TABLES = TEXT, PARQUET, XLSX
+FRAME = "pandas"
+TABLES = TEXT, PARQUET, XLSX, FRAME
 SUFFIXES = {
     NPY: (".npy",),
     NPZ: (".npz",),
@@ -115,9 +116,8 @@ def scan(path: Path, file_format: str, stack: ExitStack) -> dict[str, Variable]:
     """The variables of a binary file by name. They can be loaded until `stack` closes."""
     variables = {}
     with parsing(file_format):
-        for count, variable in enumerate(_scan(path, file_format, stack)):
-            if count == MAX_VARIABLES:
-                raise too_many_variables()
+        for count, variable in enumerate(_scan(path, file_format, stack), 1):
+            limit_count(count)
             variables[variable.name] = variable
     return variables
 

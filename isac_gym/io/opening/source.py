@@ -5,16 +5,15 @@ import re
 import shlex
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from isac_gym.io._parts import polar_pair
 from isac_gym.io._units import decibels_in_name
 from isac_gym.io._variables import Captions, FileError, Variable, check_size, join_parts, parsing, show_shape
 from isac_gym.io.opening.address import Match, match_matlab
-from isac_gym.io.opening.contents import arrays_of, likely_channel, listing
+from isac_gym.io.opening.contents import listing, pairs_of_parts
 from isac_gym.io.opening.formats import MAT4, MAT5, MAT73, OCTAVE, TABLES
 from isac_gym.io.opening.stacking import Loaded, Stacker
 from isac_gym.io.tables.arrays import ArrayTable
@@ -32,7 +31,7 @@ _ADVICE = {
 
 
 @dataclass(frozen=True)
-class Source:
+class OpenFile:
     """The variables of one file. An address is a name, a pair `re,im`, or MATLAB's `C{2}`, `s(1).H` or `C{:}`.
 
     With `skip_invalid`, the members that a stack lacks are read as NaN, so that the others keep their numbers.
@@ -42,8 +41,8 @@ class Source:
     format: str
     variables: dict[str, Variable]
     max_gib: float
-    skip_invalid: bool = False
-    options: TextOptions = field(default_factory=TextOptions)
+    skip_invalid: bool
+    options: TextOptions
 
     def __str__(self) -> str:
         return f"{self.path} ({self.format})"
@@ -57,7 +56,7 @@ class Source:
         """The names of the files, if their arrays are stacked."""
         return []
 
-    def for_each_file(self, visit: Callable[["Source"], object]) -> None:
+    def for_each_file(self, visit: Callable[["OpenFile"], object]) -> None:
         visit(self)
 
     @property
@@ -75,7 +74,10 @@ class Source:
             return candidates[0].name
         if not candidates:
             raise FileError(f"there is no array of numbers to read; {self.contents()}")
-        raise FileError(f"several variables could be meant; {self.contents()}; {_choice(candidates, flag)}")
+        advice = "name one with --var" if flag == "--var " else "name one after the file, as FILE:VARIABLE"
+        for pair in pairs_of_parts(candidates)[:1]:
+            advice += f", or two parts as in {flag}{shlex.quote(','.join(pair))}"
+        raise FileError(f"several variables could be meant; {self.contents()}; {advice}")
 
     def find(self, address: str) -> list[Match]:
         """For each part of a pair, or the one address, the variables that it names."""
@@ -122,7 +124,7 @@ class Source:
 
         if not any(names):
             raise FileError(f"--columns has the heading {wanted[0]!r}, but a matrix has none; count its columns from 1")
-        return ArrayTable(names, 0, load, self.options)
+        return ArrayTable(names, load, self.options)
 
     def _columns_of(self, struct: str | None) -> dict[str, str]:
         """The address of each array by its name in `struct`. A struct array has a row of the table in each member."""
@@ -142,12 +144,11 @@ class Source:
         given = [part.variables[0] for part in self.find(address)]
         if all(variable.kind == "real" for variable in given):
             names = [part.strip().lstrip("/") for part in address.split(",")]
-            for array in arrays_of(v for v in self.variables.values() if v.shape == given[0].shape):
-                pair = array.address.split(",")
-                if len(pair) == 2 and names != pair and set(names) <= set(pair):
+            for pair in pairs_of_parts(v for v in self.variables.values() if v.shape == given[0].shape):
+                if names != pair and set(names) <= set(pair):
                     warnings.warn(
                         f"{pair[0]} and {pair[1]} look like the real and the imaginary part of one array; if they are, "
-                        f"pass {flag}{shlex.quote(array.address)}",
+                        f"pass {flag}{shlex.quote(','.join(pair))}",
                         stacklevel=4,
                     )
 
@@ -188,19 +189,3 @@ class Source:
         return dataclasses.replace(
             loaded, kind="complex" if np.iscomplexobj(loaded.array) else "real", captions=captions
         )
-
-
-def _choice(candidates: list[Variable], flag: str) -> str:
-    """How to choose. Only a channel can be told by its looks, and a wrong example would be followed."""
-    guess = likely_channel(candidates) if flag == "--var " else None
-    if guess is None:
-        polar = polar_pair([variable.name for variable in candidates if variable.kind == "real"])
-        if polar and flag == "--var ":
-            return f"{polar[0]} and {polar[1]} look like magnitude and phase, so save them as one complex array"
-        return "name one with --var" if flag == "--var " else "name one after the file, as FILE:VARIABLE"
-    advice = f"choose one, as in {flag}{shlex.quote(guess.address)}"
-    if len(guess.shape) != 2:
-        advice += " and name its axes with --axes"
-        if not guess.is_complex and 2 in guess.shape:
-            advice += ", in which complex names an axis of real and imaginary parts"
-    return advice

@@ -8,17 +8,22 @@ import numpy as np
 
 from isac_gym.io._variables import FileError
 from isac_gym.io._wording import listed, quote
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.io.opening.stacking import Loaded
 from isac_gym.io.tables.table import Table
 from isac_gym.io.tables.wide import read_wide
 from isac_gym.io.text.cells import TextOptions
 
+CHOOSING = (
+    "To choose the chains: --skip-rows N leaves out rows 1 to N, --skip-columns N the first N columns (0 keeps all), "
+    "and --max-columns N reads only the next N.\nOr name the columns: --columns time=N,tx=N,value=N if a row holds one "
+    "chain, or --columns time=N,value=N:N if it holds all. With batch in place of time, each is a problem of its own."
+)
 Opener = Callable[[str, TextOptions, Sequence[str]], Table]  # from a sheet's name, and the headings wanted
 
 
-@dataclass(frozen=True, kw_only=True)
-class TableSource(Source):
+@dataclass(frozen=True)
+class TableFile(OpenFile):
     """An address is the name of a sheet, or "" for the file's one table."""
 
     open_table: Opener
@@ -47,7 +52,11 @@ class TableSource(Source):
         return self._opened[name]
 
     def load(self, address: str, axes: tuple[str, ...] | None = None, pads: bool = False) -> Loaded:
-        matrix, captions = read_wide(self.table(address), self.max_gib)
+        table = self.table(address)
+        with table.shown_if_unclear(CHOOSING):
+            matrix, captions = read_wide(table, self.max_gib)
+        if self.options.allow_missing or "time" in (axes or ()):
+            table.warn_of_empty_rows()
         return Loaded(matrix, "complex" if np.iscomplexobj(matrix) else "real", captions=captions)
 
     def read(self, address: str, pads: bool = False) -> np.ndarray:

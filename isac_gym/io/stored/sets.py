@@ -21,7 +21,7 @@ from isac_gym._support.checks import check_float, check_int
 from isac_gym.io._variables import MAX_GIB, FileError
 from isac_gym.io.opening.files import open_source
 from isac_gym.io.opening.formats import NPZ
-from isac_gym.io.opening.source import Source
+from isac_gym.io.opening.source import OpenFile
 from isac_gym.io.text.cells import TextOptions
 from isac_gym.model.arrays import ORDERS, Aperture, Panel, check_grid, usual_line
 from isac_gym.model.problem import Problem, from_record, record_of
@@ -79,11 +79,11 @@ def load_problems(path: str | os.PathLike[str], *, max_gib: float = MAX_GIB) -> 
         return read_set(source)[0]
 
 
-def is_problem_set(source: Source) -> bool:
+def is_problem_set(source: OpenFile) -> bool:
     return source.format == NPZ and _VERSION_KEY in source.variables
 
 
-def read_set(source: Source) -> tuple[Problem, np.ndarray]:
+def read_set(source: OpenFile) -> tuple[Problem, np.ndarray]:
     version = source.read(_VERSION_KEY).tolist()
     if version not in range(1, FORMAT_VERSION + 1):
         raise FileError(

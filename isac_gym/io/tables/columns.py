@@ -1,22 +1,28 @@
 """What `--columns` says: which column of a long table is which axis, and which holds the values."""
 
 import re
+import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from isac_gym.io._variables import FileError
+from isac_gym.io._variables import UnclearError
+from isac_gym.io._wording import quote
+from isac_gym.io.tables.keys import is_summary
+from isac_gym.io.tables.labels import named_labels, warn_of_text_order
 from isac_gym.io.tables.table import Table
-from isac_gym.io.text.headings import find_column
+from isac_gym.io.text.headings import find_column, folded, matching, stem_without_numbers
 
 AXES = "batch", "time", "subcarrier", "path", "rx", "tx"
+ColumnsGiven = str | Mapping[str, str | int | Sequence[str | int]]
 _VALUES = "value", "real", "imag"
 _EXAMPLE = "as in --columns time=slot,tx=beam,value=rsrp"
 _RANGE = re.compile(r"(\d+):(\d+|end)")
 
 
-def pairs_of(columns: str | Mapping[str, str | int | Sequence[str | int]], example: str) -> list[tuple[str, str]]:
+def pairs_of(columns: ColumnsGiven, example: str) -> list[tuple[str, str]]:
     """Each key and a column for it, from "key=column,key=column" or a mapping, whose entries may be lists."""
     if isinstance(columns, Mapping):
         pairs = [(str(key), str(name)) for key, names in columns.items() for name in np.array(names, object).flat]
@@ -35,24 +41,28 @@ def pairs_of(columns: str | Mapping[str, str | int | Sequence[str | int]], examp
 
 @dataclass(frozen=True)
 class Columns:
-    """`keys` pairs an axis with a column, in the order given. `values` names one column, or the two parts."""
+    """`keys` pairs an axis with a column, in the order given. A complex value is `values` + j `imaginary`.
+
+    Each of `values` is a column, a range such as 2:9, or a pattern such as *_rsrp. Several make a row of chains.
+    """
 
     keys: tuple[tuple[str, str], ...]
     values: tuple[str, ...]
+    imaginary: tuple[str, ...] = ()
 
     @classmethod
-    def parse(cls, columns: str | Mapping[str, str | int]) -> "Columns":
+    def parse(cls, columns: ColumnsGiven) -> "Columns":
         pairs = pairs_of(columns, _EXAMPLE)
-        for key, name in pairs:
+        for key, _ in pairs:
             if key not in AXES + _VALUES:
                 raise ValueError(
                     f"--columns has the key {key!r}; the keys are {', '.join(AXES)} and value (or real and imag), "
                     + _EXAMPLE
                 )
-        values = sorted((_VALUES.index(key), name) for key, name in pairs if key in _VALUES)
-        if [kind for kind, _ in values] not in ([0], [1, 2]):
+        values, real, imaginary = (tuple(name for key, name in pairs if key == own) for own in _VALUES)
+        if bool(values) == bool(real) or bool(real) != bool(imaginary):
             raise ValueError(f"--columns needs one value, {_EXAMPLE}, or real and imag for the parts of one")
-        found = cls(tuple(pair for pair in pairs if pair[0] in AXES), tuple(name for _, name in values))
+        found = cls(tuple(pair for pair in pairs if pair[0] in AXES), values or real, imaginary)
         if {"path", "subcarrier"} <= found.axes:
             raise ValueError("--columns names both path and subcarrier; a channel is given by one or the other")
         return found
@@ -62,24 +72,65 @@ class Columns:
         return {axis for axis, _ in self.keys}
 
     @property
-    def headings(self) -> list[str]:
-        """The names that are not numbers."""
-        names = [name for _, name in self.keys] + list(self.values)
-        return [name for name in names if not name.isdecimal() and not _RANGE.fullmatch(name)]
+    def _names(self) -> list[str]:
+        return [*(name for _, name in self.keys), *self.values, *self.imaginary]
 
-    def find(self, table: Table) -> tuple[list[int], list[int]]:
-        """The table's columns, from 0, of the keys and of the values. A range such as 2:9 is a row of chains."""
-        keys = [find_column(name, table.names, f"--columns {axis}=") for axis, name in self.keys]
-        if len(self.values) == 1 and (span := _RANGE.fullmatch(self.values[0])):
-            bounds = (bound.replace("end", str(len(table.names))) for bound in span.groups())
-            first, last = (find_column(bound, table.names, "--columns value=") for bound in bounds)
-            values = list(range(first, last + 1))
-        else:
-            values = [find_column(name, table.names, "--columns value=") for name in self.values]
-        if not values:
-            raise FileError(f"--columns value={self.values[0]} names no column; put the smaller number first")
-        named = keys + values
-        if len(set(named)) < len(named):
-            twice = next(column for column in named if named.count(column) > 1)
-            raise FileError(f"--columns names column {twice + 1} twice")
-        return keys, values
+    @property
+    def headings(self) -> list[str]:
+        """The names that are not numbers. A lone * would fit any row."""
+        return [name for name in self._names if not name.isdecimal() and not _RANGE.fullmatch(name) and name != "*"]
+
+    def find(self, table: Table) -> tuple[list[int], list[int], list[int]]:
+        """The table's columns, from 0, of the keys, the values and their imaginary parts."""
+        numbered = self._numbered(table)
+        keys = [_find(name, table, numbered, f"--columns {axis}=") for axis, name in self.keys]
+        values, imaginary = (
+            [column for name in names for column in _find_values(name, table, numbered, keys)]
+            for names in (self.values, self.imaginary)
+        )
+        named = keys + values + imaginary
+        for column in (column for column, count in Counter(named).items() if count > 1):
+            raise UnclearError(f"--columns names {table.called(column)} twice")
+        if imaginary and len(imaginary) != len(values):
+            raise UnclearError(f"--columns names {len(values)} real parts, but {len(imaginary)} imaginary ones")
+        return keys, values, imaginary
+
+    def _numbered(self, table: Table) -> list[int]:
+        """The columns as the user counts them. In time=1,value=2:end, pandas shows the index before beam0, beam1..."""
+        columns, index = list(range(len(table.names))), list(table.index_columns)
+        others = columns[: len(columns) - len(index)]
+        is_series = len({stem_without_numbers(table.names[column]) for column in others}) == 1
+        if index and is_series and self.values == (f"{len(index) + 1}:end",):
+            return index + others
+        if any(name.isdecimal() or (_RANGE.fullmatch(name) and name != "1:end") for name in self._names):
+            table.warn_of_numbering()
+        return columns
+
+
+def _find(name: str, table: Table, numbered: list[int], flag: str) -> int:
+    return numbered[find_column(name, [table.names[column] for column in numbered], flag)]
+
+
+def _find_values(name: str, table: Table, numbered: list[int], keys: list[int]) -> list[int]:
+    """A range or a pattern passes over the table's index and its keys."""
+    flag = "--columns value="
+    if span := _RANGE.fullmatch(name):
+        first, last = (find_column(end.replace("end", str(len(numbered))), table.names, flag) for end in span.groups())
+        columns = numbered[first : last + 1]
+    elif re.search(r"[*?]", name) and folded(name) not in map(folded, table.names):
+        columns = matching(name, table.names)
+    else:
+        return [_find(name, table, numbered, flag)]
+    columns = [column for column in columns if column not in keys and column not in table.index_columns]
+    if not columns:
+        raise UnclearError(f"{flag}{name} names no column{'; put the smaller number first' if span else ''}")
+    names = [table.names[column] for column in columns] if table.headers else []
+    warn_of_text_order(names)
+    for j in sorted(named_labels(names)):
+        doubt = (
+            f"{flag}{name} makes a chain of {table.called(columns[j])}, whose heading {quote(names[j])} stands apart"
+        )
+        if is_summary(names[j]):
+            raise UnclearError(f"{doubt} as a summary")
+        warnings.warn(f"{doubt}; if it holds labels, name the chains' columns alone", stacklevel=2)
+    return columns

@@ -1,19 +1,19 @@
 """The rows of long tables, as a few numbers each."""
 
+import dataclasses
 import math
-from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
-from isac_gym.io._variables import Captions, FileError, check_size, join_parts
-from isac_gym.io._wording import quote
-from isac_gym.io.tables.clock import Timestamps
+from isac_gym.io._variables import Captions, FileError, UnclearError, check_size, join_parts
+from isac_gym.io.tables.clock import Times, Timestamps, joined_stamps
 from isac_gym.io.tables.columns import Columns
-from isac_gym.io.tables.keys import Key, Labelling, labels_of
+from isac_gym.io.tables.keys import Key, Labelling, key_of, labels_of
 from isac_gym.io.tables.numbers import Numbers
-from isac_gym.io.tables.table import Block, Cells, Table
-from isac_gym.io.text.headings import find_column
+from isac_gym.io.tables.table import Column, Table
+from isac_gym.io.text.headings import check_same_headings, find_column
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Gathered:
     rows: np.ndarray  # each one's number in its own file
     files: np.ndarray  # the position of that file
     keys: dict[str, Key]  # by axis
-    seconds: np.ndarray | None  # in place of the key of time, for binning
+    times: Times | None  # in place of the key of time, for binning
     trace_ids: Key | None
     captions: Captions
 
@@ -43,47 +43,52 @@ class Gatherer:
         self._rows: list[np.ndarray] = []
         self._counts: list[int] = []  # of rows, in each table
         self._captions = Captions()
+        self.first_table: Table | None = None
 
     def add(self, table: Table) -> None:
+        with table.shown_if_unclear():
+            self._add(table)
+        self.first_table = self.first_table or table
+
+    def _add(self, table: Table) -> None:
         if not table.names:
-            raise FileError("it has no row of numbers")
-        keys, values = self._columns.find(table)
+            raise UnclearError("it has no row of numbers")
+        keys, values, imaginary = self._columns.find(table)
         name = table.options.trace_ids
         ids = [] if name is None else [find_column(name, table.names, "--trace-ids ")]
+        headings = [table.names[column] for column in values]
+        if self._counts and len(values) > 1:
+            check_same_headings(headings, self._captions.headings)
         numbers = Numbers(table)
         self._counts.append(0)
-        for block in table.blocks(keys + values + ids):
-            self._add_keys(table, block, keys, numbers)
-            self._add_values(block.columns[len(keys) : len(keys) + len(values)], block.rows, values, numbers)
-            if ids:
-                self._ids.add(block.columns[-1], block.rows, ids[0])
-            self._rows.append(block.rows)
-            self._counts[-1] += len(block.rows)
+        wanted = keys + values + imaginary + ids
+        for block in table.read(wanted):
+            columns = dict(zip(wanted, block, strict=True))
+            self._add_values([columns[j] for j in values], [columns[j] for j in imaginary], numbers)
+            if not self._counts[-1]:
+                table.check_first_row(self._values[-1] if len(values) > 1 else self._values[-1].ravel())
+            for position, labelling in self._labellings.items():
+                labelling.add(columns[keys[position]])
+            if self._clock is not None:
+                stamped = [keys[position] for position in self._stamped]
+                self._clock.add(_joined([columns[j] for j in stamped]), table.headings(stamped[-1]), numbers)
+            for column in ids:
+                self._ids.add(columns[column])
+            self._rows.append(block[0].rows)
+            self._counts[-1] += len(block[0].rows)
             self._check_size()
         numbers.finish()
-        decibels = f"has the unit {quote(numbers.unit)}" if numbers.unit else table.decibels(values)
-        self._captions = Captions([table.names[column] for column in values], decibels or self._captions.decibels)
+        self._captions = Captions(headings, numbers.decibels or table.decibels(values) or self._captions.decibels)
 
-    def _add_keys(self, table: Table, block: Block, keys: list[int], numbers: Numbers) -> None:
-        for position, labelling in self._labellings.items():
-            labelling.add(block.columns[position], block.rows, keys[position])
-        if self._clock is not None:
-            column = keys[self._stamped[-1]]
-            stamps = _joined(block.columns[position] for position in self._stamped)
-            self._clock.add(stamps, block.rows, column, table.headings(column), numbers)
-
-    def _add_values(self, cells: list[Cells], rows: np.ndarray, columns: list[int], numbers: Numbers) -> None:
-        parts = [numbers.levels(own, rows, column) for own, column in zip(cells, columns, strict=True)]
-        if len(self._columns.values) == 2:
+    def _add_values(self, columns: list[Column], imaginary: list[Column], numbers: Numbers) -> None:
+        values = _stacked(columns, numbers)
+        if imaginary:
+            parts = values, _stacked(imaginary, numbers)
             if any(map(np.iscomplexobj, parts)):
                 raise FileError("the columns real and imag must hold real numbers")
             values = join_parts(*parts)
-        elif len(parts) > 1:
-            values = np.column_stack(parts)
-        else:
-            values = parts[0]
         if self._values and values.shape[1:] != self._values[0].shape[1:]:
-            raise FileError(f"row {rows[0]} has another number of values than the first row")
+            raise FileError(f"row {columns[0].rows[0]} has another number of values than the first row")
         self._values.append(values)
 
     def _check_size(self) -> None:
@@ -100,27 +105,29 @@ class Gatherer:
     def finish(self) -> Gathered:
         if not self._values:
             raise FileError("it has no row of numbers")
-        keys: dict[str, Key] = {}
+        by_axis: dict[str, list[Labelling]] = {}
         for position, labelling in self._labellings.items():
-            axis = self._columns.keys[position][0]
-            key = labelling.finish(is_time=axis == "time")
-            keys[axis] = key.within(keys[axis]) if axis in keys else key
+            by_axis.setdefault(self._columns.keys[position][0], []).append(labelling)
+        with self.first_table.shown_if_unclear() if len(self._counts) == 1 and self.first_table else nullcontext():
+            keys = {axis: key_of(labellings, axis == "time") for axis, labellings in by_axis.items()}
         return Gathered(
             values=np.concatenate(self._values),
             rows=np.concatenate(self._rows),
             files=np.repeat(np.arange(len(self._counts), dtype=np.int32), self._counts),
             keys=keys,
-            seconds=None if self._clock is None else self._clock.seconds(),
+            times=None if self._clock is None else self._clock.finish(),
             trace_ids=self._ids.finish() if len(self._ids) else None,
             captions=self._captions,
         )
 
 
-def _joined(columns: Iterable[Cells]) -> Cells:
+def _stacked(columns: list[Column], numbers: Numbers) -> np.ndarray:
+    parts = [numbers.levels(column) for column in columns]
+    return np.column_stack(parts) if len(parts) > 1 else parts[0]
+
+
+def _joined(columns: list[Column]) -> Column:
     """One column of timestamps, from a date and a time of day in two."""
-    first, *others = columns
-    if not others:
-        return first
-    texts = [labels_of(cells) if isinstance(cells, np.ndarray) else cells for cells in (first, *others)]
-    texts[0] = [day.removesuffix(" 00:00:00") for day in texts[0]]  # A spreadsheet's date has a time too.
-    return [" ".join(cells) for cells in zip(*texts, strict=True)]
+    if len(columns) == 1:
+        return columns[0]
+    return dataclasses.replace(columns[-1], cells=joined_stamps([labels_of(column.cells) for column in columns]))

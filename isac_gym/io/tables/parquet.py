@@ -1,59 +1,85 @@
-"""Parquet, through PyArrow."""
+"""Parquet, through PyArrow: a file, or a folder of parts."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
 import numpy as np
 
 from isac_gym.io._variables import FileError, parsing
-from isac_gym.io.tables.arrays import TypedTable
-from isac_gym.io.tables.extra import library
-from isac_gym.io.tables.table import BLOCK_ROWS, Block, Cells
+from isac_gym.io.tables.table import BLOCK_ROWS, SAMPLED_ROWS, Block, Cells, Table, library
 from isac_gym.io.text.cells import TextOptions
 from isac_gym.io.text.lines import plain
 
 if TYPE_CHECKING:
-    import pyarrow
+    import pyarrow.parquet
 
-_SAMPLED_ROWS = 2000
+_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-class ParquetTable(TypedTable):
-    """A null is NaN among numbers, and an empty cell among text."""
+class ParquetTable(Table):
+    """The rows of all `parts`. A null is NaN among numbers, and an empty cell among text.
 
-    def __init__(self, path: Path, stack: ExitStack, options: TextOptions) -> None:
-        parquet = library("pyarrow.parquet", path)
-        with parsing("Parquet"):
-            self._file = parquet.ParquetFile(stack.enter_context(path.open("rb")))
-            schema = self._file.schema_arrow
-            index = (schema.pandas_metadata or {}).get("index_columns", ())
+    Its index is that of pandas, and the folders such as day=3 between `root` and a part.
+    """
+
+    def __init__(self, root: Path, parts: Sequence[Path], options: TextOptions) -> None:
+        self._parquet = library("pyarrow.parquet", root)
+        self._root = root
+        self._parts = parts
         self.options = options
-        self.names = schema.names
-        self.n_rows = self._file.metadata.num_rows
-        self.index_columns = [column for column, name in enumerate(self.names) if name in index]
-        if len(set(self.names)) < len(self.names):
+        with parsing("Parquet"), self._parquet.ParquetFile(parts[0]) as file:
+            stored, derived = file.schema_arrow.names, self._derived(parts[0], file)
+            index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", ())
+        if len(set(stored)) < len(stored):
             raise FileError("two of its columns have one name; rename them")
+        plain_names = [name for name in stored if name not in index]
+        self.name_columns(plain_names, [name for name in (*stored, *derived) if name not in plain_names])
+
+    def _derived(self, part: Path, file: "pyarrow.parquet.ParquetFile") -> dict[str, range | str]:
+        """The columns that are not stored: a named index that counts evenly, and the part's partitions."""
+        columns: dict[str, range | str] = {}
+        for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
+            if isinstance(index, dict) and index["name"] is not None:
+                columns[str(index["name"])] = range(index["start"], index["stop"], index["step"])
+        columns = {name: own for name, own in columns.items() if len(own) == file.metadata.num_rows}
+        for name, equals, value in (folder.partition("=") for folder in part.relative_to(self._root).parts[:-1]):
+            if equals:
+                columns[unquote(name)] = "" if value == _NO_PARTITION else unquote(value)
+        return {name: column for name, column in columns.items() if name not in file.schema_arrow.names}
 
     def sample(self) -> list[Cells]:
-        with parsing("Parquet"):
-            batch = next(self._file.iter_batches(_SAMPLED_ROWS, use_threads=False), None)
-            return [[] for _ in self.names] if batch is None else [_sampled(column) for column in batch.columns]
+        first = next(self._blocks(self.names, SAMPLED_ROWS, _sampled), None)
+        return first.columns if first else [[] for _ in self.names]
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        names = [self.names[column] for column in columns]
+        return self._blocks([self.names[column] for column in columns], BLOCK_ROWS, _cells)
+
+    def _blocks(
+        self, names: Sequence[str], size: int, cells_of: Callable[["pyarrow.Array", int], Cells]
+    ) -> Iterator[Block]:
         first_row = 1
-        with parsing("Parquet"):
-            for batch in self._file.iter_batches(BLOCK_ROWS, columns=list(dict.fromkeys(names)), use_threads=False):
-                rows = np.arange(first_row, first_row + batch.num_rows)
-                yield Block(rows, [_cells(batch.column(name), first_row) for name in names])
-                first_row += batch.num_rows
+        for part in self._parts:
+            with parsing("Parquet"), self._parquet.ParquetFile(part) as file:
+                derived = self._derived(part, file)
+                if odd := {*file.schema_arrow.names, *derived} ^ set(self.names):
+                    raise FileError(f"only one of its parts {self._parts[0].name} and {part.name} has {min(odd)!r}")
+                stored = [name for name in dict.fromkeys(names) if name not in derived]
+                start = 0
+                for batch in file.iter_batches(size, columns=stored or None, use_threads=False):
+                    count = batch.num_rows
+                    cells = {name: cells_of(batch.column(name), first_row) for name in stored}
+                    for name, own in derived.items():
+                        cells[name] = [own] * count if isinstance(own, str) else np.array(own[start : start + count])
+                    yield Block(np.arange(first_row, first_row + count), [cells[name] for name in names])
+                    first_row += count
+                    start += count
 
 
-def _sampled(column: "pyarrow.Array") -> Cells:
+def _sampled(column: "pyarrow.Array", first_row: int) -> Cells:
     try:
-        return _cells(column, 1)
+        return _cells(column, first_row)
     except FileError:  # It matters only if this column is read.
         return [str(cell) for cell in column.to_pylist()]
 

@@ -30,19 +30,19 @@ def pivot(
     """Rows in one bin of time are averaged as powers. `in_decibels` is None for a channel, which has no such mean."""
     has_row_of_chains = table.values.ndim == 2
     if has_row_of_chains and "tx" in keys:
-        raise FileError("each of its values is a row of chains already; leave tx out of --columns")
+        raise FileError("each of its rows has a value for every chain already; leave tx out of --columns")
     if not has_row_of_chains and "tx" not in keys:
         raise FileError("--columns has no tx; name the column of the beams or antennas, among which to select")
     codes = {axis: key.codes for axis, key in keys.items()}
     sizes = {axis: len(key.labels) for axis, key in keys.items()}
     labels = {axis: key.labels for axis, key in keys.items()}
     traces = codes.get("batch", np.zeros(len(table.values), np.int32))
-    if table.seconds is not None and slot_seconds is not None:
-        codes["time"] = bins_of(table.seconds, traces, slot_seconds)
+    if table.times is not None and slot_seconds is not None:
+        codes["time"] = bins_of(table.times, traces, slot_seconds)
         if not codes["time"].any():
             raise FileError(
-                f"its timestamps span {np.ptp(table.seconds):g} s, so each trace is a single slot of {slot_seconds:g} "
-                "s; shorten --slot-seconds, or if they are days, as in Excel and MATLAB's datenum, save them as dates"
+                f"its timestamps span {np.ptp(table.times.seconds):g} s, so each trace is a single slot; shorten "
+                "--slot-seconds, or if they are days, as in Excel and MATLAB's datenum, save them as dates"
             )
     elif "time" in keys:
         codes["time"] = _slots_of(keys["time"], traces)
@@ -144,8 +144,6 @@ def _repeated(table: Gathered, cells: np.ndarray, counts: np.ndarray, has_bins: 
 def _mean_powers(values: np.ndarray, cells: np.ndarray, n_cells: int, in_decibels: bool) -> np.ndarray:
     """The mean power in each cell, in the unit of `values`. NaN takes no part."""
     columns = values.reshape(len(values), -1).astype(float)
-    if not in_decibels and np.any(columns < 0):
-        raise FileError(f"it has {np.nanmin(columns):g}, and a power is never negative; pass --values db if it is dB")
     means = np.empty((n_cells, columns.shape[1]))
     with np.errstate(all="ignore"):
         for chain, levels in enumerate(columns.T):

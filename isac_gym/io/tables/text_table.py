@@ -1,32 +1,24 @@
 """A table of text by its columns. It is read in pieces, so that a log of any length takes little memory."""
 
 import re
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from operator import methodcaller
-from pathlib import Path
 
 import numpy as np
 
-from isac_gym.io._variables import Captions, FileError
+from isac_gym.io._variables import FileError, UnclearError
+from isac_gym.io._wording import listed, quote
 from isac_gym.io.tables.head import Head
-from isac_gym.io.tables.table import Block, Cells, Table
-from isac_gym.io.text.cells import SPACE, TextOptions, is_text, trim
-from isac_gym.io.text.lines import BLANKS, chunks_of, is_blank, is_comment, numbered_lines
-from isac_gym.io.text.lists import split_around_lists
-from isac_gym.io.text.matrix import parse_text
+from isac_gym.io.tables.labels import may_be_header
+from isac_gym.io.tables.table import ROWS_SHOWN, Block, Cells, Table
+from isac_gym.io.text.cells import SPACE, TextOptions, is_missing, is_text, match_number, trim
+from isac_gym.io.text.lines import BLANKS, is_blank, is_comment, numbered_lines
 
-_TEXT_PER_NUMBER_BYTE = 16  # Lines as Python strings, and then the numbers, take many times the bytes of a file.
+_MOST_SAMPLED_CELLS = 40_000
 _NEEDS_CARE = re.compile(r'^[ "]*[#%`]', re.MULTILINE)
-
-
-def check_text_size(size: int, max_gib: float) -> None:
-    limit = max_gib * 2**30 / _TEXT_PER_NUMBER_BYTE
-    if size > limit:
-        raise FileError(
-            f"it has {size / 2**20:.3g} MiB of text, past the size limit of {limit / 2**20:g} MiB; save it as .npy or "
-            ".mat, or raise the limit with --max-gib"
-        )
 
 
 class TextTable(Table):
@@ -35,34 +27,30 @@ class TextTable(Table):
     def __init__(
         self,
         chunks: Callable[[], Iterator[str]],
-        size: int,
         options: TextOptions,
-        wanted: Sequence[str] = (),
+        wanted: Sequence[str],
         delimiter: str | None = None,
     ) -> None:
         self._chunks = chunks
-        self._size = size
-        self._known_delimiter = delimiter
-        self._head = Head(next(chunks(), ""), options, wanted, delimiter)
+        self._head = head = Head(next(chunks(), ""), options, wanted, delimiter)
         self.options = options
-        self.names = self._head.names
-        self.headers = self._head.headers
-        self.titles = self._head.titles
-        self.delimiter = self._head.delimiter
-
-    @classmethod
-    def of_file(cls, path: Path, options: TextOptions, wanted: Sequence[str]) -> "TextTable":
-        return cls(lambda: chunks_of(path), path.stat().st_size, options, wanted)
-
-    def matrix(self, max_gib: float) -> tuple[np.ndarray, Captions]:
-        check_text_size(self._size, max_gib)
-        return parse_text("".join(self._chunks()), self.options, max_gib, self._known_delimiter)
+        self.names, self.headers, self.titles, self.delimiter = head.names, head.headers, head.titles, head.delimiter
+        self.origin = f"from row {head.first_row}" if head.first_row > 1 else ""
 
     def sample(self) -> list[Cells]:
-        return list(self._head.sample())
+        """Without the rows that are too short, and repeated headers."""
+        head, width = self._head, len(self.names)
+        rows = [cells for cells, (_, line) in zip(head.rows, head.data, strict=True) if line not in head.header_lines]
+        rows = rows[: _MOST_SAMPLED_CELLS // max(width, 1) + 1]
+        rows = [cells + [""] * width for cells in rows if len(cells) > max(head.numeric, default=0)]
+        return [[cells[column] for cells in rows] for column in range(width)]
+
+    def first_rows(self) -> list[tuple[str, Sequence[str]]]:
+        head = self._head
+        above = [item for item in head.lines if item[0] < head.first_row]
+        return [(str(row), trim(head.split(line))) for row, line in above[-ROWS_SHOWN:] + head.data[:ROWS_SHOWN]]
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        self._head.check_first_row()
         first_row = 1
         for text in self._chunks():
             is_data = first_row >= self._head.first_row
@@ -107,7 +95,7 @@ class TextTable(Table):
             # Logs that were joined repeat their header.
             if row < self._head.first_row or is_blank(line) or is_comment(line) or line in self._head.header_lines:
                 continue
-            cells = split_around_lists(line, self.delimiter)
+            cells = self._head.split(line)
             if len(cells) != len(self.names):
                 self._check_width(row, cells, max(columns))
             rows.append(row)
@@ -117,8 +105,9 @@ class TextTable(Table):
 
     def _check_width(self, row: int, cells: list[str], last_needed: int) -> None:
         """Only remarks on the right may be longer or shorter: any other cell too many or too few shifts the rest."""
-        width = len(self.names)
-        filled = trim(cells)
+        width, filled = len(self.names), trim(cells)
+        if last_needed + 1 == (self.options.skip_columns or 0) + (self.options.max_columns or 0) <= len(cells):
+            return
         before_remarks = max(last_needed, *self._head.numeric, 0) + 1
         has_remarks = before_remarks < width or self.delimiter == SPACE
         if len(cells) >= before_remarks and (len(filled) <= width or (has_remarks and is_text(filled[width]))):
@@ -126,4 +115,67 @@ class TextTable(Table):
         cause = "a cell is missing, or the file is truncated"
         if len(filled) > width:
             cause = "a cell may hold the delimiter, as a decimal comma between commas does"
-        raise FileError(f"row {row} has {len(filled)} cells, but the table has {width} columns; {cause}")
+        usual = (
+            f"row {own}" for (own, _), row in zip(self._head.data, self._head.rows, strict=True) if len(row) == width
+        )
+        raise UnclearError(f"row {row} has {len(filled)} cells, but {next(usual, 'the table')} has {width}; {cause}")
+
+    def check_first_row(self, values: np.ndarray) -> None:
+        head = self._head
+        if self.options.skip_rows is not None:
+            return
+        counts = [str(number) for number in range(len(head.rows[0]))]
+        is_unnamed_header = len(counts) > 2 and not self.headers and head.rows[0] == counts and values.ndim == 1
+        if is_unnamed_header or (values.ndim == 2 and may_be_header(values, self.headers, self.options.is_channel)):
+            raise self._ambiguous(head.first_row, "counts up like a header")
+
+    @staticmethod
+    def _ambiguous(row: int, looks: str) -> FileError:
+        return UnclearError(
+            f"row {row} is ambiguous: it {looks}; pass --skip-rows {row} if it is one, or --skip-rows {row - 1} if it "
+            "is data"
+        )
+
+    def check_matrix(self, matrix: np.ndarray, columns: Sequence[int]) -> None:
+        head, options = self._head, self.options
+        for row, line in head.lines if options.skip_rows is None else ():
+            if row < head.first_row and not is_comment(line) and all(map(is_missing, head.split(line))):
+                raise self._ambiguous(row, "has only dashes, like a row of units")
+        self.check_first_row(matrix)
+        if np.iscomplexobj(matrix):
+            self._check_complex_cells(matrix, columns)
+        has_empty_column = all(len(cells) > len(self.names) for cells in head.rows) and not options.max_columns
+        if has_empty_column and self.delimiter != SPACE:
+            warnings.warn(f"column {len(self.names) + 1} is empty in every row, and is left out", stacklevel=2)
+
+    def _check_complex_cells(self, matrix: np.ndarray, columns: Sequence[int]) -> None:
+        has_pure_after_real = np.any((matrix[:, :-1].imag == 0) & (matrix[:, 1:].real == 0) & (matrix[:, 1:].imag != 0))
+        for block in self.blocks(columns) if has_pure_after_real and self.delimiter == SPACE else ():
+            for row, *cells in zip(block.rows, *block.columns, strict=True):
+                if pair := re.search(r"(?<![^|])[^|ij]+\|[-+][\d.,]+(?:[ed][-+]?\d+)?\*?[ij]", "|".join(cells), re.I):
+                    raise FileError(
+                        f"row {row} is ambiguous: {quote(pair[0].replace('|', ' '))} is one complex number or two; "
+                        "separate the cells with commas, or write 1-2i or 1 - 2i"
+                    )
+        # A cut inside the last number leaves a valid one. It shows only where that alone lacks an imaginary part.
+        if matrix.size > 2 and np.all(matrix.ravel()[:-1].imag) and not matrix[-1, -1].imag:
+            ending = deque(self._chunks(), 1)[0].rpartition("\n")[2]
+            last = match_number(self._head.split(ending)[-1]) if ending[-1:].strip() else None
+            if last and not last["sign"] and not last["pure"] and columns[-1] == len(self.names) - 1:
+                raise FileError(
+                    f"it looks truncated: its last row stops at {quote(last[0])}; if it is whole, end the line"
+                )
+
+    def warn_of_empty_rows(self) -> None:
+        last_caption = max((row for row, _ in self._head.lines if row < self._head.first_row), default=0)
+        empty, first_row = [], 1
+        for text in self._chunks() if self.delimiter != SPACE else ():
+            lines = enumerate(text.split("\n"), first_row)
+            empty += [row for row, line in lines if is_blank(line) and self.delimiter in line and row > last_caption]
+            first_row += text.count("\n")
+        if empty:
+            warnings.warn(
+                f"rows of empty cells are passed over (row {listed(empty)}); if one is a slot in which nothing was "
+                "measured, write NaN in each of its cells, or in one with --missing",
+                stacklevel=2,
+            )

@@ -11,8 +11,8 @@ from isac_gym.io.tables.table import Table
 
 def read_labels(table: Table, column: int) -> Key:
     labelling = Labelling()
-    for block in table.blocks([column]):
-        labelling.add(block.columns[0], block.rows, column)
+    for (part,) in table.read([column]):
+        labelling.add(part)
     if not len(labelling):
         raise FileError("it has no row of numbers")
     return labelling.finish()
@@ -21,7 +21,7 @@ def read_labels(table: Table, column: int) -> Key:
 def read_numbers(table: Table, column: int) -> np.ndarray:
     """An empty cell is NaN if the table's options allow missing cells."""
     numbers = Numbers(table)
-    parts = [numbers.levels(block.columns[0], block.rows, column) for block in table.blocks([column])]
+    parts = [numbers.levels(part) for (part,) in table.read([column])]
     numbers.finish()
     return np.concatenate(parts or [np.zeros(0)])
 
@@ -29,7 +29,7 @@ def read_numbers(table: Table, column: int) -> np.ndarray:
 def read_seconds(table: Table, column: int) -> np.ndarray:
     """From numbers, dates or times of day. A heading such as t_ms gives the unit of numbers, with a warning."""
     numbers, stamps = Numbers(table), Timestamps()
-    for block in table.blocks([column]):
-        stamps.add(block.columns[0], block.rows, column, table.headings(column), numbers)
+    for (part,) in table.read([column]):
+        stamps.add(part, table.headings(column), numbers)
     numbers.finish()
-    return stamps.seconds()
+    return stamps.finish().seconds

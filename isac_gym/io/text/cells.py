@@ -2,9 +2,10 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
-from isac_gym.io._variables import FileError
 from isac_gym.io._wording import quote
 
 _MAGNITUDE = r"(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[ed][+-]?[0-9]+)?|nan|inf(?:inity)?)"
@@ -14,7 +15,6 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _WORD = re.compile(r"\([^()]*\)(?!\S)|\"[^\"]*\"(?!\S)|\S+")
-_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 # A spreadsheet's #N/A or ### is a missing number, and must not pass for a comment or a heading.
 MISSING = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])|#{3,}(?=$|[,;\t])|(n/?a|null|none|missing|[-?.]+)(?=$|[,;\t])", re.I)
 _FIRST_ITEM = r"""\s*['"]?(?:(?:np|numpy)\.\w+\()?(?:[(+-]*(?:\.?[0-9]|inf|nan)|none|null|n/?a\b|--|,[^\]]*,)"""
@@ -24,6 +24,7 @@ _LIST = re.compile(
 _LIKE_A_NUMBER = re.compile(r"[^\w]*[0-9]|[\w.]+\([\[(+-]*\.?[0-9]|[-+]?[ij]\*?[0-9]*\.[0-9]")
 _DATE_OR_ADDRESS = re.compile(r"\d+([-/.])\d+\1\d+(?:$|[ T.])|[0-9a-fA-F]{1,2}:[0-9a-fA-F]{2}")
 FILLING = "if it was not measured, --missing LEVEL fills it with that level, and --missing hold with the last one"
+Cell = TypeVar("Cell")
 SPACE = " "
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -39,21 +40,10 @@ class TextOptions:
     is_channel: bool = True  # Angles and covariances may well be integers or step evenly, which a channel does not.
     allow_missing: bool = False  # An empty cell, or one such as NA, is then NaN.
     trace_ids: str | None = None  # The heading or number of the column that numbers the traces.
-    id_column: int | None = None  # That column from 0, once it is found.
 
-    def cut(self, cells: list[str]) -> list[str]:
-        """The cells of a row that are to be read as numbers."""
-        skip = self.skip_columns or 0
-        kept = cells[skip:][: self.max_columns]
-        if self.id_column is not None and 0 <= self.id_column - skip < len(kept):
-            del kept[self.id_column - skip]
-        return kept
-
-    def number(self, position: int) -> int:
-        """The file's column, from 1, of the cell at this position of a cut row."""
-        column = (self.skip_columns or 0) + position
-        is_after_ids = self.id_column is not None and (self.skip_columns or 0) <= self.id_column <= column
-        return column + 2 if is_after_ids else column + 1
+    def cut(self, cells: Sequence[Cell]) -> Sequence[Cell]:
+        """What --skip-columns and --max-columns leave of a row."""
+        return cells[self.skip_columns :][: self.max_columns]
 
 
 def match_number(cell: str) -> re.Match[str] | None:
@@ -76,11 +66,11 @@ def is_missing(cell: str) -> bool:
     return not cell or bool(MISSING.match(cell))
 
 
-def trim(cells: list[str]) -> list[str]:
+def trim(cells: Sequence[str]) -> list[str]:
     count = len(cells)
     while count and not cells[count - 1]:
         count -= 1
-    return cells[:count]
+    return list(cells[:count])
 
 
 def is_text(cell: str) -> bool:
@@ -143,38 +133,3 @@ def _split_words(line: str) -> list[str]:
             cells.append(word[1:-1].strip() if len(word) > 1 and word[0] == word[-1] == '"' else word)
         joining = is_sign
     return cells
-
-
-class DecimalMarks:
-    """Holds a table to one decimal mark, which no reader could take for a separator of thousands."""
-
-    def __init__(self, decimal: str | None, delimiter: str) -> None:
-        self.given = DECIMALS[decimal] if decimal else None
-        self.usual = "," if delimiter == ";" else "."
-        self.first: dict[str, str] = {}
-        self.settled = decimal is not None
-
-    def see(self, cell: str, row: int, column: int) -> None:
-        for mark in ".,":
-            if mark in cell:
-                if mark not in self.first:
-                    self.first[mark] = f"{quote(cell)} in row {row}, column {column}"
-                if not self.settled:
-                    numbers = re.findall(r"[0-9]*[.,][0-9]*[eEdD]?", cell)
-                    self.settled = mark == self.usual or not all(map(_THOUSANDS.fullmatch, numbers))
-
-    def finish(self) -> None:
-        if len(self.first) == 2:
-            raise FileError(
-                f"the decimal mark is ambiguous: there is {self.first['.']}, but {self.first[',']}; "
-                "use one mark, and no separator of thousands"
-            )
-        for mark, place in self.first.items():
-            name = "point" if mark == "." else "comma"
-            if self.given not in (None, mark):
-                raise FileError(f"{place} has a {name}, against --decimal; separators of thousands are not read")
-            if not self.settled:
-                raise FileError(
-                    f"{place} is ambiguous: the {name} is a decimal mark or separates thousands; "
-                    f"pass --decimal {name}, or save without separators of thousands"
-                )

@@ -49,13 +49,6 @@ def plain(text: str) -> str:
     return text.translate(_TYPOGRAPHY)
 
 
-def decode(data: bytes) -> str:
-    encoding = encoding_of(data[:_HEAD_BYTES])
-    if encoding is None:
-        raise FileError("it is not text")
-    return plain(data.decode(encoding, _CODE_PAGE))
-
-
 def chunks_of(path: Path) -> Iterator[str]:
     """A file's text in pieces that end with a row, and with "\\n" for every line end."""
     with path.open("rb") as binary:
