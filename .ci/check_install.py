@@ -25,6 +25,14 @@ assert report["agent"].beats_gcs
 trackers = {name: baselines.Tracker(name) for name in ("hold", "ucb")}
 report = benchmark.evaluate(trackers, suite="mobile", n_problems=8)
 assert 0 <= report["ucb"].regret < report["hold"].regret
+for env_id in "ISACRFScene-v0", "ISACRFSceneRanked-v0":
+    env = gym.make(env_id, render_mode="ansi")
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    assert env.render().startswith("slot 1 ")
+schedulers = {name: baselines.Scheduler(name) for name in ("serve", "myopic")}
+report = benchmark.evaluate(schedulers, suite="street", n_problems=8)
+assert 0 < report["myopic"].shortfall < report["serve"].shortfall
 """
 
 

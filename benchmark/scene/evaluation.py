@@ -35,7 +35,8 @@ def evaluate_schedulers(schedulers: Mapping[str, Any], task: Task[Staged], reque
     check_memory(source, size)
 
     rival, tuning = _rival(entrants, task)
-    settings |= {"reward": task.reward.name, "rival": {"tuning": tuning, "parameters": dict(rival.parameters)}}
+    settings |= {"reward": task.reward.name, "is_own_reward": callable(task.reward.given)}
+    settings["rival"] = {"tuning": tuning, "parameters": dict(rival.parameters)}
     suite = None if task.suite is None else read_suite(task.suite)
     job = SceneJob(entrants, task=task, suite=suite, seed=request.seed, rival=rival, measures=measures)
     code = {"the walks": source.walks, "the reward's code": task.reward, "the objective's code": task.objective}

@@ -32,10 +32,10 @@ def sheet(
     n_episodes = len(reference.numbers)
     lengths = reference.ideal.n_steps + 1
     slots = f"{lengths.max():,}" if lengths.min() == lengths.max() else f"{lengths.min():,} to {lengths.max():,}"
-    prices = ", ".join(f"{name} = {settings[name]:g}" for name in _PRICES if settings[name] or name == "sensing_price")
+    prices = "".join(f", {name} = {price:g}" for name, price in _prices(settings).items())
     reward = "" if settings["reward"] is None else f", reward {settings['reward']}"
     size = f"{count(n_episodes, 'episode')} of {slots} slots"
-    title = f"{settings['description']}: {size}, k = {settings['k']}{reward}, {prices}"
+    title = f"{settings['description']}: {size}, k = {settings['k']}{reward}{prices}"
 
     notes = ["† Not achievable: it serves by swap on the true channel at no cost, while its filter has all beams lit."]
     if lengths.min() < lengths.max():
@@ -69,7 +69,14 @@ def _facts(settings: Mapping[str, Any]) -> list[str]:
     facts = [f"at most k = {settings['k']} active chains", count(beams, "beam"), count(scene["n_users"], "user")]
     if settings["reward"] is not None:
         facts.append(f"the reward {settings['reward']}")
-    return facts + [f"a cost of {settings[name]:g} for {what}" for name, what in _PRICES.items() if settings[name]]
+    return facts + [f"a cost of {price:g} for {_PRICES[name]}" for name, price in _prices(settings).items()]
+
+
+def _prices(settings: Mapping[str, Any]) -> dict[str, float]:
+    """Those worth saying. The user's own function gives the whole reward, and pays none."""
+    if settings["is_own_reward"]:
+        return {}
+    return {name: settings[name] for name in _PRICES if settings[name] or name == "sensing_price"}
 
 
 def _reward_columns(settings: Mapping[str, Any], reference: SceneReference, rows: list[SceneSummary]) -> Columns:
@@ -99,7 +106,9 @@ def _rate_columns(settings: Mapping[str, Any], rows: list[SceneSummary]) -> Colu
     return {
         "objective": plain("objective", heading(objective), objective.unit, ".3f", shown=differs),
         "rate": plain("rate", "Sum rate", _RATE_UNIT, ".3f"),
-        "worst_rate": plain("worst_rate", "Worst\nuser", "", ".3f", notes=on_worst, shown=len(rows[0].rates) > 1),
+        "worst_rate": plain(
+            "worst_rate", "Worst user", _RATE_UNIT, ".3f", notes=on_worst, shown=len(rows[0].rates) > 1
+        ),
     }
 
 
@@ -110,7 +119,7 @@ def _user_columns(rows: list[SceneSummary]) -> Columns:
         own = [SimpleNamespace(rate=row.rates[user], rate_interval=row.rate_intervals[user]) for row in rows]
         shown = 1 < n_users <= _MOST_USERS_SHOWN
         columns[f"rate_{user + 1}"] = column(
-            own, "rate", f"Rate of\nuser {user + 1}", "", ".3f", brackets=False, shown=shown
+            own, "rate", f"User {user + 1}", _RATE_UNIT, ".3f", brackets=False, shown=shown
         )
     return columns
 

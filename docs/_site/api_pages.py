@@ -17,6 +17,7 @@ MODULES = (
     "isac_gym.objectives",
     "isac_gym.benchmark",
     "isac_gym.agents",
+    "isac_gym.scenes",
     "isac_gym.roaming",
     "isac_gym.io",
     "isac_gym.arrays",

@@ -7,28 +7,25 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
 from isac_gym import agents, baselines
-from isac_gym._support.atomic import atomic_path
 from isac_gym._support.types import Array
 from isac_gym.envs.track.exchanges import active_chains
 from isac_gym.envs.track.play import play
 from isac_gym.model.presets import tracking_preset
+from isac_gym.scripts.figures.films import N_CANDIDATES, save_film, typical
 
-_CANDIDATES = 41  # trajectories, of which the one with the median lead is shown
 _SLOTS_A_FRAME = 4
-_FRAME_MS, _LAST_FRAME_MS = 120, 2500
+_FRAME_MS = 120
 _DECIBELS = -12, 10  # the ends of the shading, about the mean gain
-_COLOURS = 64
 
 
 def save_animation(trackers: dict[str, Any], path: Path) -> None:
     """Each tracker's beams over their true power, on a trajectory where the last one's lead over the first is usual."""
     preset = tracking_preset("mobile")
-    trajectories = preset.scenario.sample_trajectories(_CANDIDATES, seed=0, mobility=preset.mobility)
+    trajectories = preset.scenario.sample_trajectories(N_CANDIDATES, seed=0, mobility=preset.mobility)
     played = [play(tracker, trajectories, preset.k, preset.switch_cost) for tracker in trackers.values()]
-    shown = int(np.argsort((played[-1].rewards - played[0].rewards).mean(axis=1))[_CANDIDATES // 2])
+    shown = typical((played[-1].rewards - played[0].rewards).mean(axis=1))
     optimum = baselines.exhaustive(trajectories[shown], preset.k).objective[1:]
     decibels = 10 * np.log10((np.abs(trajectories[shown].channel) ** 2).mean(axis=1)).T
     figure = Figure((7.6, 2.6), dpi=100, layout="constrained")
@@ -45,12 +42,8 @@ def save_animation(trackers: dict[str, Any], path: Path) -> None:
             panel.show(slots)
         canvas.draw()
         figure.set_layout_engine("none")
-        frames.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
-    palette = frames[0].quantize(_COLOURS)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in reversed(frames))
-    with atomic_path(path) as temporary:
-        durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
-        first.save(temporary, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)
+        frames.append(np.array(canvas.buffer_rgba())[..., :3])
+    save_film(frames[::-1], path, _FRAME_MS)
 
 
 class _Panel:

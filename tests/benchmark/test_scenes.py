@@ -250,3 +250,29 @@ def test_a_model_earns_in_the_benchmark_what_it_earns_in_its_own_loop(kind):
 def test_a_model_of_other_sizes_is_refused():
     with pytest.raises(ValueError, match="32 beams, 3 users"):
         run({"model": _model("dict")[0]}, scene=Scene(n_users=3))
+
+
+def test_a_table_states_no_price_that_the_users_reward_does_not_pay():
+    assert "sensing_price = 1" in str(run(n_problems=1))
+    assert "sensing_price" not in str(run(n_problems=1, reward=lambda slot: slot.rates.min()))
+
+
+def test_every_episode_of_the_suite_is_the_published_one():
+    suite = benchmark.load_suite("street")
+    assert (suite.scene, len(suite.indices)) == (Scene(), 200)
+    suite.verify(range(200))
+
+
+def test_the_suites_stored_sets_are_those_of_swap_at_any_price():
+    def twin(problem, sets):
+        return SumRate("rzf").score(problem, sets)
+
+    options = {"suite": "street", "n_problems": 1, "sensing_price": 3}
+    stored, searched = (benchmark.evaluate(RULES, **options, objective=each).ideal for each in (None, twin))
+    assert stored.reward == pytest.approx(searched.reward)
+
+
+def test_a_suite_whose_world_has_changed_is_refused(monkeypatch):
+    monkeypatch.setattr("isac_gym.model.scene.world.ECHO_REFERENCE_M", 39.9)
+    with pytest.raises(ValueError, match="episode 0 of suite 'street' differs"):
+        benchmark.evaluate(RULES, suite="street", n_problems=2)
