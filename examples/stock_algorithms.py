@@ -2,13 +2,16 @@
 
     python examples/stock_algorithms.py antenna ppo dqn a2c list
     python examples/stock_algorithms.py mobile ppo-defaults --seeds 0
+    python examples/stock_algorithms.py street ppo ppo-fair
 
 Training problems never meet the suite's, and the last model is the one that is scored. `list` trains nothing: it shows
-what the default list allows a policy that knows the answer, and what one earns that has learned nothing.
+what the default list allows a policy that knows the answer, and what one earns that has learned nothing. `ppo-fair` is
+for scenes: it has three users and proportional fairness, and meets `myopic` as tuned for that on 200 other episodes.
 """
 
 import argparse
 import time
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -17,21 +20,35 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from isac_gym import agents, baselines, benchmark
+from isac_gym.scenes import Scene
 
-ENVIRONMENTS = {"antenna": agents.ISACRankedVecEnv, "mobile": agents.ISACTrackRankedVecEnv}
-STEPS = {"antenna": 200_000, "mobile": 500_000}
-GAMMAS = {"antenna": 1.0, "mobile": 0.9}
-ROLLOUTS = {"antenna": {"n_steps": 48, "gae_lambda": 0.3}, "mobile": {"n_steps": 64, "gae_lambda": 0.7}}
-ROWS = "ppo", "ppo-defaults", "dqn", "a2c", "list"
+ENVIRONMENTS = {
+    "antenna": agents.ISACRankedVecEnv,
+    "mobile": agents.ISACTrackRankedVecEnv,
+    "street": agents.ISACSceneRankedVecEnv,
+}
+STEPS = {"antenna": 200_000, "mobile": 500_000, "street": 500_000}
+GAMMAS = {"antenna": 1.0, "mobile": 0.9, "street": 0.95}
+ROLLOUTS = {
+    "antenna": {"n_steps": 48, "gae_lambda": 0.3},
+    "mobile": {"n_steps": 64, "gae_lambda": 0.7},
+    "street": {"n_steps": 64, "gae_lambda": 0.8},
+}
+RIVALS = {"antenna": baselines.gcs, "mobile": baselines.Tracker("ucb"), "street": baselines.Scheduler("myopic")}
+ROWS = "ppo", "ppo-defaults", "ppo-fair", "dqn", "a2c", "list"
+
+
+def task_of(suite: str, row: str) -> dict[str, Any]:
+    return {"scene": Scene(n_users=3), "reward": "fair"} if row == "ppo-fair" else {"suite": suite}
 
 
 def make_model(suite: str, row: str, seed: int, default_copies: int) -> BaseAlgorithm:
     if row == "ppo-defaults":
         return PPO("MlpPolicy", ENVIRONMENTS[suite](default_copies, suite=suite), seed=seed)
     gamma = GAMMAS[suite]
-    envs = VecNormalize(ENVIRONMENTS[suite](64, suite=suite), gamma=gamma)
+    envs = VecNormalize(ENVIRONMENTS[suite](64, **task_of(suite, row)), gamma=gamma)
     shared = {"gamma": gamma, "learning_rate": 1e-3, "seed": seed}
-    if row == "ppo":
+    if row in ("ppo", "ppo-fair"):
         return PPO("MlpPolicy", envs, batch_size=512, n_epochs=4, **ROLLOUTS[suite], **shared)
     if row == "a2c":
         return A2C("MlpPolicy", envs, gae_lambda=ROLLOUTS[suite]["gae_lambda"], **shared)
@@ -42,10 +59,15 @@ def train_and_score(suite: str, row: str, seeds: list[int], default_copies: int)
     began = time.process_time()
     models = [make_model(suite, row, seed, default_copies).learn(STEPS[suite]) for seed in seeds]
     seconds = (time.process_time() - began) / len(seeds)
-    rival = baselines.gcs if suite == "antenna" else baselines.Tracker("ucb")
+    task = task_of(suite, row)
+    if row == "ppo-fair":
+        rival = {"myopic": baselines.Scheduler("myopic").tuned(**task)}
+        task["n_problems"] = 200
+    else:
+        rival = {"rival": RIVALS[suite]}
     each_seed = {f"seed {seed}": model for seed, model in zip(seeds, models, strict=True)}
     print(f"{row}: {seconds:.0f} s of CPU time for each seed")
-    print(benchmark.evaluate({row: models, **each_seed, "rival": rival}, suite=suite), flush=True)
+    print(benchmark.evaluate({row: models, **each_seed, **rival}, **task), flush=True)
 
 
 def selection_list() -> None:
@@ -101,6 +123,15 @@ def tracking_list() -> None:
         print(f"{name} on the list: a regret of {regret:.3f} bits, {regret / ucb.regret:.3f} of ucb's", flush=True)
 
 
+def scene_list() -> None:
+    """What each place earns when it is always taken, beside the first."""
+    for place in range(gym.make("ISACRFSceneRanked-v0").action_space.n):
+        envs = gym.make_vec("ISACRFSceneRanked-v0", 200, suite="street")
+        envs.reset(seed=0)
+        rewards = [envs.step(np.full(envs.num_envs, place))[1] for _ in range(Scene().slots - 1)]
+        print(f"always {place}: {10 * np.mean(rewards):+z.3f} bits a slot over myopic", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("suite", choices=ENVIRONMENTS)
@@ -108,13 +139,13 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--copies", type=int, default=8, help="environments for ppo-defaults; the others have 64")
     arguments = parser.parse_args()
+    if "ppo-fair" in arguments.rows and arguments.suite != "street":
+        parser.error("ppo-fair is for the suite street")
     for row in arguments.rows:
-        if row != "list":
-            train_and_score(arguments.suite, row, arguments.seeds, arguments.copies)
-        elif arguments.suite == "antenna":
-            selection_list()
+        if row == "list":
+            {"antenna": selection_list, "mobile": tracking_list, "street": scene_list}[arguments.suite]()
         else:
-            tracking_list()
+            train_and_score(arguments.suite, row, arguments.seeds, arguments.copies)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from isac_gym.envs.scene.observation import View
 from isac_gym.envs.scene.rule import Parameters, heard
 
 _MAX_SPREAD = 0.4
+_LOOK_DB = 20.0  # the rule values a look at a user as an echo, which here is this much above the link's SNR
 
 
 class Bearings(NamedTuple):
@@ -60,4 +61,8 @@ def without_radar(view: View, known: Bearings) -> View:
     users["state"][..., VX], users["state"][..., VY] = r * known.drift, -r * known.drift * sine / cosine
     users["covariance"][..., X, X] = users["covariance"][..., Y, Y] = known.variance * (r / cosine) ** 2
     users["existence"] = users["clear"] = 1
-    return view._replace(users=users, tracks=view.tracks[:, :0], reflected=np.zeros_like(view.reflected))
+    settings = view.settings.copy()
+    settings["echo_db"] = settings["snr_db"] + _LOOK_DB
+    return view._replace(
+        settings=settings, users=users, tracks=view.tracks[:, :0], reflected=np.zeros_like(view.reflected)
+    )

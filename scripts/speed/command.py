@@ -13,7 +13,7 @@ from isac_gym._support.checks import check_float, check_int
 from isac_gym._support.threads import using_threads
 from isac_gym.scripts.common.terminal import output, progress_bar
 
-_N_COMPARISONS = 22
+_N_COMPARISONS = 25
 _SIZES = (  # chains, subcarriers and problems
     (16, 1, 1_000),
     (16, 1, 10_000),
@@ -50,7 +50,7 @@ def speed(
     """
     from threadpoolctl import threadpool_limits
 
-    from isac_gym.scripts.speed import comparisons, growth, low_rank, objectives, proofs, sweeps, tracking
+    from isac_gym.scripts.speed import comparisons, growth, low_rank, objectives, proofs, scenes, sweeps, tracking
 
     def rows() -> Iterator[Any]:
         yield from comparisons.compare_all(rounds, scale)
@@ -60,6 +60,7 @@ def speed(
             yield tracking.tracking_environment(rounds, math.ceil(1024 * scale))
             yield tracking.tracker_decision(rounds, n_comm=1)
             yield tracking.tracker_decision(rounds, n_comm=8)
+            yield from scenes.compare_all(rounds, math.ceil(scenes.WIDTH * scale))
             yield comparisons.general_agent(rounds, math.ceil(64 * scale))
             yield sweeps.against_points(rounds, math.ceil(200 * scale))
             yield proofs.tabu_against_swap(rounds, math.ceil(20 * scale))
@@ -82,8 +83,11 @@ def speed(
             progress(ratios.row_count + sizes.row_count, _N_COMPARISONS + len(_SIZES))
         width = math.ceil(tracking.WIDTH * scale)
         short, long = (tracking.peak_bytes(width, slots) / 1e6 for slots in (200, 2000))
+        few = math.ceil(width / 4)
+        brief, lasting = (scenes.peak_bytes(few, slots) / 1e6 for slots in (100, 1000))
         seconds = growth.first_episode(rounds)
     output.print(ratios)
     output.print(sizes)
     output.print(f"Tracking, {width} wide, holds {short:.1f} MB over 200 slots and {long:.1f} MB over 2,000.")
+    output.print(f"A scene, {few} wide, holds {brief:.1f} MB over 100 slots and {lasting:.1f} MB over 1,000.")
     output.print(f"A new process finishes its first episode in {seconds:.2f} s.")

@@ -47,7 +47,7 @@ class SceneRankedEngine(RankedEngine[SceneEngine]):
         keys = self.seeds.take(places)
         for episodes in filter(None, (self.inner.episodes, self._guide)):
             episodes.restart(places, keys)
-        self._leanings.update(self.inner.episodes.view())
+        self._leanings.update(self.inner.episodes.view(), is_new=False)
         self._show()
 
     def _stepped(self, rewards: Array) -> Array:
@@ -66,7 +66,38 @@ class SceneRankedEngine(RankedEngine[SceneEngine]):
 
 
 class ISACRFSceneRankedEnv(ShowsPlaces, SingleEnv):
-    """`ISACRFScene-v0` for any stock algorithm: a short list of sets, and no size that depends on N, K or the users."""
+    """`ISACRFScene-v0` for any stock algorithm: a short list of sets, and no size that depends on N, K or the users.
+
+    ## Actions
+    `Discrete(n_candidates)`. Each place on the list is a whole set of beams, and several may hold the same one. The
+    rule of `baselines.Scheduler("myopic")` values a set in three parts: serving, revisiting and searching.
+
+    - 0: the set that `myopic` chooses.
+    - 1: hold the active set.
+    - 2, 3 and 4: set 0, after the best change of one beam if serving, revisiting or searching counts twice.
+    - 5: the same, if searching counts by how often targets have been in that direction in this episode.
+    - 6: the set that `myopic` chooses if it weighs each user by the inverse of its mean rate.
+    - 7: set 0 without its weakest beam, if that is worth less than half a bit.
+
+    ## Observations
+    One flat `Box` within ±2, which needs no normalization: each feature x is shown as 2 tanh(x / 2). It holds only what
+    a scheduler may know. Each place but the first has five features, asinh(4 · bits), for what its set adds to set 0 by
+    the rule's reckoning: in the three parts, in costs, and in all. Six follow for the episode: the targets tracked and
+    those unfound, the time, the sensing price, the users' mean rate, and how far the poorest is below it.
+
+    ## Rewards
+    The reward of `ISACRFScene-v0`, less that of a guide, in units of 10 bits. The guide is `myopic` at a station of its
+    own, which meets the same movers and the same luck whatever the agent does. So policies rank as before, and action 0
+    alone earns 0. With `shaping=False`, the rewards are those of `ISACRFScene-v0`.
+
+    ## Info
+    That of `ISACRFScene-v0`. `candidates` has the mask of N at each place, and `action_mask` is all ones.
+
+    ## Arguments
+    - n_candidates: the length of the list, from 2 to 8; 8.
+    - shaping: True.
+    - All those of `ISACRFScene-v0`, such as k, scene, reward and walks. Episodes start, end and are reset as there.
+    """
 
     metadata = ISACRFSceneEnv.metadata
 
