@@ -29,7 +29,7 @@ def _sweeping(view: View, parameters: Parameters) -> Array:
     settings = view.settings
     half = np.minimum(settings["edge"] + 0.5 / n_beams, beam_sines(n_beams).max() + 1e-9) * n_beams // 2
     width = 2 * half[:, None] + 1  # the beams that point into the sector
-    n_sweeps = np.clip(np.round(parameters["sweeps"]), 0, settings["k"])[:, None]
+    n_sweeps = np.clip(np.rint(parameters["sweeps"]), 0, settings["k"])[:, None]
     numbers = np.arange(int(n_sweeps.max()))
     travelled = (settings["slot"] * parameters["stride"])[:, None] + numbers * width / np.maximum(n_sweeps, 1)
     beams = (travelled % width // 1 - half[:, None]).astype(int) % n_beams

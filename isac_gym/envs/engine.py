@@ -132,12 +132,12 @@ class Engine(ABC):
             raise ValueError(f"options must be a dict, such as {{'{self.option}': p}}, not {type(options).__name__}")
         for name in options:
             check_choice("option", name, (self.option,))
-        given: Any = options.get(self.option)
+        given = options.get(self.option)
         if given is None:
             return None
         if not isinstance(given, self.given_type):
             raise ValueError(f"options['{self.option}'] must be a Problem, not {type(given).__name__}")
-        given = self.read_given(given)
+        given = self.read_given(options[self.option])
         if len(given) not in (1, self.count):
             raise ValueError(f"options['{self.option}'] is a batch of {len(given)}, but {self.count} is needed here")
         return given if len(given) == self.count else given[np.zeros(self.count, int)]

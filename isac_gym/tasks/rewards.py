@@ -53,7 +53,7 @@ class Reward:
     given: RewardLike = None
 
     @classmethod
-    def read(cls, reward: "RewardLike | Reward") -> "Reward":
+    def read(cls, reward: Any) -> "Reward":
         if isinstance(reward, Reward):
             return reward
         if isinstance(reward, str) and ":" in reward:

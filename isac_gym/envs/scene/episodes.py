@@ -101,8 +101,10 @@ class Episodes:
         self.filter.restart(chosen, self.world.users)
         self._forget(chosen)
         last = self.last
-        served = (np.where(chosen[:, None], 0, rates) for rates in (last.rates, last.mean_rates))
-        self.last = self._record(*served, np.where(chosen, 0, last.objective), np.where(chosen, 0, last.n_turned_on))
+        rates, mean_rates = (np.where(chosen[:, None], 0, each) for each in (last.rates, last.mean_rates))
+        self.last = self._record(
+            rates, mean_rates, np.where(chosen, 0, last.objective), np.where(chosen, 0, last.n_turned_on)
+        )
 
     def _forget(self, chosen: Array) -> None:
         self.active = self.active & ~chosen[:, None]

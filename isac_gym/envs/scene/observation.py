@@ -78,19 +78,19 @@ _FORMS: dict[str, tuple[np.dtype, Array]] = {
 
 
 def observation_sizes(n_beams: int, n_users: int, n_tracks: int, n_detections: int) -> dict[str, int]:
-    entries = View(
-        active=n_beams,
-        age=n_beams,
-        detections=n_detections,
-        mean_rates=n_users,
-        measurements=n_users * n_beams,
-        reflected=n_users * n_beams,
-        settings=1,
-        tracks=n_tracks,
-        unfound=n_beams,
-        users=n_users,
-    )
-    return {key: count * len(_FORMS[key][1]) for key, count in entries._asdict().items()}
+    entries = {
+        "active": n_beams,
+        "age": n_beams,
+        "detections": n_detections,
+        "mean_rates": n_users,
+        "measurements": n_users * n_beams,
+        "reflected": n_users * n_beams,
+        "settings": 1,
+        "tracks": n_tracks,
+        "unfound": n_beams,
+        "users": n_users,
+    }
+    return {key: count * len(_FORMS[key][1]) for key, count in entries.items()}
 
 
 def observation_space(sizes: Mapping[str, int]) -> spaces.Dict:
@@ -113,7 +113,7 @@ def decode(observation: Mapping[str, ArrayLike]) -> View:
     if not isinstance(observation, Mapping) or not _FORMS.keys() <= observation.keys():
         raise ValueError(f"this is not an observation of ISACRFScene-v0, which is a dict of {', '.join(_FORMS)}")
     count = math.prod(np.shape(observation["active"])[:-1])
-    fields = {}
+    fields: dict[str, Array] = {}
     for key, (kind, units) in _FORMS.items():
         numbers = np.asarray(observation[key])
         if not numbers.size or numbers.size % (count * len(units)) or not np.isfinite(numbers).all():

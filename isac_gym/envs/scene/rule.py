@@ -178,6 +178,6 @@ def _run(terms: Terms, given: Array, k: Array) -> Choice:
         forced=np.empty(n_beams, bool),
     )
     choice = Choice(np.array(given, bool, order="C"), np.empty((count, 3, n_beams)), np.zeros((count, 3)))
-    plain = Terms(*(np.require(array, None if array.dtype.names else float, "CW") for array in terms))
+    plain = Terms(*(np.require(array, array.dtype if array.dtype.names else float, ["C", "W"]) for array in terms))
     _choose_beams(plain, beam_pattern(n_tx), beam_sines(n_beams), k, desk, *choice)
     return choice

@@ -96,12 +96,12 @@ def _episodes(walks: object) -> list[Array]:
 
 def _numbers(value: object) -> Array:
     try:
-        array = np.ma.asarray(value)
+        array: Array = np.ma.asarray(value)
     except ValueError:
         raise ValueError(f"an episode of walks is not rectangular; walks must be {_SHAPE}") from None
     if array.dtype.kind not in "iuf":
         raise ValueError(f"walks holds {array.dtype}, and not real numbers; it must be {_SHAPE}")
-    return array.astype(float).filled(np.nan) if np.ma.is_masked(array) else np.asarray(array)
+    return np.ma.filled(array.astype(float), np.nan) if np.ma.is_masked(array) else np.asarray(array)
 
 
 def _check_places(places: Array, scene: Scene) -> None:
