@@ -1,4 +1,4 @@
-"""Run each recipe of docs/libraries.md on every environment, and fail if one takes an action that its mask forbids."""
+"""Run each recipe of docs/libraries.md on every environment with masks, and fail if one takes a masked action."""
 
 import contextlib
 import os
@@ -11,7 +11,7 @@ import numpy as np
 from isac_gym.envs.engine import Engine
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "libraries.md"
-IDS = "ISACRFSelect-v0", "ISACRFTrack-v0", "ISACRFSelectRanked-v0", "ISACRFTrackRanked-v0"
+IDS = "ISACRFSelect-v0", "ISACRFTrack-v0", "ISACRFSelectRanked-v0", "ISACRFTrackRanked-v0", "ISACRFSceneRanked-v0"
 allowed: list[bool] = []
 
 

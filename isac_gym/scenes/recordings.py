@@ -156,6 +156,8 @@ def _in_slots(rows: Rows, slot_s: float, max_gap_s: float | None) -> Rows:
 def _episodes(rows: Rows, scene: Scene) -> Array | None:
     """Each episode has the movers that enter the sector during it. None if there are none."""
     n_slots = int(rows.times.max(initial=0)) + 1
+    if n_slots < 2:
+        raise ValueError(f"the walks last less than one slot of {scene.slot_s:g} s; check time_unit")
     length = min(scene.slots, n_slots)
     episodes, slots = np.divmod(rows.times, length)
     n_movers = int(rows.movers.max(initial=0)) + 1

@@ -1,5 +1,6 @@
 """The rows of a long table of recorded positions: a time, an id, x and y in each."""
 
+import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from isac_gym._support.types import Array
 from isac_gym.io._variables import MAX_GIB, FileError
 from isac_gym.io._wording import quote
-from isac_gym.io.opening.files import open_files
+from isac_gym.io.opening.files import files_of, open_files
 from isac_gym.io.tables.columns import pairs_of
 from isac_gym.io.tables.table import Table
 from isac_gym.io.tables.whole import read_labels, read_numbers, read_seconds
@@ -39,14 +40,16 @@ def read_rows(
     names = {key: key for key in _KEYS} | dict(pairs)
     if len(names) > len(_KEYS) or len(dict(pairs)) < len(pairs):
         raise ValueError(f"columns={columns!r} must name one column at most for each of time, id, x and y, {_EXAMPLE}")
-    if isinstance(given, np.ndarray | list | tuple):
+    is_path = isinstance(given, str | os.PathLike)
+    if len(files_of(given)) > 1 if is_path else not hasattr(given, "columns"):
         raise ValueError(
-            f"read_walks takes one file's name or a DataFrame, not {type(given).__name__}; an array "
-            "(episode, slot, mover, 2), or a list of the episodes of several files, goes straight into walks="
+            f"read_walks takes one file or a DataFrame, not {'several files' if is_path else type(given).__name__}; an "
+            "array (episode, slot, mover, 2), or a list of the episodes of several files, goes straight into walks="
         )
     with open_files(given, text, MAX_GIB, False) as file:
         table = file.table(sheet, [name for name in names.values() if not name.isdecimal()])
-        found = {key: find_column(name, table.names, f"--columns {key}=") for key, name in names.items()}
+        with table.shown_if_unclear():
+            found = {key: find_column(name, table.names, f"--columns {key}=") for key, name in names.items()}
         if len(set(found.values())) < len(found):
             raise FileError("time, id, x and y need a column each, but two of them name the same")
         ids = read_labels(table, found["id"])

@@ -135,7 +135,9 @@ def brief(value: Any) -> str:
     default = type(value)()
     names = [each.name for each in dataclasses.fields(value)]
     changed = [name for name in names if getattr(value, name) != getattr(default, name)]
-    return f"{type(value).__name__}({', '.join(f'{name}={getattr(value, name)!r}' for name in changed)})"
+    parts = {name: getattr(value, name) for name in changed}
+    texts = (f"{name}={brief(part) if dataclasses.is_dataclass(part) else repr(part)}" for name, part in parts.items())
+    return f"{type(value).__name__}({', '.join(texts)})"
 
 
 def _shared_settings(batch: Problem) -> dict[str, Any]:

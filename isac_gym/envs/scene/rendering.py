@@ -17,6 +17,7 @@ _TEXT_COLUMNS = 79
 _TEXT_KEY = "A station  U user  T target found  t target missed  ? false estimate  # reflector  : lit"
 _ORANGE, _BLUE, _GREEN, _RED, _GREY = "#FF9F2E", "#1F5FBF", "#1A9850", "#D62728", "#777777"
 _ERROR_DEVIATIONS = 2
+_LEAST_EXISTENCE = 0.1  # of a track that is drawn; the others are mostly clutter
 _ARC_POINTS = 48
 # What each mark is called in the legend, and its style.
 _MARKS = {
@@ -116,7 +117,7 @@ def draw_scene(axes: "Axes", episodes: Episodes, i: int) -> None:
         beam = _wedge(0, scene.far_m, sine - 1 / scene.n_tx, sine + 1 / scene.n_tx)
         axes.fill(*beam.T, color=_ORANGE, alpha=0.45, linewidth=0)
     tracks = episodes.filter.tracks[i, scene.n_users :]
-    for track in tracks[tracks["existence"] > 0]:
+    for track in tracks[tracks["existence"] > _LEAST_EXISTENCE]:
         variances, directions = np.linalg.eigh(track["covariance"][:2, :2])
         width, height = 2 * _ERROR_DEVIATIONS * np.sqrt(np.abs(variances))
         angle = math.degrees(math.atan2(directions[1, 0], directions[0, 0]))
