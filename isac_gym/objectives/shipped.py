@@ -18,6 +18,7 @@ from isac_gym._support.checks import check_bytes, check_choice, check_float
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem, record_of
+from isac_gym.model.running import Guarding, direct_with_guard
 from isac_gym.model.targets import aperture_of, own_targets
 from isac_gym.objectives.base import DB_FLOOR, TIE, Objective, broadcast, short
 
@@ -70,27 +71,35 @@ class _Rate(Objective):
         return _NO_ESTIMATE if estimate is None or self.csi == "true" else estimate
 
     def shrink(self, problems: Problem, kept: Array, k: int) -> Array:
-        n_users = problems.n_comm
-        m = kept.shape[1]
-        goal = max(k, n_users)
-        if self.precoder != "zf" or m <= goal or len(self._estimate(problems)):
-            return super().shrink(problems, kept, k)
-        record = record_of(problems)
-        arguments = record.channel, np.sqrt(record.snr / n_users), _plain(kept), goal, self._least, TIE
-        size = removal_work_size(problems.n_subcarriers, n_users, m)
-        left = np.ones(kept.shape, bool)
-        run_chunks(
-            len(kept),
-            size * (m - goal + n_users),
-            lambda start, stop, work: shrink_by_updates(*arguments, start, stop, work, left),
-            lambda: _work(size),
-        )
+        goal = min(max(k, problems.n_comm), kept.shape[1])
+        left = self.shrink_by_kernel(problems, kept, k, None)
         done = left.sum(axis=1) == goal
         sets = np.empty((len(kept), goal), np.int64)
         sets[done] = kept[left & done[:, None]].reshape(-1, goal)
         if not done.all():
-            sets[~done] = super().shrink(problems[~done], kept[~done], goal)
+            sets[~done] = super().shrink(problems[~done] if done.any() else problems, kept[~done], goal)
         return super().shrink(problems, sets, k)
+
+    def shrink_by_kernel(self, problems: Problem, kept: Array, k: int, guarding: Guarding) -> Array:
+        n_users = problems.n_comm
+        m = kept.shape[1]
+        goal = max(k, n_users)
+        left = np.ones(kept.shape, bool)
+        if self.precoder != "zf" or m <= goal or len(self._estimate(problems)):
+            return left
+        record = record_of(problems)
+        arguments = record.channel, np.sqrt(record.snr / n_users), _plain(kept), goal, self._least, TIE
+        size = removal_work_size(problems.n_subcarriers, n_users, m)
+
+        def work(start: int, stop: int, memory: Array) -> None:
+            if guarding is None:
+                shrink_by_updates(*arguments, start, stop, memory, left, None)
+            else:
+                with guarding() as guard:
+                    direct_with_guard(shrink_by_updates)(*arguments, start, stop, memory, left, guard)
+
+        run_chunks(len(kept), size * (m - goal + n_users), work, lambda: _work(size))
+        return left
 
 
 class SumRate(_Rate):

@@ -95,6 +95,12 @@ def begin_removals(g: Guard, b: int) -> None:
         count += g.roles[chain] != GONE
 
 
+@inlined
+def is_essential(g: Guard, row: int) -> bool:
+    """As far as is known: `take` and `veto` find out."""
+    return g.roles[g.names[row]] == ESSENTIAL
+
+
 @routine
 def take(g: Guard, row: int) -> bool:
     """Remove the chain of a kernel's row, unless it is essential."""
@@ -110,7 +116,7 @@ def veto(g: Guard, scores: Array, rows: Array, count: int, tolerance: float) -> 
     while True:
         best = _VETOED
         for i in range(count):
-            if g.roles[g.names[rows[i]]] == ESSENTIAL:
+            if is_essential(g, rows[i]):
                 scores[i] = _VETOED
             best = max(best, scores[i])
         is_settled = True

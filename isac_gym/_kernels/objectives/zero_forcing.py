@@ -25,6 +25,8 @@ from isac_gym._kernels.base.lanes import (
     spread,
     total,
 )
+from isac_gym._kernels.constraints.guard import Guard
+from isac_gym._kernels.constraints.moves import begin_removals, is_essential, take
 from isac_gym._kernels.objectives.matrices import dot, invert, multiply
 from isac_gym._support.types import Array
 
@@ -115,21 +117,30 @@ def _remove(state: Pointer, n: int, depth: int, j: int, spare: Pointer) -> None:
 
 
 @routine
-def _first_best(scores: Pointer, left: Array, tie: float) -> int:
+def _first_best(scores: Pointer, left: Array, tie: float, guard: Guard | None) -> int:
     """The first chain that is left whose score ties with the best; or -1 if the scores are too low to tell."""
     best = 0.0
     for j in range(len(left)):
-        if left[j]:
+        if left[j] and (guard is None or not is_essential(guard, j)):
             best = max(best, real(scores[j // WIDTH])[j % WIDTH])
     for j in range(len(left) if best > _LEAST_RATE else 0):
-        if left[j] and real(scores[j // WIDTH])[j % WIDTH] >= best * (1 - tie):
+        is_best = left[j] and real(scores[j // WIDTH])[j % WIDTH] >= best * (1 - tie)
+        if is_best and (guard is None or not is_essential(guard, j)):
             return j
     return -1
 
 
 @routine
 def _shrink(
-    channel: Array, scale: float, chains: Array, k: int, least: bool, tie: float, work: Pointer, left: Array
+    channel: Array,
+    scale: float,
+    chains: Array,
+    k: int,
+    least: bool,
+    tie: float,
+    work: Pointer,
+    left: Array,
+    guard: Guard | None,
 ) -> None:
     n_subcarriers, n, _ = channel.shape
     depth = (len(chains) + WIDTH - 1) // WIDTH
@@ -149,7 +160,10 @@ def _shrink(
                     return
                 score += _rates_without(products + g, slacks + depth, real(slacks[g]), n, depth, least)
             scores[g] = as_complex(score)
-        j = _first_best(scores, left, tie)
+        j = _first_best(scores, left, tie, guard)
+        if guard is not None:
+            while j >= 0 and not take(guard, j):
+                j = _first_best(scores, left, tie, guard)
         if j < 0:
             return
         left[j] = False
@@ -169,7 +183,10 @@ def shrink_by_updates(
     stop: int,
     work: Array,
     left: Array,
+    guard: Guard | None,
 ) -> None:
     """Clear in `left` (B, m) the places of `kept` that go. A problem on which the updates give up keeps more than k."""
     for b in range(start, stop):
-        _shrink(channel[b], scales[b], kept[b], k, least, tie, lanes(work), left[b])
+        if guard is not None:
+            begin_removals(guard, b)
+        _shrink(channel[b], scales[b], kept[b], k, least, tie, lanes(work), left[b], guard)
