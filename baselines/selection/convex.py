@@ -41,7 +41,8 @@ def convex(
         roundings: how many sets are tried, of which the best is kept. The first is the k largest shares, so 1 gives
             the textbook method. The others are systematic samples, in which each chain appears as often as its share.
         objective: only mutual information has this relaxation, and any other is refused.
-        constraint: a structural one. Rounding passes over the chains that no allowed set has with the larger shares.
+        constraint: a structural one. The relaxation ignores it, and rounding passes over the chains that no allowed
+            set has together with the larger shares.
     """
     refuse(objective, "convex")
     refuse_conditions(constraint, "convex")

@@ -11,6 +11,7 @@ from isac_gym.constraints.rules import Rules
 from isac_gym.model.problem import Problem
 from isac_gym.model.sets import all_chains, complement, members
 from isac_gym.objectives.base import Objective, exceeds, first_best
+from isac_gym.objectives.information import MutualInformation
 
 _NO_CHAINS = np.empty(0, np.int64)
 _TIED = 1 + 1e-9  # violations within this ratio are equal, so that the objective decides
@@ -93,5 +94,7 @@ def backward(objective: Objective, problem: Problem, rules: Rules) -> Array:
     """The same from all chains, for a problem of any batch shape."""
     if not rules:
         return objective.backward(problem, rules.k)
+    if isinstance(objective, MutualInformation) and not rules.conditions:  # spares one small problem the masks' cost
+        return objective.backward(problem, rules.k, rules.guarding())
     flat = problem.flatten()
     return shrink(objective, flat, all_chains(flat), rules).reshape(*problem.batch_shape, rules.k)

@@ -9,13 +9,14 @@ from isac_gym._kernels.constraints.guard import Guard, Structure, new_guard
 from isac_gym._kernels.constraints.sets import find_sets
 from isac_gym._support.types import Array
 from isac_gym.constraints.base import Constraint
-from isac_gym.constraints.structural import Apart, Avoid, Keep, QuotaConstraint
+from isac_gym.constraints.structural import Apart, Avoid, Keep, QuotaConstraint, Quotas
 from isac_gym.model.arrays import Aperture
 
 
 def structure_of(parts: Sequence[Constraint], n_chains: int, k: int, aperture: Aperture | None) -> Structure:
     partitions = [part.quotas(n_chains, k) for part in parts if isinstance(part, QuotaConstraint)]
-    starts = np.cumsum([0, *(len(quotas.least) for quotas in partitions)])
+    n_stated = len(partitions)
+    is_planar = False
     conflicts = np.eye(n_chains, dtype=bool)
     order = np.arange(n_chains)
     for part in parts:
@@ -23,9 +24,14 @@ def structure_of(parts: Sequence[Constraint], n_chains: int, k: int, aperture: A
             places = part.places(n_chains, aperture)
             conflicts |= part.too_close(places)
             order = np.lexsort(places.T[::-1])
+            is_planar |= np.count_nonzero(np.ptp(places, axis=0)) > 1
+    if is_planar:
+        partitions.append(_tiles(conflicts, order))
+    starts = np.cumsum([0, *(len(quotas.least) for quotas in partitions)])
     return Structure(
         k=k,
         groups=np.array([quotas.groups for quotas in partitions], np.int64).reshape(-1, n_chains) + starts[:-1, None],
+        n_stated=n_stated,
         starts=starts,
         least=np.array([count for quotas in partitions for count in quotas.least], np.int64),
         most=np.array([count for quotas in partitions for count in quotas.most], np.int64),
@@ -33,6 +39,18 @@ def structure_of(parts: Sequence[Constraint], n_chains: int, k: int, aperture: A
         conflicts=conflicts,
         order=order,
     )
+
+
+def _tiles(conflicts: Array, order: Array) -> Quotas:
+    """Cliques of conflicting chains, of which a set has one chain at most. They cut the search on a crowded panel."""
+    tiles = np.full(len(order), -1)
+    while (is_open := tiles < 0).any():
+        tile = tiles.max() + 1
+        while is_open.any():
+            chain = order[is_open[order].argmax()]
+            tiles[chain] = tile
+            is_open &= conflicts[chain] & (tiles < 0)
+    return Quotas(tiles, np.zeros(tile + 1), np.ones(tile + 1))
 
 
 def check_decided(guard: Guard) -> None:

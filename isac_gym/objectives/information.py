@@ -49,8 +49,8 @@ class MutualInformation(Objective):
     def weakest(self, problems: Problem, kept: Array) -> Array:
         return removals(from_record(restricted(record_of(problems), kept)), kept.shape[1] - 1)[:, 0]
 
-    def backward(self, problem: Problem, k: int) -> Array:
-        removed = removals(problem, k)
+    def backward(self, problem: Problem, k: int, guarding: Guarding = None) -> Array:
+        removed = removals(problem, k, None, guarding)
         if problem.batch_shape:
             return members(complement(removed, problem.n_chains)).reshape(*problem.batch_shape, k)
         return np.array(sorted(set(range(problem.n_chains)).difference(removed[0].tolist())))  # quicker than masks

@@ -18,6 +18,7 @@ class Structure(NamedTuple):
 
     k: int
     groups: Array  # (partition, chain): its group; all partitions' groups are numbered in one run
+    n_stated: int  # partitions; a further one only restates conflicts
     starts: Array  # (partitions + 1,): the first group of each
     least: Array  # (group,)
     most: Array

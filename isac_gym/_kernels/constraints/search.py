@@ -148,7 +148,7 @@ def _discard(g: Guard, depth: int) -> None:
     for place in range(g.n_live[depth]):
         chain = live[place]
         is_worse = True
-        for p in range(len(s.groups)):
+        for p in range(s.n_stated):
             is_worse &= s.groups[p, chain] == s.groups[p, failed]
         for rival in g.clique[: n_rivals * is_worse]:
             is_worse &= g.marks[rival] | s.conflicts[chain, rival]
