@@ -68,7 +68,8 @@ def forward(objective: Objective, problems: Problem, rules: Rules) -> Array:
 
 def _best_addition(objective: Objective, problems: Problem, kept: Array, size: int, rules: Rules) -> Array:
     """Where no set of this size has a value, mutual information decides."""
-    others, _ = _open_first(rules.addable(~complement(kept, problems.n_chains)))
+    is_free = complement(kept, problems.n_chains)
+    others = _open_first(rules.addable(~is_free))[0] if rules.structural else members(is_free)
 
     def grown(rows: slice, columns: slice) -> Array:
         added = others[rows, columns, None]
@@ -77,6 +78,8 @@ def _best_addition(objective: Objective, problems: Problem, kept: Array, size: i
     values = objective.values_in_parts(problems, others.shape[1], size, grown)
     if objective.floor is not None and (blind := (values == objective.floor).all(axis=1)).any():
         values[blind] = INFORMATION.values_in_parts(problems, others.shape[1], size, grown)[blind]
+    if not rules.conditions:
+        return others[np.arange(len(kept)), first_best(values)]
     violations = violation_of(rules.margin.values_in_parts(problems, others.shape[1], size, grown))
     return others[np.arange(len(kept)), best_of(values, violations)]
 
@@ -201,8 +204,9 @@ def optimum(objective: Objective, problems: Problem, chains: Array, rules: Rules
     """
     count, m = chains.shape
     best = Found(np.empty((count, rules.k), np.int64), np.full(count, -np.inf), np.full(count, np.inf))
+    n_sets = math.comb(m, rules.k)
     parts = _allowed_sets(rules) if rules.structural else _all_subsets(m, rules.k)
-    for places in _logged(parts, math.comb(m, rules.k), count):
+    for places in _logged(parts, rules.count(n_sets) if rules.structural else n_sets, count):
         for rows in slices(count, INDICES_AT_ONCE // places.size):
             some = problems[rows]
             sets = chains[rows].take(places, axis=1)

@@ -86,8 +86,10 @@ class Rules:
 
     def on(self, problems: Problem) -> Rules:
         """The same constraint for other problems, whose array may differ."""
-        if self.conditions or (self.structural and record_of(problems).aperture != self.aperture):
+        if self.structural and record_of(problems).aperture != self.aperture:
             return rules_for([*self.structural, *self.conditions], problems, self.k)
+        for condition in self.conditions:
+            condition.check(problems)
         return self
 
     def among(self, remaining: Array) -> Constraint:
@@ -220,9 +222,11 @@ def rules_for(constraint: ConstraintLike, problems: Problem, k: int) -> Rules:
     structural = tuple(part for part in parts if part.is_structural)
     rules = _structural_rules(structural, problems.n_chains, k, record_of(problems).aperture)
     conditions = tuple(part for part in parts if isinstance(part, Condition))
-    for condition in conditions:
-        condition.check(problems)
-    return replace(rules, conditions=conditions) if conditions else rules
+    if not conditions:
+        return rules
+    both = replace(rules, conditions=conditions)  # not cached, since a user's function need not be hashable
+    vars(both).update(structure=rules.structure, first_roles=rules.first_roles)
+    return both.on(problems)
 
 
 @functools.lru_cache(maxsize=32)
