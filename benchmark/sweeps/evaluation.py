@@ -31,7 +31,8 @@ def sweep(
         curves[10]["GCS"].objective
         curves.save("rate.pdf")
 
-    Every point is checked before the first one runs.
+    Every point is checked before the first one runs. A suite's own problems are fixed, so to vary k, the cost of a
+    switch or a field of its scenario or scene, the sweep draws fresh problems with the suite's settings.
 
     Args:
         entrants: As for `evaluate`. Or a function that gives them for a point, to tune or load them for each.
@@ -39,7 +40,7 @@ def sweep(
             of the `scenario`, `mobility` or `scene` that is given; or, on your own channels, "snr_db" or "comm_weight".
             Values that are not numbers or text need labels, as in `{"objective": {"ZF": SumRate("zf")}}`.
         checkpoint: A folder, which gets a subfolder for each point. The same call resumes, even with more points.
-        progress: Called with (items done, items in all) of the whole sweep. True shows a bar if there is a terminal.
+        progress: Called with (items done, items in all) of the whole sweep. True shows that on standard error.
         keywords: All others of `evaluate`, such as `scenario`, `objective`, `measures`, `jobs` and `scheduler`.
     """
     name, values = read_over(over)

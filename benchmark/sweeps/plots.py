@@ -33,6 +33,7 @@ def draw(curves: Curves, axes: Axes | None, xlabel: str | None, ylabel: str | No
         return axes.figure.figure
     legends = [textwrap.fill(text, _LEGEND_CHARACTERS - 12) for text in curves.legends]
     n_columns = max(1, min(len(legends), _LEGEND_CHARACTERS // (9 + max(map(len, legends)))))
+    n_columns = math.ceil(len(legends) / math.ceil(len(legends) / n_columns))  # no more than its rows need
     n_lines = math.ceil(sum(text.count("\n") + 1 for text in legends) / n_columns)
     with paper_style():
         figure = PaperFigure(figsize=(3.5, 2.6 + 0.18 * n_lines), layout="constrained")

@@ -10,9 +10,11 @@ from isac_gym.benchmark.evaluation import evaluate
 from isac_gym.benchmark.sweeps.labels import Point, as_point, point_text
 from isac_gym.tasks.reading import read_task
 from isac_gym.tasks.task import Task
+from isac_gym.tasks.traces import Traces
 
 # Keywords of `evaluate` that say how to run, and not what.
 _NOT_SWEPT = "selectors", "numbers", "description", "measures", "jobs", "scheduler", "checkpoint", "progress"
+_FIXED_IN_A_SUITE = "k", "switch_cost"
 _OF_OWN_CHANNELS = "snr_db", "comm_weight"
 
 
@@ -37,25 +39,23 @@ def read_over(over: Mapping[str, Any]) -> tuple[str, dict[Point, Any]]:
 def keywords_at(keywords: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:
     """With one setting changed: a keyword, a field of the scenario, mobility or scene, or own channels' SNR."""
     own = [each for each in inspect.signature(evaluate).parameters if each not in _NOT_SWEPT]
+    is_fixed = keywords.get("suite") is not None and name in _FIXED_IN_A_SUITE
+    if is_fixed or not (name in own or _paths_to(name, keywords)):  # then a suite, or a default, supplies the setting
+        no_default = {} if keywords.get("suite") else {"k": keywords.get("k")}
+        keywords = {**keywords, **task_of(keywords).keywords(), **no_default, "suite": None}
     if name in own:
         return {**keywords, name: value}
-    paths = list(_fields(keywords))
-    # "snr_db" is short for "scenario.snr_db". Of several fields with one name, it means the outermost.
-    matches = sorted((path for path in paths if f".{path}".endswith(f".{name}")), key=lambda path: path.count("."))
+    matches = _paths_to(name, keywords)
     if len(matches) > 1 and matches[0].count(".") == matches[1].count("."):
         raise ValueError(f"{name!r} may be {' or '.join(matches)}; give one of those")
     if matches:
         keyword, *fields = matches[0].split(".")
         return {**keywords, keyword: _replaced(keywords[keyword], fields, value)}
-    for keyword in "problems", "trajectories":
-        if keywords.get(keyword) is not None and name in _OF_OWN_CHANNELS:
-            return {**keywords, keyword: _changed(keywords[keyword], {name: value})}
-    if keywords.get("suite") is not None:
-        raise ValueError(
-            f"a suite is fixed, so {name!r} cannot vary on it; give a scenario= or a scene=, such as that of "
-            f"benchmark.load_suite({keywords['suite']!r})"
-        )
-    fields = [path.rpartition(".")[2] for path in paths] or list(_OF_OWN_CHANNELS)
+    if name in _OF_OWN_CHANNELS and (problems := keywords.get("problems")) is not None:
+        return {**keywords, "problems": problems.replace(**{name: value})}
+    if name in _OF_OWN_CHANNELS and (traces := keywords.get("trajectories")) is not None:
+        return {**keywords, "trajectories": dataclasses.replace(traces, slots=traces.slots.replace(**{name: value}))}
+    fields = [path.rpartition(".")[2] for path in _fields(keywords)] or list(_OF_OWN_CHANNELS)
     raise ValueError(f"there is no setting {name!r} to sweep; choose k, another keyword, or one of {', '.join(fields)}")
 
 
@@ -65,10 +65,16 @@ def task_of(keywords: Mapping[str, Any]) -> Task[Any]:
     return read_task({name: value for name, value in keywords.items() if name not in others})
 
 
+def _paths_to(name: str, keywords: Mapping[str, Any]) -> list[str]:
+    """The fields that a name may mean, the outermost first. So "snr_db" is short for "scenario.snr_db"."""
+    paths = (path for path in _fields(keywords) if f".{path}".endswith(f".{name}"))
+    return sorted(paths, key=lambda path: path.count("."))
+
+
 def _fields(settings: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     """Every field of the dataclasses among these settings, however deep, by its path."""
     for name, owner in settings.items():
-        if dataclasses.is_dataclass(owner) and not isinstance(owner, Problem | type):
+        if dataclasses.is_dataclass(owner) and not isinstance(owner, Problem | Traces | type):
             own = {each.name: getattr(owner, each.name) for each in dataclasses.fields(owner) if each.init}
             yield from (f"{prefix}{name}.{field}" for field in own)
             yield from _fields(own, f"{prefix}{name}.")
@@ -77,9 +83,3 @@ def _fields(settings: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
 def _replaced(owner: Any, fields: list[str], value: Any) -> Any:
     first, *deeper = fields
     return dataclasses.replace(owner, **{first: _replaced(getattr(owner, first), deeper, value) if deeper else value})
-
-
-def _changed(channels: Any, fields: Mapping[str, Any]) -> Any:
-    if isinstance(channels, list | tuple):
-        return [_changed(each, fields) for each in channels]
-    return channels.replace(**fields) if isinstance(channels, Problem) else channels  # which `evaluate` refuses

@@ -83,7 +83,10 @@ class Sweep(Shown, Mapping[Point, Any]):
         label: str | None = None,
         y: str | None = None,
         x: str | None = None,
-        **drawing: Any,
+        axes: "Axes | None" = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        names: Sequence[str] | Mapping[str, str] | None = None,
     ) -> None:
         """Write the sweep in the format of the suffix: .json (complete), .csv, .md, .tex, .png, .pdf or .svg.
 
@@ -92,10 +95,11 @@ class Sweep(Shown, Mapping[Point, Any]):
         `columns`, a table shows what the figure does. Without `y`, a figure shows the first of `columns`.
         """
         if columns is not None:
-            y = y or column_keys(columns)[0]
+            y = y or next((key for key in column_keys(columns) if key != "name"), None)
         elif y or x:
             columns = [y or next(iter(self._sheets().values())).main, *([x] if x else [])]
-        self._save(path, partial(self.figure, y, x=x, **drawing), columns, caption, label)
+        draw = partial(self.figure, y, x=x, axes=axes, xlabel=xlabel, ylabel=ylabel, names=names)
+        self._save(path, draw, columns, caption, label)
 
     def _sheets(self) -> dict[Point, Sheet]:
         return {point: report._table() for point, report in self.items()}

@@ -78,9 +78,10 @@ def test_a_point_that_cannot_run_is_refused_before_the_first_starts(over, cause,
     assert not list(tmp_path.iterdir())
 
 
-def test_a_suite_does_not_vary():
-    with pytest.raises(ValueError, match=r"suite is fixed.*load_suite"):
-        sweep(METHODS, over={"snr_db": [0]}, suite="antenna")
+def test_a_suite_lends_its_settings_to_fresh_problems():
+    report = sweep({"gcs": baselines.gcs}, over={"snr_db": [0]}, suite="users", n_problems=2)[0]
+    assert "suite" not in report.settings
+    assert (report.settings["k"], report.settings["scenario"]["snr_db"], report.objective) == (6, 0, SumRate("rzf"))
 
 
 def test_a_checkpoint_computes_only_new_points_and_progress_counts_all(tmp_path):
@@ -106,7 +107,11 @@ def test_trackers_sweep_a_cost_and_a_field_of_the_mobility():
     free, paying = (costs[cost]["sweep"] for cost in (0, 1))
     assert free.reward - paying.reward == pytest.approx(paying.switches)
     assert costs.figure().axes[0].lines[1].get_ydata().tolist() == [free.reward, paying.reward]
-    assert sweep(trackers, over={"slots": [3]}, **task)[3].reference.n_steps.tolist() == [2, 2, 2]
+    by_default = task | {"mobility": None, "switch_cost": 0}
+    assert sweep(trackers, over={"slots": [3]}, **by_default)[3].reference.n_steps.tolist() == [2, 2, 2]
+    drawn = task["scenario"].sample_trajectories(2, seed=0, mobility=task["mobility"])
+    own = sweep(trackers, over={"snr_db": [0]}, trajectories=[drawn[0], drawn[1][:3]], k=2)
+    assert own[0].settings["trajectories"]["snr_db"] in (0, [0, 0])
 
 
 def test_the_figure_draws_means_and_intervals_in_order(curves):
