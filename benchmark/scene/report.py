@@ -55,7 +55,8 @@ class SceneReport(BaseReport[SceneSummary, SceneReference, SceneResult]):
         """
         results = self._result(first), self._result(second)
         check_choice("by", by, results[0].figures)
-        return compare(*(dataclasses.replace(result, reward=result.figures[by]) for result in results))
+        ours, theirs = (dataclasses.replace(result, reward=result.figures[by]) for result in results)
+        return compare(ours, theirs)
 
     def figure(self) -> "Figure":
         """A matplotlib figure of each row's sum rate against its GOSPA, and of its shortfall."""

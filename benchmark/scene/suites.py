@@ -67,8 +67,9 @@ def read_suite(name: str, folder: Path | None = None) -> SceneSuite:
     scene = task.source.scene
     shapes = {"indices": (scene.slots - 1, task.k), "reward": (), "checksums": (3,)}
     indices, reward, checksums = files.read_arrays(name, folder, shapes)
-    stored = {"indices": indices.astype(np.int16), "_reward": reward, "_checksums": checksums}
-    return SceneSuite(name, RECIPES[name].version, scene, task.k, **task.costs, **stored)
+    stored: dict[str, Any] = {"indices": indices.astype(np.int16), "_reward": reward, "_checksums": checksums}
+    stored |= task.costs
+    return SceneSuite(name, RECIPES[name].version, scene, task.k, **stored)
 
 
 def build_suite(name: str, folder: Path, options: Mapping[str, Any]) -> Path:

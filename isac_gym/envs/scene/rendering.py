@@ -1,7 +1,7 @@
 """Pictures of a scene from above, as text or pixels."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _ERROR_DEVIATIONS = 2
 _LEAST_EXISTENCE = 0.1  # of a track that is drawn; the others are mostly clutter
 _ARC_POINTS = 48
 # What each mark is called in the legend, and its style.
-_MARKS = {
+_MARKS: dict[str, dict[str, Any]] = {
     "user": {"marker": "^", "color": _BLUE, "markersize": 8},
     "target": {"marker": "o", "color": "black", "markersize": 3.5},
     "missed target": {"marker": "o", "color": _RED, "markersize": 5.5},
@@ -101,7 +101,7 @@ def _text(episodes: Episodes, i: int) -> str:
 
 def _wedge(near: float, far: float, lowest_sine: float, highest_sine: float) -> Array:
     """The corners of a polygon between two ranges and two directions."""
-    angles = np.linspace(*np.arcsin(np.clip([lowest_sine, highest_sine], -1, 1)), _ARC_POINTS)
+    angles = np.linspace(math.asin(max(lowest_sine, -1)), math.asin(min(highest_sine, 1)), _ARC_POINTS)
     arc = np.column_stack([np.sin(angles), np.cos(angles)])
     return np.concatenate([far * arc, near * arc[::-1]])
 
