@@ -147,10 +147,9 @@ def read_problems(
         _check_text_options(text, source)
         if is_problem_set(source):
             shaping = _given(var=var, layout=layout, values=values, columns=columns, missing=missing)
+            shaping |= _given(missing_code=missing_code)
             shaping |= _given(slot_seconds=slot_seconds, trace_ids=trace_ids, skip_subcarriers=skip_subcarriers)
-            shaping |= _given(
-                missing_code=missing_code, delays=delays, n_subcarriers=n_subcarriers, bandwidth_hz=bandwidth_hz
-            )
+            shaping |= _given(delays=delays, n_subcarriers=n_subcarriers, bandwidth_hz=bandwidth_hz)
             shaping |= _given(wideband=wideband or None, conjugate=conjugate or None, normalize=normalize or None)
             shaping |= _given(array=array, spacing=spacing, polarizations=polarizations, beams=beams, **vars(sensing))
             if shaping:

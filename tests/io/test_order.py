@@ -35,6 +35,7 @@ TIMES = [
     ["50s", "55s", "1m", "1m5s", "1m 10s", "1min 15s"],
     ["-1 days +23:59:59", "-1 days +23:59:59.500000", *(f"0 days 00:00:0{t}" for t in ("0", "0.5", "1", "1.5"))],
     ["-00:00:02", "-00:00:01", "00:00:00", "00:00:01", "00:00:02", "00:00:03"],
+    ["-0:01.0", "-0:00.5", "0:00.0", "0:00.5", "0:01.0", "0:01.5"],
     ["PT0S", "PT0.25S", "PT0.5S", "PT0.75S", "PT1S", "PT1.25S"],
 ]
 
@@ -59,7 +60,7 @@ def test_slots_are_ordered_by_the_values_of_their_times(put, times):
     np.testing.assert_allclose(amplitudes(read_problems(log_of(put, times, ROWS[::-1]), **LONG)), AMPLITUDES)
 
 
-@pytest.mark.parametrize(("times", "seconds"), list(zip(TIMES, [5, 0.5, 1, 0.25], strict=True)))
+@pytest.mark.parametrize(("times", "seconds"), list(zip(TIMES, [5, 0.5, 1, 0.5, 0.25], strict=True)))
 def test_durations_are_timestamps(put, times, seconds):
     np.testing.assert_allclose(amplitudes(read_problems(log_of(put, times), **LONG, slot_seconds=seconds)), AMPLITUDES)
 

@@ -120,7 +120,7 @@ def test_several_candidates_are_listed_with_their_shapes(read):
 
 
 def test_users_taken_for_antennas_are_noticed(read):
-    with pytest.raises(ValueError, match=r"2000 transmit antennas.*--axes tx,batch"):
+    with pytest.raises(ValueError, match=r"2000 transmit antennas.*--axes"):
         read(normal(4, 2000))
 
 

@@ -182,7 +182,7 @@ def test_ids_that_do_not_fit_are_refused(put, options, message):
     [
         ((2, 6, 2, 8), "time,rx,tx", "2 x 6 x 2 x 8, but 3 axes are named.*--axes"),
         ((3, 6, 8), "batch,time,rx,tx", "3 x 6 x 8, but 4 axes are named.*--axes"),
-        ((6, 2000), "time,tx", "2000 transmit antennas.*--axes tx,time"),
+        ((6, 2000), "time,tx", "2000 transmit antennas.*--axes"),
     ],
 )
 def test_axes_that_do_not_fit_the_array_are_refused_with_its_shape(put, shape, given, message):

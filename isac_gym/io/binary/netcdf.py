@@ -14,14 +14,7 @@ from isac_gym.io._variables import Variable, numeric_variables
 
 ATTRIBUTES = "_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned"
 # What the library leaves in entries that were never written, by their type. A byte has no value to spare.
-_DEFAULT_FILLS = {
-    "i2": -(2**15) + 1,
-    "i4": -(2**31) + 1,
-    "i8": -(2**63) + 2,
-    "u2": 2**16 - 1,
-    "u4": 2**32 - 1,
-    "u8": 2**64 - 2,
-}
+_DEFAULT_FILLS = {"i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63, "u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
 _FLOAT_FILL = np.float64(9.969209968386869e36)
 
 

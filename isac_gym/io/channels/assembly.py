@@ -9,21 +9,14 @@ import numpy as np
 
 from isac_gym.io._variables import FileError, check_size
 from isac_gym.io._wording import counted, listed_runs
-from isac_gym.io.channels import subcarriers
+from isac_gym.io.channels import problem_file, subcarriers
 from isac_gym.io.channels.axes import Arranged
 from isac_gym.io.channels.gains import entry_gains, normalize_entries, warn_of_path_loss
 from isac_gym.io.channels.levels import HOLD, Levels
 from isac_gym.io.channels.measured import Measured
 from isac_gym.io.channels.panels import ArrayOptions
 from isac_gym.io.channels.paths import Paths
-from isac_gym.io.channels.problem_file import (
-    Account,
-    ProblemFile,
-    as_one_batch,
-    as_whole_traces,
-    of_realizations,
-    of_snapshots,
-)
+from isac_gym.io.channels.problem_file import Account, ProblemFile
 from isac_gym.io.channels.sensing import Sensing, SensingOptions
 from isac_gym.io.channels.validity import check_slots, check_valid, finite_slots
 from isac_gym.io.opening.source import OpenFile
@@ -204,9 +197,9 @@ def _file(
     invalid = np.argwhere(given.is_present & ~valid)
     batch_shape = given.batch_shape or (1,)
     if given.has_time:
-        file = of_snapshots(problems, numbers, slots, batch_shape, account, invalid)
+        file = problem_file.of_snapshots(problems, numbers, slots, batch_shape, account, invalid)
     else:
-        file = of_realizations(problems, numbers, batch_shape, account, invalid[:, 0])
+        file = problem_file.of_realizations(problems, numbers, batch_shape, account, invalid[:, 0])
     file = dataclasses.replace(
         file,
         guards=guards,
@@ -216,4 +209,4 @@ def _file(
     )
     if not given.has_time:
         return file
-    return as_one_batch(file) if given.present is None else as_whole_traces(file)
+    return problem_file.as_one_batch(file) if given.present is None else problem_file.as_whole_traces(file)

@@ -92,16 +92,14 @@ class Levels:
             if np.all(values[values < 0] == low) and high > 0:
                 raise FileError(f"{negative}; {_CODING.format(low)}; if it holds dB, pass --values db")
             raise MisreadError(f"{negative}; pass --values db if it holds dB", ["--values", "db"])
-        advice = _LABELLING if high % 1 else f"{_CODING.format(high)}; {_LABELLING}"
+        advice = f"{_CODING.format(high)}; {_LABELLING}"
         if self.unit == "db" and np.inf > high > _HIGHEST_DB:
             raise FileError(f"{what} has {high:.15g}, which is no level in dB; {advice}")
         if self.unit == "db" and -np.inf < low <= _LOWEST_DB and self.missing is not None:
             warnings.warn(f"{what} has {low:.15g}, which is read as a level; {_CODING.format(low)}", stacklevel=2)
         may_stand_apart = high >= -1 if self.unit == "db" else high > 0 and high in _USUAL_CODES
         if may_stand_apart and self._top_stands_apart(values[is_finite]):
-            warnings.warn(
-                f"{what} has {high:.15g}, far above its levels, so that chain is kept; {advice}", stacklevel=2
-            )
+            warnings.warn(f"{what} has {high:.15g}, far above its levels, and that chain wins; {advice}", stacklevel=2)
 
     def _top_stands_apart(self, values: np.ndarray) -> bool:
         """Whether a wide gap lies under the highest numbers. Under usual codes, a clear one is enough."""
@@ -113,8 +111,8 @@ class Levels:
             if gap > max(_CODE_GAP_DB, 2 * np.median(gaps)):
                 return True
         negative = distinct[distinct < 0]
-        is_lone_integer = len(gaps) > 1 and gaps[-1] > _GAP_DB and distinct[-1] % 1 == 0
-        return bool(is_lone_integer or (0 < len(negative) < len(distinct) and negative[-1] < -_GAP_DB))
+        is_alone = len(gaps) > 1 and gaps[-1] > _GAP_DB
+        return bool(is_alone or (0 < len(negative) < len(distinct) and negative[-1] < -_GAP_DB))
 
     def check(self, given: Arranged, is_real: bool, captions: Captions, what: str) -> str | None:
         """Refuse numbers that are not what the user says, or that look like dB. Return any lesser doubt."""

@@ -21,7 +21,6 @@ from isac_gym.io.opening.stacking import Loaded
 from isac_gym.io.opening.table_source import CHOOSING
 from isac_gym.io.tables.arrays import ArrayTable
 from isac_gym.io.tables.looks import refuse_long_table
-from isac_gym.io.tables.table import Table
 from isac_gym.io.text.headings import find_column
 
 _ROWS_JUDGED = 5000
@@ -49,12 +48,12 @@ def read_array(source: OpenFile, address: str, layout: AxisNaming, levels: Level
         raise ValueError("--trace-ids numbers the rows of traces; name their axis time, as in --axes time,tx")
     may_be_long = levels.unit != "channel" and layout.tool is None and "complex" not in (layout.axes or ())
     if may_be_long and source.is_table:
-        _refuse_long(source.table(address), CHOOSING)
+        refuse_long_table(source.table(address), CHOOSING)
     loaded = source.load(address, layout.axes)
     source.warn_of_half(address, "--var ")
     if may_be_long and source.options.skip_columns is None and _is_bare_matrix(loaded):
         options = dataclasses.replace(source.options, skip_columns=None, max_columns=None)
-        _refuse_long(ArrayTable.of_matrix(_telling_rows(loaded.array), options), CHOOSING.splitlines()[-1])
+        refuse_long_table(ArrayTable.of_matrix(_telling_rows(loaded.array), options), CHOOSING.splitlines()[-1])
     ids = None
     if trace_ids is not None:
         loaded, ids = _with_ids(source, loaded, trace_ids)
@@ -80,19 +79,11 @@ def read_array(source: OpenFile, address: str, layout: AxisNaming, levels: Level
     return measured if ids is None else _split(measured, ids, source.max_gib)
 
 
-def _refuse_long(table: Table, flags: str) -> None:
-    with table.shown_if_unclear(flags):
-        refuse_long_table(table)
-
-
 def _labels_in_table(given: Arranged, captions: Captions) -> list[str]:
     """What a table calls its columns and rows. Those of many files are the first file's."""
-    lines = []
-    *_, of_rows, of_columns = "", "", *given.axes
-    for axis, labels in (of_columns, captions.headings), (of_rows, captions.row_labels):
-        if len(labels) > 1 and axis in _AXIS_WORDS:
-            lines.append(f"the {_AXIS_WORDS[axis]} are labelled {first_and_last(labels, 4)}")
-    return lines
+    by_axis = zip(given.axes[::-1], (captions.headings, captions.row_labels), strict=False)
+    known = [(_AXIS_WORDS[axis], labels) for axis, labels in by_axis if axis in _AXIS_WORDS and len(labels) > 1]
+    return [f"the {what} are labelled {first_and_last(labels, 4)}" for what, labels in known]
 
 
 def _is_bare_matrix(loaded: Loaded) -> bool:
@@ -111,13 +102,7 @@ def _telling_rows(matrix: np.ndarray) -> np.ndarray:
 
 def _check_chains(given: Arranged) -> None:
     if (n_tx := math.prod(given.lengths("tx"))) > MAX_CHAINS:
-        advice = " with --axes"
-        if len(given.shape) == 2:
-            advice = ", as in --axes tx,time" if given.has_time else ", as in --axes tx,batch or --axes tx,rx"
-        raise FileError(
-            f"{given} makes {n_tx} transmit antennas, past the limit of {MAX_CHAINS}; if they are on another "
-            f"axis, say so{advice}"
-        )
+        raise FileError(f"{given} makes {n_tx} transmit antennas, past the limit of {MAX_CHAINS}; check --axes")
 
 
 def _heading(source: OpenFile, address: str, given: Arranged, loaded: Loaded) -> str:

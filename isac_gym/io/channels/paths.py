@@ -40,11 +40,8 @@ class Paths:
         cls, has_paths: bool, delays: Given, n_subcarriers: int | None, bandwidth_hz: float | None
     ) -> "Paths | None":
         if not has_paths:
-            for flag, value in (
-                ("--delays", delays),
-                ("--n-subcarriers", n_subcarriers),
-                ("--bandwidth-hz", bandwidth_hz),
-            ):
+            flags = {"--delays": delays, "--n-subcarriers": n_subcarriers, "--bandwidth-hz": bandwidth_hz}
+            for flag, value in flags.items():
                 if value is not None:
                     raise ValueError(f"{flag} applies to a file of paths or taps; name their axis path with --axes")
             return None
@@ -87,16 +84,11 @@ class Paths:
         is_known = np.isfinite(seconds)
         given.values[~is_known & (given.values != 0)] = np.nan
         seconds = np.where(is_known, seconds, 0)
-        longest = np.max(
-            abs(seconds), where=(given.values != 0).any(axis=_shared_axes(seconds), keepdims=True), initial=0
-        )
+        shared = tuple(axis for axis, n in enumerate(seconds.shape) if n == 1)
+        longest = np.max(abs(seconds), where=(given.values != 0).any(axis=shared, keepdims=True), initial=0)
         if longest > _LONGEST_DELAY:
             raise FileError(f"--delays {label} reaches {longest:g}; delays are seconds, not nanoseconds or samples")
         return seconds, label
-
-
-def _shared_axes(array: np.ndarray) -> tuple[int, ...]:
-    return tuple(axis for axis, n in enumerate(array.shape) if n == 1)
 
 
 def _aligned(delays: np.ndarray, given: Arranged, what: str) -> np.ndarray:
@@ -107,13 +99,11 @@ def _aligned(delays: np.ndarray, given: Arranged, what: str) -> np.ndarray:
     if is_alike and all(delays.shape[axis] > 1 for axis in paths):
         return delays
     # With their axes of length 1, the delays fit in fewer ways: Sionna's lie on batch, receiver, transmitter and path.
-    in_order = _ways(delays.shape, shape, paths, combinations) or _ways(
-        delays.squeeze().shape, shape, paths, combinations
-    )
+    in_order = _ways(delays.shape, shape, paths, combinations)
     delays = delays.squeeze()
-    antennas = {
-        max(axis for axis, own in enumerate(given.axes) if own == name) for name in {"rx", "tx"} & set(given.axes)
-    }
+    in_order = in_order or _ways(delays.shape, shape, paths, combinations)
+    last_axes = {name: axis for axis, name in enumerate(given.axes)}
+    antennas = {last_axes.get("rx"), last_axes["tx"]}
     shared = [way for way in _ways(delays.shape, shape, paths, permutations) if not antennas & set(way)]
     ways = [way for way in in_order if way in shared] or in_order or shared
     if len(ways) != 1:

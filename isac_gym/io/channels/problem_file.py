@@ -93,11 +93,7 @@ class Account:
 
 
 def of_realizations(
-    problems: Problem,
-    numbers: np.ndarray,
-    batch_shape: tuple[int, ...],
-    account: Account,
-    skipped: np.ndarray,
+    problems: Problem, numbers: np.ndarray, batch_shape: tuple[int, ...], account: Account, skipped: np.ndarray
 ) -> ProblemFile:
     """From the valid realizations."""
     blocked = numbers[_is_zero(problems)]

@@ -7,15 +7,9 @@ from typing import Literal
 import numpy as np
 
 from isac_gym.io._variables import FileError, check_size
+from isac_gym.io.channels import gains
 from isac_gym.io.channels.axes import COVARIANCE, TRM, Arranged, Role, arrange, parse_axes
 from isac_gym.io.channels.fetch import Given, check_batch, fetch, variables_of
-from isac_gym.io.channels.gains import (
-    diagonal_gains,
-    entry_gains,
-    normalize_covariances,
-    normalize_entries,
-    warn_of_path_loss,
-)
 from isac_gym.io.channels.stacked_traces import like
 from isac_gym.io.channels.targets import read_targets
 from isac_gym.io.channels.validity import finite_slots
@@ -25,6 +19,7 @@ from isac_gym.model.record import Record
 from isac_gym.model.targets import with_targets
 
 
+@dataclass
 class Sensing:
     """`values` is (realizations or 1, slots or 1, N_s, ...), and zero where it is not `valid`.
 
@@ -32,29 +27,25 @@ class Sensing:
     `directions`, (realizations or 1, slots or 1, 2, L).
     """
 
-    def __init__(
-        self,
-        kind: Literal["covariances", "samples", "targets"],
-        values: np.ndarray,
-        description: str,
-        directions: np.ndarray | None = None,
-    ) -> None:
-        self.kind = kind
-        self.values = values
-        self.description = description
-        self.directions = directions
-        self.valid = finite_slots(values)
-        values[~self.valid] = 0
+    kind: Literal["covariances", "samples", "targets"]
+    values: np.ndarray
+    description: str
+    directions: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        self.valid = finite_slots(self.values)
+        self.values[~self.valid] = 0
 
     def normalize(self) -> None:
         """The user stated the scale of targets, so it stays."""
         if self.kind != "targets":
-            (normalize_entries if self.kind == "samples" else normalize_covariances)(self.values, self.valid)
+            scale = gains.normalize_entries if self.kind == "samples" else gains.normalize_covariances
+            scale(self.values, self.valid)
 
     def warn_of_path_loss(self, snr_db: float) -> None:
         if self.kind != "targets":
-            gains = (entry_gains if self.kind == "samples" else diagonal_gains)(self.values, self.valid)
-            warn_of_path_loss("sensing", gains, self.values, snr_db)
+            gains_of = gains.entry_gains if self.kind == "samples" else gains.diagonal_gains
+            gains.warn_of_path_loss("sensing", gains_of(self.values, self.valid), self.values, snr_db)
 
     def arguments(
         self, numbers: np.ndarray, slots: np.ndarray, codebook: np.ndarray | None, max_gib: float

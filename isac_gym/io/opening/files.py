@@ -70,6 +70,8 @@ def files_of(given: PathLike | Sequence[PathLike]) -> list[Path]:
     """The files that names and patterns stand for, in the order of their names. An existing name is no pattern."""
     paths: list[Path] = []
     for name in [given] if isinstance(given, str | os.PathLike) else given:
+        if not isinstance(name, str | os.PathLike):
+            raise TypeError(f"path must be a file's name, a list of them or a DataFrame, not {type(given).__name__}")
         if Path(name).exists() or not re.search(r"[*?[]", os.fspath(name)):
             paths.append(Path(name))
         elif found := glob.glob(os.path.expanduser(name), recursive=True):
@@ -100,15 +102,11 @@ def _parquet_parts(folder: Path) -> list[Path]:
     parts = [path for path in files if path.suffix.lower() in SUFFIXES[PARQUET]]
     if not parts:
         example = folder / f"*{files[0].suffix if files else ''}"
-        raise IsADirectoryError(
-            f"{folder} is a folder without .parquet files; give a file, or a pattern such as '{example}'"
-        )
+        raise IsADirectoryError(f"{folder} is a folder without Parquet; give a file, or a pattern such as '{example}'")
     if (folder / "_delta_log").exists():
         raise FileError("it is a Delta table, whose files may hold deleted rows; read it into a pandas DataFrame")
     if others := sorted(set(files) - set(parts)):
-        warnings.warn(
-            f"only its Parquet files are read, and not {listed([path.name for path in others])}", stacklevel=2
-        )
+        warnings.warn(f"only its Parquet is read, and not {listed([path.name for path in others])}", stacklevel=2)
     return _in_order(parts)
 
 
@@ -190,12 +188,13 @@ class FileSet(OpenFile):
             if parts[-1].captions.trace_ids is not None:
                 raise FileError("--trace-ids cannot be a column of many files; give a file of ids, one for each slot")
             ours, first = parts[-1].captions, parts[0].captions
-            check_same_headings(ours.headings, first.headings)
+            if not axes or axes[-1] not in ("time", "batch"):  # Columns are chains.
+                check_same_headings(ours.headings, first.headings)
             if axes and axes[1:2] == ("tx",) and set(ours.row_labels) & set(first.row_labels):  # Rows are chains.
                 check_same_headings(ours.row_labels, first.row_labels)
 
         self.for_each_file(gather)
-        members = [_member(name, part.array) for name, part in zip(self.file_names, parts, strict=True)]
+        members = list(map(_member, self.file_names, (part.array for part in parts)))
         stacker = Stacker(axes, self.skip_invalid, self.max_gib, pads)
         stack = stacker.stack("the files", members, [(position,) for position in range(len(members))])
         kind = "complex" if np.iscomplexobj(stack.array) and parts[0].kind == "real" else parts[0].kind

@@ -53,9 +53,7 @@ class FrameTable(Table):
         self._n_rows = len(frame)
         self.options = options
         names = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns]
-        self.name_columns(
-            names, ["index" if index.names[level] is None else str(index.names[level]) for level in levels]
-        )
+        self.name_columns(names, [str(index.names[level] or "index") for level in levels])
         if names == [str(number) for number in range(len(names))] and not levels:
             self.numbering = "its columns count from 1, so column 1 is the one that pandas calls 0"
 

@@ -43,9 +43,8 @@ _STAMP = re.compile(
 )
 _TERM = re.compile(r"(\d*[.,]?\d+(?:e[-+]?\d+)?) ?([^\W\d_]+)")
 # 250ms, 1m30s, PT1.5S, -00:00:01.5, and pandas' -1 days +23:59:58.5
-_DURATION = re.compile(
-    rf"(?P<sign>[-+]?)(?:pt)?(?P<terms>(?:(?>{_TERM.pattern}),? ?)*)(?:\+?(?P<clock>\d+:\d\d:\d\d(?:[.,]\d+)?))?"
-)
+_CLOCK = r"\d+:\d\d(?::\d\d(?:[.,]\d+)?|[.,]\d+)"
+_DURATION = re.compile(rf"(?P<sign>[-+]?)(?:pt)?(?P<terms>(?:(?>{_TERM.pattern}),? ?)*)(?:\+?(?P<clock>{_CLOCK}))?")
 _MIDNIGHT = re.compile(r"(?<=\d)[ T]0?0:00(?::00(?:\.0+)?)?$")  # A spreadsheet's date has a time too.
 # What a clock passes as it starts again after so many seconds. Minutes and seconds may be read as hours and minutes.
 _TURNS = {_HOUR: "a full hour", 12 * _HOUR: "12:59", _DAY: "midnight", 60 * _HOUR: "a full hour"}
@@ -94,7 +93,7 @@ def _duration(cell: str) -> _Reading | None:
     sign = -1 if found["sign"] == "-" else 1
     seconds = sign * sum(float(number.replace(",", ".")) * SECONDS[unit] for number, unit in terms)
     if found["clock"]:  # After days, the clock counts forward even if they are negative.
-        hours, minutes, rest = map(float, found["clock"].replace(",", ".").split(":"))
+        hours, minutes, rest = map(float, ["0", *found["clock"].replace(",", ".").split(":")][-3:])
         seconds += (1 if terms else sign) * (_HOUR * hours + 60 * minutes + rest)
     seconds = round(seconds, 12)  # so that 300ms is 0.3s
     return _Reading(seconds, seconds, _ELAPSED)
@@ -274,7 +273,6 @@ def bins_of(times: Times, traces: np.ndarray, slot_seconds: float) -> np.ndarray
     """Each stamp's slot, as a float that may be huge. A trace's first slot begins at its earliest stamp."""
     starts = np.full(traces.max() + 1, np.inf)
     np.minimum.at(starts, traces, times.seconds)
-    # A stamp on the edge of two slots belongs to the later, although 0.3 / 0.1 is under 3 in binary.
     latest = max(times.seconds.max(), -times.seconds.min())
     if times.precision > _DOUBLE and 3 * times.precision * latest > slot_seconds:
         raise FileError(
@@ -282,6 +280,7 @@ def bins_of(times: Times, traces: np.ndarray, slot_seconds: float) -> np.ndarray
             f"{slot_seconds:g} s; save them as doubles, or count them from the start of the log"
         )
     was_single = _may_have_been_single(times.seconds, _SINGLE * latest, slot_seconds)
+    # A stamp on the edge of two slots belongs to the later, although 0.3 / 0.1 is under 3 in binary.
     rounding = np.spacing(np.maximum(abs(times.seconds), abs(starts)[traces]))
     rounding *= 2 * max(times.precision, _SINGLE if was_single else 0) / _DOUBLE
     with np.errstate(over="ignore"):

@@ -127,9 +127,7 @@ def _find_values(name: str, table: Table, numbered: list[int], keys: list[int]) 
     names = [table.names[column] for column in columns] if table.headers else []
     warn_of_text_order(names)
     for j in sorted(named_labels(names)):
-        doubt = (
-            f"{flag}{name} makes a chain of {table.called(columns[j])}, whose heading {quote(names[j])} stands apart"
-        )
+        doubt = f"{flag}{name} takes {table.called(columns[j])}, whose heading {quote(names[j])} stands apart"
         if is_summary(names[j]):
             raise UnclearError(f"{doubt} as a summary")
         warnings.warn(f"{doubt}; if it holds labels, name the chains' columns alone", stacklevel=2)

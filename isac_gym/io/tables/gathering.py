@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from contextlib import nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,12 +44,12 @@ class Gatherer:
         self._rows: list[np.ndarray] = []
         self._counts: list[int] = []  # of rows, in each table
         self._captions = Captions()
-        self.first_table: Table | None = None
+        self._shown: Callable[[], AbstractContextManager[None]] = nullcontext  # of a table that is the only one
 
     def add(self, table: Table) -> None:
+        self._shown = nullcontext if self._counts else table.shown_if_unclear
         with table.shown_if_unclear():
             self._add(table)
-        self.first_table = self.first_table or table
 
     def _add(self, table: Table) -> None:
         if not table.names:
@@ -108,7 +109,7 @@ class Gatherer:
         by_axis: dict[str, list[Labelling]] = {}
         for position, labelling in self._labellings.items():
             by_axis.setdefault(self._columns.keys[position][0], []).append(labelling)
-        with self.first_table.shown_if_unclear() if len(self._counts) == 1 and self.first_table else nullcontext():
+        with self._shown():
             keys = {axis: key_of(labellings, axis == "time") for axis, labellings in by_axis.items()}
         return Gathered(
             values=np.concatenate(self._values),

@@ -49,7 +49,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 class Head:
     """Attributes are those of `Table`. `lines` and `data` are numbered lines, and the latter begin at `first_row`."""
 
-    def __init__(self, text: str, options: TextOptions, wanted: Sequence[str], delimiter: str | None) -> None:
+    def __init__(self, text: str, options: TextOptions, wanted: Sequence[str], delimiter: str) -> None:
         self.lines = list(islice((item for item in numbered_lines(text) if not is_blank(item[1])), _MOST_LINES))
         table = [(row, line) for row, line in self.lines if row > (options.skip_rows or 0) and not is_comment(line)]
         last_lines = [line for _, line in table[len(table) // 2 :][-_TYPICAL:]]
@@ -61,9 +61,8 @@ class Head:
         has_column_of_units = any(re.search(r"(?i)\sunits?(\s|$)(?![:=])", line) for _, line in table[:_TYPICAL])
         self._joins_units = self._has_units and self.delimiter == SPACE and not has_column_of_units
         # Brackets among the labels that --skip-columns leaves out hold no list, and each of their cells counts.
-        self._has_lists = not options.skip_columns or any(
-            map(is_list, options.cut(split_around_lists(last, self.delimiter)))
-        )
+        kept = options.cut(split_around_lists(last, self.delimiter))
+        self._has_lists = not options.skip_columns or any(map(is_list, kept))
         # In a short table, the last lines may include its titles and headers.
         rows = [self.split(line) for line in last_lines]
         without_numbers = [i + 1 for i, cells in enumerate(rows[:-1]) if not any(map(_is_number, cells))]
@@ -97,6 +96,8 @@ class Head:
 
     def _count_captions(self, lines: list[str]) -> int:
         """The leading lines that cannot be a damaged row of data, and all that stands above them."""
+        if not self.numeric and not self._wanted and len(lines) > 1 and not all(map(is_text, self._typical[-1])):
+            return int(all(map(is_text, self.split(lines[0]))))  # The numbers are spoilt, and not the header.
         named = (i + 1 for i, line in enumerate(lines if self._wanted else ()) if self._has_wanted(self.split(line)))
         start = after_named = next(named, 0)
         for position in range(start, len(lines)):
@@ -140,13 +141,12 @@ class Head:
             return not self._options.skip_columns
         if _is_number(cells[0]) or (len(cells) >= self._width and self._has_labels_of_data(cells)):
             return False
-        if filled and (
-            _is_number(filled[0]) or is_missing(filled[0]) or 2 * sum(map(_is_number, filled)) > len(filled)
-        ):
+        if any(map(_is_number, filled[:1])) or any(map(is_missing, filled[:1])):
             return False
         has_gaps = all(_is_number(cell) or is_missing(cell) for j, cell in enumerate(cells) if j in self.numeric)
         is_short = len(cells) <= max(self.numeric) or sum(map(bool, cells)) == 1 < self._width
-        return is_short or (not has_gaps and len(kept) != len(self._options.cut(range(self._width))))
+        has_other_width = not has_gaps and len(kept) != len(self._options.cut(range(self._width)))
+        return (is_short or has_other_width) and 2 * sum(map(_is_number, filled)) <= len(filled)
 
     def _has_labels_of_data(self, cells: list[str]) -> bool:
         """A row whose numbers are spoilt or missing still has the labels or the timestamp of a row."""

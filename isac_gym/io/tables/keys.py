@@ -17,6 +17,7 @@ from isac_gym.io.tables.table import Cells, Column
 _SCIENTIFIC = re.compile(r"-?\d\.\d{6,}e[-+]\d+")  # as numpy.savetxt writes even an integer
 _ABSENT = "", "nan", "NaN", "NaT", "#N/A"
 _QUANTITY = re.compile(r"[-+]?[0-9.,]*[0-9](?:e[-+]?[0-9]+)? ?[^\d\s]{0,7}")
+_SPELLING = re.compile(r"[\s_*'\"`\u0300-\u036f]|[-.,;:](?!\d)|(?<![\d.])0+(?=\d)|\.0+(?!\d)")
 _DIGIT = re.compile(r"\d")
 _SUMMARY = re.compile(
     r"(?:\S+ )?(?:average|avg|mean|median|max(?:imum)?|min(?:imum)?|sum|(?:sub)?totals?|all|overall|count|st\.? ?dev"
@@ -49,11 +50,10 @@ class Key(NamedTuple):
         return Key(codes, np.array(shown, object), None if values is None else values[firsts])
 
     def twins(self) -> tuple[int, int] | None:
-        """Two labels that differ only in case, spaces, leading zeros or Unicode form. The rarer comes first."""
+        """Two labels that differ only in case, punctuation, leading zeros or Unicode form. The rarer comes first."""
         seen: dict[str, int] = {}
         for code, label in enumerate(self.labels):
-            folded = unicodedata.normalize("NFKD", label).casefold()
-            bare = re.sub(r"[\s_\u0300-\u036f]|-(?!\d)|(?<![\d.])0+(?=\d)|\.0+(?!\d)", "", folded)
+            bare = _SPELLING.sub("", unicodedata.normalize("NFKD", label).casefold())
             if (other := seen.setdefault(bare, code)) != code:
                 return (code, other) if np.sum(self.codes == code) <= np.sum(self.codes == other) else (other, code)
         return None

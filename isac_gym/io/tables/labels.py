@@ -21,7 +21,7 @@ _LABEL_WORDS = re.compile(
 )
 # These name a label only on their own: ant_left is an antenna, but ant says which antenna a row is.
 _LABELS_ALONE = re.compile(
-    "user|ue|rx|receiver|rxant|rxantenna|t|n|k|f|i|(tx|bs)?(ant|antenna|beam|element|port|chain)|tx|transmitter|col|column"
+    "user|ue|receiver|transmitter|[rt]x|[tnkfi]|([rt]x|bs)?(ant|antenna|beam|element|port|chain)|col|column"
 )
 _FEWEST_STEPS = 4  # Fewer numbers rise, or step evenly, by chance.
 

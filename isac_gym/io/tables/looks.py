@@ -117,8 +117,8 @@ def column_of_lists(table: Table, columns: list[int]) -> int | None:
     return next(iter(lengths), None)
 
 
-def refuse_long_table(table: Table) -> None:
-    """Refuse a table with a measurement in each row."""
+def refuse_long_table(table: Table, flags: str) -> None:
+    """Refuse a table with a measurement in each row, and name the `flags` that read it."""
     positions = table.kept_columns()
     if not 1 < len(positions) <= _WIDEST or table.options.skip_columns == 0:  # 0 says that no column is a label.
         return
@@ -130,10 +130,8 @@ def refuse_long_table(table: Table) -> None:
     varying = [column for column in columns if column.n_distinct > 1]
     if not _is_series(columns) and (keys := _keys_by_headings(varying, columns) or _keys_by_pattern(varying)):
         which = " and ".join(table.called(column.position) for column in keys)
-        raise UnclearError(
-            f"it has labels in {which}, it seems, like a long table with one measurement in each row; --values "
-            "channel or --skip-columns 0 reads it as a matrix all the same"
-        )
+        with table.shown_if_unclear(f"{flags}\n--skip-columns 0 or --values channel reads it as a matrix."):
+            raise UnclearError(f"it seems to have labels in {which}, like a long table with a measurement in each row")
 
 
 def _is_series(columns: list[_Sample]) -> bool:
@@ -161,9 +159,8 @@ def _keys_by_pattern(columns: list[_Sample]) -> list[_Sample]:
     labels = [column for column in columns if column.repeats and column not in values]
     if len(values) != 1 or (not in_decibels and len(labels) + len(clocks) + 1 < len(columns)):
         return []
-    is_evident = bool(in_decibels) or (
-        bool(loose) and (not is_whole(np.asarray(values[0].numbers)) or n_rows >= _MANY_ROWS)
-    )
+    is_measured = n_rows >= _MANY_ROWS or not is_whole(np.asarray(values[0].numbers))
+    is_evident = bool(in_decibels or (loose and is_measured))
     if grid := _grid(labels, n_rows, is_evident):
         return grid
     turning = [column for column in labels if np.mean(np.diff(column.codes) != 0) > 0.5]

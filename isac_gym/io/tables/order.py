@@ -104,11 +104,10 @@ def _sort_keys(labels: list[str]) -> list[list[str | Decimal]]:
 
 def _to_one_unit(keys: list[list[str | Decimal]], position: int) -> None:
     """Scale the number at `position` of each key, if all have units of one quantity. Zero needs none."""
-    split = {
-        text: found.groups("") for text in {key[position + 1] for key in keys} if (found := _UNIT.match(str(text)))
-    }
-    units = {split[key[position + 1]][0] for key in keys if key[position]}
+    texts = {str(key[position + 1]) for key in keys}
+    split = {text: found.groups("") for text in texts if (found := _UNIT.match(text))}
+    units = {split[str(key[position + 1])][0] for key in keys if key[position]}
     if family := next((family for family in _FAMILIES if units and units <= family.keys()), None):
         for key in keys:
-            unit, rest = split[key[position + 1]]
+            unit, rest = split[str(key[position + 1])]
             key[position : position + 2] = Decimal(key[position]) * Decimal(str(family.get(unit, 1))), rest

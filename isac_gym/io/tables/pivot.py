@@ -54,8 +54,8 @@ def pivot(
     shape = grid + table.values.shape[1:]
     making = "its labels make" if slot_seconds is None else f"its timestamps make at --slot-seconds {slot_seconds:g}"
     check_size(f"the array that {making}", shape, max_gib)
-    codes = {axis: codes[axis].astype(np.intp, copy=False) for axis in axes}
-    cells = np.ravel_multi_index(tuple(codes.values()), grid) if axes else np.zeros(len(traces), np.intp)
+    codes = {axis: own.astype(np.int32, copy=False) for axis, own in codes.items()}
+    cells = np.ravel_multi_index(tuple(codes[axis] for axis in axes), grid) if axes else np.zeros(len(traces), np.intp)
     counts = np.bincount(cells, minlength=math.prod(grid))
     if counts.max() == 1:
         array = np.full((len(counts), *shape[len(grid) :]), np.nan, np.result_type(table.values, float))
@@ -68,12 +68,15 @@ def pivot(
     is_unreported = (counts == 0).reshape(grid)
     lengths = None
     if "time" in codes:
-        lengths = np.zeros(sizes.get("batch", 1), np.intp)
+        lengths = np.zeros(sizes.get("batch", 1), np.int32)
         np.maximum.at(lengths, traces, codes["time"] + 1)
         by_slot = is_unreported.reshape(len(lengths), sizes["time"], -1)
         by_slot[np.arange(sizes["time"]) >= lengths[:, None]] = False
     if "time" in keys:
-        labels["time"] = _slot_labels(keys["time"], traces, codes["time"], (sizes.get("batch", 1), sizes["time"]))
+        slot_codes = np.full((sizes.get("batch", 1), sizes["time"]), -1)
+        slot_codes[traces, codes["time"]] = keys["time"].codes
+        labels["time"] = np.append(keys["time"].labels, "")[slot_codes]
+        _warn_of_gaps(keys["time"], slot_codes)
     first = _place(dict(zip(axes, np.unravel_index(np.argmax(is_unreported), grid), strict=True)), labels)
     axes = (*axes, "tx") if has_row_of_chains else axes
     return Pivoted(array.reshape(shape), axes, labels, lengths, int(is_unreported.sum()), first)
@@ -89,19 +92,14 @@ def _slots_of(time: Key, traces: np.ndarray) -> np.ndarray:
         codes = np.unique(traces.astype(np.int64) * len(time.labels) + time.codes, return_inverse=True)[1]
     firsts = np.full(n_traces, np.iinfo(codes.dtype).max, codes.dtype)
     np.minimum.at(firsts, traces, codes)
-    slots = codes - firsts[traces]
-    if time.values is not None:
-        _warn_of_gaps(time, traces, slots)
-    return slots
+    return codes - firsts[traces]
 
 
-def _warn_of_gaps(time: Key, traces: np.ndarray, slots: np.ndarray) -> None:
-    assert time.values is not None
-    places = traces.astype(np.int64) * (slots.max() + 2) + slots
-    places, rows = np.unique(places, return_index=True)
-    neighbours = np.flatnonzero(np.diff(places) == 1)
-    before, after = time.codes[rows[neighbours]], time.codes[rows[neighbours + 1]]
-    steps = time.values[after] - time.values[before]
+def _warn_of_gaps(time: Key, codes: np.ndarray) -> None:
+    """`codes` are those of the slots' labels, (traces, slots), with -1 for a slot without any row."""
+    are_neighbours = (codes[:, :-1] >= 0) & (codes[:, 1:] >= 0)
+    before, after = codes[:, :-1][are_neighbours], codes[:, 1:][are_neighbours]
+    steps = np.zeros(0) if time.values is None else time.values[after] - time.values[before]
     if len(steps) and steps.max() > 1.5 * np.median(steps):  # A slot is missing, beyond any jitter.
         widest = np.argmax(steps)
         warnings.warn(
@@ -109,13 +107,6 @@ def _warn_of_gaps(time: Key, traces: np.ndarray, slots: np.ndarray) -> None:
             f"{quote(time.labels[after[widest]])}, but each is taken as the next slot; --slot-seconds keeps the gaps",
             stacklevel=2,
         )
-
-
-def _slot_labels(time: Key, traces: np.ndarray, slots: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """A slot without any row has the label ""."""
-    codes = np.full(shape, len(time.labels))
-    codes[traces, slots] = time.codes
-    return np.append(time.labels, "")[codes]
 
 
 def _place(indices: dict[str, np.intp], labels: dict[str, np.ndarray]) -> str:

@@ -87,10 +87,9 @@ class Table(ABC):
         self.names = [*names, *index_names]
         self.headers = [self.names]
         self.index_columns = range(len(names), len(self.names))
-        for name in (name for name in index_names if not name.startswith(("__index_level_", "index"))):
-            self.numbering = (
-                f"its index {name!r} counts after its other columns, as column {self.names.index(name) + 1}"
-            )
+        for column in self.index_columns:
+            if not (name := self.names[column]).startswith(("__index_level_", "index")):
+                self.numbering = f"its index {name!r} counts after its other columns, as column {column + 1}"
 
     def kept_columns(self) -> list[int]:
         """Those that --skip-columns and --max-columns leave, without the index."""

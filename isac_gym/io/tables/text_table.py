@@ -17,20 +17,20 @@ from isac_gym.io.tables.table import ROWS_SHOWN, Block, Cells, Table
 from isac_gym.io.text.cells import SPACE, TextOptions, is_missing, is_text, match_number, trim
 from isac_gym.io.text.lines import BLANKS, is_blank, is_comment, numbered_lines
 
+Chunks = Callable[[], Iterator[str]]
 _MOST_SAMPLED_CELLS = 40_000
 _NEEDS_CARE = re.compile(r'^[ "]*[#%`]', re.MULTILINE)
+
+
+def _ambiguous(row: int, looks: str) -> UnclearError:
+    remedy = f"pass --skip-rows {row} if it is one, or --skip-rows {row - 1} if it is data"
+    return UnclearError(f"row {row} is ambiguous: it {looks}; {remedy}")
 
 
 class TextTable(Table):
     """`chunks` gives the text anew at each call. `wanted` are headings that the header is known to have."""
 
-    def __init__(
-        self,
-        chunks: Callable[[], Iterator[str]],
-        options: TextOptions,
-        wanted: Sequence[str],
-        delimiter: str | None = None,
-    ) -> None:
+    def __init__(self, chunks: Chunks, options: TextOptions, wanted: Sequence[str], delimiter: str = "") -> None:
         self._chunks = chunks
         self._head = head = Head(next(chunks(), ""), options, wanted, delimiter)
         self.options = options
@@ -86,7 +86,8 @@ class TextTable(Table):
         if widths != {width}:
             return None
         rows = first_row + np.flatnonzero(is_filled)
-        return Block(rows, [list(map(str.strip, cells[column::width])) for column in columns])
+        is_bare = text.isascii() and not any(blank in text for blank in " \t\f\v".replace(self.delimiter, ""))
+        return Block(rows, [cells[j::width] if is_bare else list(map(str.strip, cells[j::width])) for j in columns])
 
     def _line_by_line(self, text: str, first_row: int, columns: Sequence[int]) -> Block:
         rows = []
@@ -115,9 +116,7 @@ class TextTable(Table):
         cause = "a cell is missing, or the file is truncated"
         if len(filled) > width:
             cause = "a cell may hold the delimiter, as a decimal comma between commas does"
-        usual = (
-            f"row {own}" for (own, _), row in zip(self._head.data, self._head.rows, strict=True) if len(row) == width
-        )
+        usual = (f"row {self._head.data[i][0]}" for i, own in enumerate(self._head.rows) if len(own) == width)
         raise UnclearError(f"row {row} has {len(filled)} cells, but {next(usual, 'the table')} has {width}; {cause}")
 
     def check_first_row(self, values: np.ndarray) -> None:
@@ -127,20 +126,13 @@ class TextTable(Table):
         counts = [str(number) for number in range(len(head.rows[0]))]
         is_unnamed_header = len(counts) > 2 and not self.headers and head.rows[0] == counts and values.ndim == 1
         if is_unnamed_header or (values.ndim == 2 and may_be_header(values, self.headers, self.options.is_channel)):
-            raise self._ambiguous(head.first_row, "counts up like a header")
-
-    @staticmethod
-    def _ambiguous(row: int, looks: str) -> FileError:
-        return UnclearError(
-            f"row {row} is ambiguous: it {looks}; pass --skip-rows {row} if it is one, or --skip-rows {row - 1} if it "
-            "is data"
-        )
+            raise _ambiguous(head.first_row, "counts up like a header")
 
     def check_matrix(self, matrix: np.ndarray, columns: Sequence[int]) -> None:
         head, options = self._head, self.options
         for row, line in head.lines if options.skip_rows is None else ():
             if row < head.first_row and not is_comment(line) and all(map(is_missing, head.split(line))):
-                raise self._ambiguous(row, "has only dashes, like a row of units")
+                raise _ambiguous(row, "has only dashes, like a row of units")
         self.check_first_row(matrix)
         if np.iscomplexobj(matrix):
             self._check_complex_cells(matrix, columns)
@@ -162,9 +154,7 @@ class TextTable(Table):
             ending = deque(self._chunks(), 1)[0].rpartition("\n")[2]
             last = match_number(self._head.split(ending)[-1]) if ending[-1:].strip() else None
             if last and not last["sign"] and not last["pure"] and columns[-1] == len(self.names) - 1:
-                raise FileError(
-                    f"it looks truncated: its last row stops at {quote(last[0])}; if it is whole, end the line"
-                )
+                raise FileError(f"it looks truncated, as it stops at {quote(last[0])}; if it is whole, end the line")
 
     def warn_of_empty_rows(self) -> None:
         last_caption = max((row for row, _ in self._head.lines if row < self._head.first_row), default=0)

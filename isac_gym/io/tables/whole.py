@@ -23,6 +23,8 @@ def read_numbers(table: Table, column: int) -> np.ndarray:
     numbers = Numbers(table)
     parts = [numbers.levels(part) for (part,) in table.read([column])]
     numbers.finish()
+    for part in parts[:1]:
+        table.check_first_row(part.ravel())
     return np.concatenate(parts or [np.zeros(0)])
 
 

@@ -103,7 +103,7 @@ class SheetTable(TextTable):
         text = "\n".join(lines).replace(_UNSAVED, "NaN") + "\n"
         # A sheet of one column may be a whole line of text in each cell, with a delimiter of its own.
         has_columns = len(letters) - margin > 1
-        super().__init__(lambda: iter([text]), options, wanted, "\t" if has_columns else None)
+        super().__init__(lambda: iter([text]), options, wanted, "\t" if has_columns else "")
         self._margin = letters[:margin]
         self.letters = letters[margin:] if has_columns or len(self.names) == 1 else ()
         if margin and has_columns:

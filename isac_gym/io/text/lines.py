@@ -46,7 +46,7 @@ def encoding_of(head: bytes) -> str | None:
 
 def plain(text: str) -> str:
     """`text` with ASCII's minus and space for the typographic ones, and without invisible marks."""
-    return text.translate(_TYPOGRAPHY)
+    return text if text.isascii() and "\x1a" not in text else text.translate(_TYPOGRAPHY)
 
 
 def chunks_of(path: Path) -> Iterator[str]:
