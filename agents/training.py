@@ -15,6 +15,7 @@ from isac_gym.agents.common.training_loop import Progress, Row
 from isac_gym.agents.kinds import KINDS
 from isac_gym.agents.loading import load
 from isac_gym.agents.tracking.settings import TrackingSettings
+from isac_gym.constraints.reading import ConstraintLike
 from isac_gym.objectives.reading import ObjectiveLike
 from isac_gym.tasks.reading import read_task
 from isac_gym.tasks.task import TRACKING
@@ -30,6 +31,7 @@ def train(
     problems: Problem | None = None,
     k: int | None = None,
     objective: ObjectiveLike = None,
+    constraint: ConstraintLike = None,
     trajectories: Trajectories | None = None,
     mobility: Mobility | None = None,
     switch_cost: float | None = None,
@@ -71,6 +73,9 @@ def train(
             so they never include a suite's. Of given ones, the last fifth (at most `n_validation`) is held out.
         objective: what a selector is to maximize, as for the environment. By default it is the suite's, or else that
             of the agent to start from, or else mutual information. The agent records it.
+        constraint: what a selector's sets must meet, with defaults as for `objective`. The agent records and keeps it.
+            Under `AtLeast` or a function, the log has `feasible_share`, and its `objective` counts an infeasible set as
+            the floor, even on a problem that has no solution.
         trajectories, mobility, switch_cost: as for ISACRFTrack-v0. Any of them, a suite of trajectories or
             `TrackingSettings` trains a `TrackingAgent`. Of a single trajectory, the end is held out. Of a list of
             unequal ones, the last fifth of the steps is, and every other step is trained on.
@@ -89,6 +94,7 @@ def train(
         "problems": problems,
         "k": k,
         "objective": objective,
+        "constraint": constraint,
         "trajectories": trajectories,
         "mobility": mobility,
         "switch_cost": switch_cost,
@@ -98,6 +104,7 @@ def train(
         _check_alone(keywords)
     if suite is None:  # a suite has its own
         keywords["objective"] = objective or getattr(parent, "objective", None)
+        keywords["constraint"] = getattr(parent, "constraint", None) if constraint is None else constraint
     task = read_task(keywords, TRACKING if isinstance(settings, TrackingSettings) else None)
     request = Request(task, settings, mixture, parent, choose_device(device))
     kind = next(kind for kind in KINDS if kind.trains(request))

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from torch.utils.tensorboard import SummaryWriter
 
 CHECKPOINT_FORMAT = "isac-gym checkpoint"
-CHECKPOINT_VERSION = 3  # the newest; a run declares the lowest version that holds it
+CHECKPOINT_VERSION = 4  # the newest; a run declares the lowest version that holds it
 CHECKPOINT = "checkpoint.safetensors"
 _OURS = re.compile(r"checkpoint\.safetensors|log\.csv|agent\.json|agent-[0-9a-f]{12}\.safetensors|learning-curve\.png")
 Tensors = dict[str, torch.Tensor]

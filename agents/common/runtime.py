@@ -29,6 +29,13 @@ def to_tensors(arrays: Mapping[str, Array], network: torch.nn.Module) -> dict[st
     return {key: torch.as_tensor(value, dtype=torch.float32, device=device) for key, value in arrays.items()}
 
 
+def checked_logits(logits: torch.Tensor) -> Array:
+    array = logits.cpu().numpy()
+    if not np.isfinite(array).all():
+        raise ValueError("the agent's network gave NaN or infinity; its training diverged, or the observation did")
+    return array
+
+
 @contextlib.contextmanager
 def global_random_state_kept() -> Iterator[None]:
     """SB3 seeds and uses the global generators. Put them back as they were."""

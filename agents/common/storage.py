@@ -23,7 +23,7 @@ from isac_gym._support.atomic import atomic_path, write_text
 from isac_gym.agents.common.sizes import check_sizes
 
 AGENT_FORMAT = "isac-gym agent"
-AGENT_VERSION = 3  # the newest; an agent declares the lowest version that holds it
+AGENT_VERSION = 4  # the newest; an agent declares the lowest version that holds it
 
 Json = dict[str, Any]
 Module = TypeVar("Module", bound=nn.Module)

@@ -1,18 +1,21 @@
 """The general network, and its passes over a batch of problems."""
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from isac_gym._support.types import Array
 from isac_gym.agents.common.margins import N_HEADS
+from isac_gym.agents.common.narrowing import Narrowing
+from isac_gym.agents.common.runtime import checked_logits
 from isac_gym.agents.general import features
 from isac_gym.agents.general.features import N_EDGE_FEATURES, N_SETTINGS, TOTAL, Inputs, to_inputs
 from isac_gym.agents.general.remainder import ALONE, AMONG_ALL, AMONG_LIKELY, N_VIEWS, Remainder
-from isac_gym.baselines.selection.interface import members
+from isac_gym.constraints.rules import Rules
 from isac_gym.model.problem import Problem
+from isac_gym.model.sets import complement, members
 
+_SPARED = 1e3  # a lead over any logit
 _GROUPS = 4  # mixtures of the pair features
 
 
@@ -70,12 +73,23 @@ class GeneralNetwork(nn.Module):
         return 2 * self.logit(functional.layer_norm(state, state.shape[-1:]))
 
     @torch.no_grad()
-    def choose(self, problems: Problem, k: int, noise: Array | None = None) -> Array:
+    def _logits(self, left: Remainder) -> Array:
+        return checked_logits(self(to_inputs([left], self.logit.weight.device)).mean(2))
+
+    def choose(self, problems: Problem, k: int, noise: Array | None = None, rules: Rules | None = None) -> Array:
         """The chains (B, k) that it keeps of a flat batch. `noise` (B, N) is added to the logits in every pass."""
         left = Remainder(problems, k)
         while len(left):
-            logits = self(to_inputs([left], self.logit.weight.device)).mean(2).cpu().numpy()
-            if not np.isfinite(logits).all():
-                raise ValueError("the agent's network gave NaN or infinity; its training diverged")
-            left.decide(logits if noise is None else logits + noise[left.numbers[:, None], left.chains])
-        return members(left.kept)
+            logits = self._logits(left)
+            left.decide(logits if noise is None else logits + noise[left.numbers[:, None], left.chains], rules=rules)
+        sets = members(left.kept)
+        if rules and k < rules.n_chains and (missed := rules.violation(problems, sets[:, None])[:, 0] > 0).any():
+            sets[missed] = self._towards(sets[missed], problems[missed], rules)
+        return sets
+
+    def _towards(self, sets: Array, problems: Problem, rules: Rules) -> Array:
+        """For sets that miss a threshold: remove by violation first, and spare their chains as far as that lets it."""
+        logits = self._logits(Remainder(problems, rules.k))
+        narrowing = Narrowing(problems, rules)
+        narrowing.remove(_SPARED * complement(sets, rules.n_chains) - logits, rules.n_chains - rules.k)
+        return narrowing.chains

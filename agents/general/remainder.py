@@ -10,8 +10,10 @@ from isac_gym._kernels.low_rank import regrets, remainder
 from isac_gym._support.checks import MAX_CHAINS, check_bytes
 from isac_gym._support.threads import run_chunks
 from isac_gym._support.types import Array
+from isac_gym.constraints.rules import Rules
 from isac_gym.model.factors import block_factors
 from isac_gym.model.problem import Problem, batch_of
+from isac_gym.model.sets import complement
 
 N_VIEWS = 3
 # A chain is valued beside no other undecided chain, beside all, and beside each weighted by its chance of being kept.
@@ -20,6 +22,7 @@ _SHARE = 8  # a pass decides one chain in so many
 _LARGEST_SHIFT = 2  # of a step of Newton's method, which would overshoot where all beliefs are sure
 _COPIES = 3  # of the blocks, while a pass narrows them
 _NO_PARTNER = -1  # for a local search that holds one chain fixed. With a partner, it starts from both and holds none
+_CERTAIN = 30.0  # the logit of a chain that a constraint has decided
 _SOFTENING = 0.7  # of the logits that become beliefs
 
 
@@ -44,13 +47,14 @@ def _ladder() -> list[int]:
 _SIZES = _ladder()  # the numbers of chains that passes leave undecided. All sizes reach them, and can share a batch
 
 
-def decisions(logits: Array, k: Array, bonus: Array) -> tuple[Array, Array]:
+def decisions(logits: Array, k: Array, bonus: Array, best: Array | None = None) -> tuple[Array, Array]:
     """The masks (B, m) of the chains to keep and to drop now, where a high logit means "keep it".
 
     Only the k best can be kept, and only the others dropped. Of these, the surest decisions are taken.
+    The mask `best` replaces the k highest logits.
     """
     m = logits.shape[1]
-    order = np.argsort(-logits, axis=1, kind="stable")
+    order = np.argsort(-logits, axis=1, kind="stable") if best is None else np.lexsort((-logits, ~best))
     wanted = np.arange(m) < k[:, None]
     sureness = np.take_along_axis(logits, order, 1) * np.where(wanted, 1, -1)
     sureness[:, 0] += bonus
@@ -168,9 +172,21 @@ class Remainder:
         best_with, best_without = out.swapaxes(0, 1)
         return best_with - best_without
 
-    def decide(self, logits: Array, wary: bool = False) -> None:
-        """Keep and drop what `decisions` says."""
-        keep, drop = decisions(logits, self.k, _best_chain_bonus(self.k, self.m, wary))
+    def _within(self, rules: Rules, logits: Array) -> tuple[Array, Array]:
+        """The logits with what the rules have decided, and the mask of the allowed set that they like best."""
+        kept = self.kept[self.numbers]
+        remaining = kept | ~complement(self.chains, rules.n_chains)
+        undecided = np.arange(len(self))[:, None], self.chains
+        logits = np.where(rules.addable(kept, remaining)[undecided], logits, -_CERTAIN)
+        logits = np.where(rules.removable(remaining, kept)[undecided], logits, _CERTAIN)
+        scores = np.where(kept, np.inf, 0.0)
+        scores[undecided] = logits
+        return logits, ~complement(rules.pick(scores, remaining), rules.n_chains)[undecided]
+
+    def decide(self, logits: Array, wary: bool = False, rules: Rules | None = None) -> None:
+        """Keep and drop what `decisions` says. All that it decides agrees with one set that the rules allow."""
+        logits, best = self._within(rules, logits) if rules and rules.structural else (logits, None)
+        keep, drop = decisions(logits, self.k, _best_chain_bonus(self.k, self.m, wary), best)
         n_kept = keep.sum(axis=1)
         left = self.m - int((keep | drop)[0].sum())
         self.k = self.k - n_kept

@@ -1,4 +1,4 @@
-"""From an objective's "graph" observations to the network's inputs. Saved weights depend on every line of this.
+"""From states to the inputs of the network for an objective. Saved weights depend on every line of this.
 
 An objective's differences can have any size, and two very different sizes can stand side by side. So each is shown
 through asinh on two scales: the spread of this state's contributions, and the network's `unit`.
@@ -9,12 +9,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from isac_gym._kernels.dense.episode import UNIT
-from isac_gym.agents.common.observations import read_settings
-from isac_gym.envs.select.observation import ASINH_UNIT
+from isac_gym.agents.objective.states import State
 
 N_NODE_FEATURES = 20
 N_EDGE_FEATURES = 6
+N_CONSTRAINT_NODE_FEATURES = 9  # which follow those
+N_CONSTRAINT_EDGE_FEATURES = 3
 
 _LEVEL_SHARE = 0.1  # of the weak chains' contributions, which is part of the spread, so that near ties stay near
 _LEAST_SPREAD = 1e-3  # units
@@ -28,23 +28,15 @@ class Inputs(NamedTuple):
     edges: Tensor  # (B, m, m, features)
 
 
-def remaining_chains(observation: dict[str, Tensor]) -> Tensor:
-    """(B, m), ascending."""
-    remaining = observation["remaining"]
-    return remaining.nonzero()[:, 1].view(len(remaining), -1)
-
-
-def to_inputs(observation: dict[str, Tensor], unit: Tensor) -> Inputs:
-    """For states that all have the same number of chains left. The small factors bring features to about unit size."""
-    chains = remaining_chains(observation)
-    count, m = chains.shape
-    n = observation["remaining"].shape[1]
-    places = (chains[:, :, None] * n + chains[:, None]).view(count, -1)
+def to_inputs(state: State, unit: Tensor, constrained: bool) -> Inputs:
+    """The small factors bring features to about unit size."""
+    chains = state.chains
+    m = chains.shape[1]
     itself = torch.eye(m, dtype=torch.bool, device=chains.device)
-    steps = read_settings(observation).steps_left.clamp(min=1)
+    steps = state.steps_left.clamp(min=1)
 
-    costs = _in_units(observation["contributions"].gather(1, chains), unit)
-    extra = _in_units(observation["pairs"].gather(1, places), unit).view(count, m, m)
+    costs = (state.contributions / unit).clamp(-_LARGEST, _LARGEST)
+    extra = (state.pairs / unit).clamp(-_LARGEST, _LARGEST)
     spread = _spread(costs, steps)
     behind = (costs - costs.amin(1, keepdim=True)) / spread
 
@@ -56,10 +48,9 @@ def to_inputs(observation: dict[str, Tensor], unit: Tensor) -> Inputs:
     likely_to_go = torch.softmax(-2 * behind, 1)
 
     # Where the objective is flat, only the channel and the chains' places are left to go by.
-    gains = UNIT * observation["comm_gains"].gather(1, chains)
-    overlaps = UNIT * observation["comm_overlaps"].gather(1, places).view(count, m, m)
+    gains = state.comm_gains
     distances = (chains[:, :, None] - chains[:, None]).abs()
-    offsets = 2 * chains / max(n - 1, 1) - 1
+    offsets = 2 * chains / max(state.n_chains - 1, 1) - 1
 
     nodes = {
         "contribution above the least, in spreads": behind.asinh(),
@@ -88,18 +79,35 @@ def to_inputs(observation: dict[str, Tensor], unit: Tensor) -> Inputs:
         "the same, finely": (8 * extra / spread[..., None]).asinh() / 2,
         "the same, in units": (extra / 3).asinh(),
         "is a cheap pair": near_best,
-        "overlap of their channels": overlaps.sqrt(),
+        "overlap of their channels": state.comm_overlaps.sqrt(),
         "nearness in the array": distances.clamp(min=1).reciprocal().masked_fill(itself, 0),
     }
+    if constrained:
+        strongest_rival = (behind[:, None] * (state.rivalry > 0)).amax(2)
+        slack_costs = state.slack - state.slacks
+        nodes |= {
+            "may be removed": state.removable,
+            "1 / rivals": 1 / (1 + state.rivalry.sum(2)),
+            "contribution above its strongest rival's": (behind - strongest_rival).asinh(),
+            "sensing gain, less the chains' mean": (
+                state.sense_gains - state.sense_gains.mean(1, keepdim=True)
+            ).asinh(),
+            "slack": state.slack.asinh(),
+            "slack for each step left": (3 * state.slack / steps).asinh(),
+            "slack without it": state.slacks.asinh(),
+            "slack without it, finely": torch.tanh(5 * state.slacks),
+            "its share of the slack's costs": (slack_costs / (slack_costs.abs().mean(1, keepdim=True) + 1e-9)).asinh(),
+        }
+        edges |= {
+            "rivalry": state.rivalry,
+            "overlap of their sensing": state.sense_overlaps.sqrt(),
+            "distance in the array": 2 * distances / state.n_chains,
+        }
     return Inputs(_stacked(nodes), _stacked(edges))
 
 
 def _stacked(features: dict[str, Tensor]) -> Tensor:
     return torch.stack(torch.broadcast_tensors(*features.values()), -1)
-
-
-def _in_units(squashed: Tensor, unit: Tensor) -> Tensor:
-    return (torch.sinh(ASINH_UNIT * squashed) / unit).clamp(-_LARGEST, _LARGEST)
 
 
 def _spread(costs: Tensor, steps: Tensor) -> Tensor:

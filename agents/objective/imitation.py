@@ -10,13 +10,10 @@ from torch import Tensor
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym.agents.common.margins import margin_loss
 from isac_gym.agents.common.muon import MuonAndAdam, trapezoid
-from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.common.sizes import labelled_sizes
-from isac_gym.agents.objective.features import Inputs, to_inputs
+from isac_gym.agents.objective.features import Inputs
 from isac_gym.agents.objective.labels import GoodSets
-from isac_gym.agents.objective.network import ObjectiveNetwork
-from isac_gym.envs.select.objective_removals import ObjectiveRemovals
-from isac_gym.envs.select.observation import constants, observe
+from isac_gym.agents.objective.network import ObjectiveNetwork, stage_sizes
 from isac_gym.model.problem import Problem
 from isac_gym.tasks.task import Task
 
@@ -27,6 +24,7 @@ _NODES_PER_PASS = 1024  # chains, summed over states
 _PASSES_PER_UPDATE = 2
 _LOSS_UNIT = 160  # about the states of an update, which makes the summed loss a mean
 _EXPLORATION = 0.4  # the temperature of the actions taken
+_PENALTY = 1000  # units that missing a threshold costs in the labels
 _PROBLEMS_FOR_UNIT = 32
 _UNIT_RANGE = 1e-30, 1e30  # within single precision
 
@@ -39,8 +37,8 @@ class _Batch(NamedTuple):
 def measure_unit(task: Task) -> float:
     """The usual size of a close call: the least margin of a problem that is no tie, as a median over some problems."""
     problems = task.source(make_keys(0, Stream.TRAINING, np.arange(_PROBLEMS_FOR_UNIT)))
-    known = GoodSets(task.objective, problems, task.k, np.random.default_rng(0))
-    margins = np.abs(known.margins(np.ones((len(problems), _n_chains(task)), bool)))
+    known = GoodSets(task.objective, problems, task.rules, np.random.default_rng(0))
+    margins = np.abs(known.margins(np.ones((len(problems), task.rules.n_chains), bool)))
     is_tie = margins <= 1e-9 * np.abs(known.best_values)[:, None]
     closest = np.where(is_tie, np.inf, margins).min(axis=1)
     closest = closest[np.isfinite(closest)]
@@ -61,13 +59,23 @@ class Imitation:
         self.network = network
         self.tasks = tasks
         self.seed = seed
-        states = sum(len(_sizes(task)) for task in tasks)
-        most = _PAIRS_PER_ROUND // sum(_n_chains(task) ** 2 for task in tasks)
-        self.n_episodes = max(2, min(most, steps // (_LEAST_ROUNDS * states)))
-        self.round_steps = self.n_episodes * states
-        self.n_rounds = -(-steps // self.round_steps)
+        self.steps = steps
+        self.plan()
         self.descent = MuonAndAdam(network, trained)
         self.optimizers = self.descent.optimizers
+
+    def plan(self) -> None:
+        """Divide the budget into rounds."""
+        states = sum(len(self._sizes(task)) for task in self.tasks)
+        most = _PAIRS_PER_ROUND // sum(task.rules.n_chains**2 for task in self.tasks)
+        self.n_episodes = max(2, min(most, self.steps // (_LEAST_ROUNDS * states)))
+        self.round_steps = self.n_episodes * states
+        self.n_rounds = -(-self.steps // self.round_steps)
+
+    def _sizes(self, task: Task) -> list[int]:
+        """The last removal needs no network, so its state is labelled only where there is no other."""
+        sizes = (stage_sizes if self.network.staged else labelled_sizes)(task.rules.n_chains, task.k)
+        return sizes[:-1] or sizes
 
     def run(self, number: int) -> None:
         rng = np.random.default_rng([self.seed, number])
@@ -85,30 +93,17 @@ class Imitation:
                 self.descent.update(trapezoid(steps, self.n_rounds * self.round_steps))
 
     def _play(self, problems: Problem, task: Task, rng: np.random.Generator) -> Iterator[_Batch]:
-        episodes = ObjectiveRemovals(problems, task.k, True, task.objective)
-        fixed = constants("graph", problems, task.k)
-        known = GoodSets(task.objective, problems, task.k, rng)
         unit = self.network.unit
-        sizes = _sizes(task)
+        stages = self.network.begin(problems.observed, task.objective, task.rules)
+        known = GoodSets(task.objective, problems, task.rules, rng, _PENALTY * unit.item())
+        sizes = self._sizes(task)
         for size, next_size in zip(sizes, [*sizes[1:], sizes[-1]], strict=True):
-            inputs = to_inputs(to_tensors(observe("graph", episodes, fixed), self.network), unit)
-            margins = torch.as_tensor(known.margins(episodes.remaining) / unit.item())
+            inputs = self.network.inputs(stages.state())
+            margins = torch.as_tensor(known.margins(stages.remaining) / unit.item())
             yield _Batch(inputs, margins.clamp(-_UNIT_RANGE[1], _UNIT_RANGE[1]).to(unit))
             with torch.no_grad():
                 logits = self.network.judge(inputs)[0].mean(2).cpu().numpy()
-            order = np.argsort(-logits - _EXPLORATION * rng.gumbel(size=logits.shape), axis=1)
-            for actions in np.take_along_axis(episodes.chains(), order[:, : size - next_size], axis=1).T:
-                episodes.step(actions)
-
-
-def _n_chains(task: Task) -> int:
-    return task.source.example().n_chains
-
-
-def _sizes(task: Task) -> list[int]:
-    """The last removal needs no network, so its state is labelled only where there is no other."""
-    sizes = labelled_sizes(_n_chains(task), task.k)
-    return sizes[:-1] or sizes
+            stages.remove(logits + _EXPLORATION * rng.gumbel(size=logits.shape), size - next_size)
 
 
 def _passes(batches: list[_Batch], rng: np.random.Generator) -> list[tuple[_Batch, Tensor]]:

@@ -4,6 +4,7 @@ Values of an objective are the dear part of training. So an episode keeps the go
 label all its states, as long as none of their chains is removed.
 """
 
+import dataclasses
 import itertools
 import math
 
@@ -11,21 +12,43 @@ import numpy as np
 
 from isac_gym._support.types import Array
 from isac_gym.baselines.selection.generic import Exchanges
-from isac_gym.baselines.selection.interface import complement, members
+from isac_gym.constraints.masks import shrink
+from isac_gym.constraints.rules import Rules
 from isac_gym.model.problem import Problem
+from isac_gym.model.sets import complement, members
 from isac_gym.objectives.base import Objective, exceeds, first_best
 
 MOST_SETS = 2048  # that an episode keeps. Once no more than these are possible, all are scored, and labels are exact
 _FIRST_CLIMBS = 6  # from random sets, at the first state. Each later state adds one
 
 
-class GoodSets:
-    """The best sets of k that are known for each of B problems, on their true channels."""
+@dataclasses.dataclass(frozen=True)
+class _Penalized(Objective):
+    """For labels alone: it ranks the sets that miss a threshold below all others, by their violation."""
 
-    def __init__(self, objective: Objective, problems: Problem, k: int, rng: np.random.Generator) -> None:
-        self._objective = objective
+    objective: Objective
+    rules: Rules
+    penalty: float
+
+    def values(self, problems: Problem, sets: Array) -> Array:
+        violations = self.rules.violation(problems, sets)
+        return self.objective.values(problems, sets) - self.penalty * (violations + (violations > 0))
+
+
+class GoodSets:
+    """The best allowed sets that are known for each of B problems, on their true channels.
+
+    Args:
+        penalty: what missing one of the constraint's thresholds costs at least.
+    """
+
+    def __init__(
+        self, objective: Objective, problems: Problem, rules: Rules, rng: np.random.Generator, penalty: float = 0.0
+    ) -> None:
+        self._objective = _Penalized(objective, rules, penalty) if rules.conditions else objective
+        self._rules = dataclasses.replace(rules, conditions=())
         self._problems = problems
-        self._k = k
+        self._k = rules.k
         self._rng = rng
         self._masks = np.empty((len(problems), 0, problems.n_chains), bool)
         self._values = np.empty((len(problems), 0))  # descending, and -inf for a set that is no longer possible
@@ -44,7 +67,7 @@ class GoodSets:
         if math.comb(chains.shape[1], self._k) <= MOST_SETS:
             self._enumerate(chains)
         else:
-            start = self._objective.shrink(self._problems, chains, self._k) if is_first else self._best_known(chains)
+            start = self._greedy(chains) if is_first else self._best_known(chains)
             self._climb(start, chains)
             for _ in range(_FIRST_CLIMBS if is_first else 1):
                 self._climb(self._drawn(chains), chains)
@@ -65,13 +88,19 @@ class GoodSets:
         places = np.array(list(itertools.combinations(range(chains.shape[1]), self._k)))
         sets = chains[:, places]
         self._values = self._objective.values(self._problems, sets)
+        self._values[~self._rules.allows(self._problems, sets)] = -np.inf
         self._masks = np.zeros((*self._values.shape, self._problems.n_chains), bool)
         np.put_along_axis(self._masks, sets, True, axis=2)
         self._is_complete = True
         self._sort()
 
+    def _greedy(self, chains: Array) -> Array:
+        return shrink(self._objective, self._problems, chains, self._rules)
+
     def _drawn(self, chains: Array) -> Array:
-        return np.sort(self._rng.permuted(chains, axis=1)[:, : self._k])
+        scores = np.zeros((len(chains), self._rules.n_chains))
+        np.put_along_axis(scores, self._rng.permuted(chains, axis=1), np.arange(chains.shape[1], 0, -1), axis=1)
+        return self._rules.pick(scores, scores > 0)
 
     def _climb(self, start: Array, chains: Array) -> None:
         """Make the best exchange while one gains, and keep every set that is met."""
@@ -84,7 +113,8 @@ class GoodSets:
         rows = np.arange(len(kept))
         while len(rows):
             outside = complement(kept[rows], n)
-            exchanges = Exchanges(self._objective, self._problems[rows], kept[rows], members(outside & remaining[rows]))
+            others = members(outside & remaining[rows])
+            exchanges = Exchanges(self._objective, self._problems[rows], kept[rows], others, self._rules)
             moved = (exchanges.leaving[..., None] == np.arange(n)) | (exchanges.entering[..., None] == np.arange(n))
             met_masks.append(np.zeros((len(kept), *moved.shape[1:]), bool))
             met_masks[-1][rows] = ~outside[:, None] ^ moved

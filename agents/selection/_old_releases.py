@@ -8,7 +8,7 @@ from isac_gym.agents.common.coverage import Coverage
 from isac_gym.agents.common.storage import Json
 from isac_gym.agents.general.acting import gain_error, rows_of
 from isac_gym.agents.selection.coverage import scenario_coverage
-from isac_gym.agents.selection.training_set import Mixture, TrainingSet, validation_mean
+from isac_gym.agents.selection.training_set import Mixture, TrainingSet
 from isac_gym.envs.engine import Observation
 from isac_gym.model.problem import record_of
 from isac_gym.model.scenario import scenario_from_json
@@ -32,9 +32,9 @@ def adopt_digest(record: Json, data: TrainingSet | Mixture) -> None:
     """
     if "trained_on" in record or "problems" not in record["task"] or "problems" not in data.description:
         return
-    problems, _ = data.validation_batches[0]
+    problems, k = data.validation_batches[0]
     if record_of(problems).factors is not None and all(
-        math.isclose(validation_mean(data, baselines.SELECTORS[name]), record["reference"][name], rel_tol=1e-9)
+        math.isclose(baselines.SELECTORS[name](problems, k).objective.mean(), record["reference"][name], rel_tol=1e-9)
         for name in ("gcs", "forward", "random")
     ):
         record["task"]["problems"] = data.description["problems"]

@@ -16,7 +16,9 @@ _OBJECTIVE_STEPS = 30_000
 
 def _run(request: Request) -> SelectorRun:
     settings = make_settings(TrainSettings, request.fields, "does not apply to a selector")
-    completed = _for_information if request.task.objective.is_information else _for_objective
+    completed = (
+        _for_information if request.task.objective.is_information and not request.task.constraint else _for_objective
+    )
     settings = completed(request, settings).resolved()
     data = Mixture(settings.n_validation) if request.mixture else TrainingSet.of(request.task, settings.n_validation)
     return SelectorRun(data, settings, request.parent, request.device)
@@ -35,15 +37,23 @@ def _for_information(request: Request, settings: TrainSettings) -> TrainSettings
 
 
 def _for_objective(request: Request, settings: TrainSettings) -> TrainSettings:
+    """Also for mutual information under a constraint, since that network is the one that reads constraints."""
     if settings.network == "general" or request.mixture:
-        raise ValueError("the general network and its mixture are for mutual information; leave them out")
+        raise ValueError(
+            "the general network and its mixture are for mutual information without a constraint; leave them out"
+        )
+    if settings.vary and request.task.constraint:
+        raise ValueError("vary changes the sizes, which a constraint depends on; leave out one of them")
     if settings.expert != "oracle":
-        raise ValueError("an agent for an objective imitates its own search; leave out expert")
+        raise ValueError("an agent for an objective or a constraint imitates its own search; leave out expert")
     parent = request.parent
     if parent is not None:
         if not isinstance(parent, Agent) or kind_of(parent.network) != "objective":
-            raise ValueError("training for an objective can start only from an agent for one, such as users")
-        settings = inherit(settings, {"network": "equivariant", **parent.network.sizes})
+            raise ValueError(
+                "training for an objective or a constraint can start only from an agent for one, such as users"
+            )
+        sizes = {name: parent.network.sizes[name] for name in ("width", "n_layers")}
+        settings = inherit(settings, {"network": "equivariant", **sizes})
     if settings.imitation_steps is None and settings.resolved().network == "equivariant":
         settings = dataclasses.replace(settings, imitation_steps=_OBJECTIVE_STEPS)
     if settings.imitation_steps and settings.steps is None:
@@ -60,6 +70,8 @@ def _continuing(settings: TrainSettings, parent: StoredAgent) -> TrainSettings:
             f"the agent to start from is for the objective {parent.objective.name}, and this run is for mutual "
             "information; start from general"
         )
+    if isinstance(parent, Agent) and kind_of(parent.network) == "objective":
+        raise ValueError("the agent to start from is for a constraint, and this run has none; start from general")
     if not isinstance(parent, Agent) or kind_of(parent.network) == "mlp":
         raise ValueError("training can start only from a selector with the general or the equivariant network")
     settings = inherit(settings, {"network": kind_of(parent.network), **parent.network.sizes})

@@ -21,8 +21,12 @@ class _Extractor(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: spaces.Dict, width: int, n_layers: int) -> None:
         super().__init__(observation_space, spaces.flatdim(observation_space["remaining"]) + 1)
-        cls = ObjectiveNetwork if "pairs" in observation_space.spaces else EquivariantNetwork
-        self.network = cls(width, n_layers)
+        self.network: EquivariantNetwork | ObjectiveNetwork
+        constrained = "removable" in observation_space.spaces
+        if constrained or "pairs" in observation_space.spaces:
+            self.network = ObjectiveNetwork(width, n_layers, constrained=constrained)
+        else:
+            self.network = EquivariantNetwork(width, n_layers)
 
     def forward(self, observation: dict[str, Tensor]) -> Tensor:
         return torch.cat(self.network(observation), 1)
@@ -43,7 +47,7 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
     """For `MaskablePPO(EquivariantPolicy, env)` with "graph" observations. `policy_kwargs`: `width`, `n_layers`.
 
     No weight depends on N or K, so a `state_dict` from one size loads at any other. In an environment with
-    `objective=`, its network reads that objective's contributions and pairs.
+    `objective=`, its network reads that objective's contributions and pairs, and with `constraint=` the constraint.
     """
 
     def __init__(

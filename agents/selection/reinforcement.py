@@ -11,6 +11,7 @@ from stable_baselines3.common.logger import Logger
 from isac_gym._support.keys import Stream
 from isac_gym.agents.common.sizes import NODES_PER_PASS, check_training_memory
 from isac_gym.agents.common.storage import StoredAgent
+from isac_gym.agents.objective.network import ObjectiveNetwork
 from isac_gym.agents.selection.networks import EquivariantNetwork
 from isac_gym.agents.selection.policy import EquivariantPolicy
 from isac_gym.agents.selection.settings import TrainSettings
@@ -57,9 +58,13 @@ class Reinforcement:
             seed=settings.seed,
             device=device,
         )
-        if parent is not None:
-            assert isinstance(self.model.policy, EquivariantPolicy)
-            self.model.policy.network.load_state_dict(parent.network.state_dict())
+        network: Any = getattr(self.model.policy, "network", None)
+        if isinstance(network, ObjectiveNetwork):
+            network.staged = True
+            if parent is not None:
+                network.start_from(parent.network)
+        elif parent is not None:
+            network.load_state_dict(parent.network.state_dict())
         self.model.set_logger(Logger(None, []))
         self.optimizers = [self.model.policy.optimizer]
 

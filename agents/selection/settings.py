@@ -34,8 +34,8 @@ class TrainSettings:
         n_checkpoints: validations and checkpoints in each of the two phases.
         seed: sets the problems, the initial weights and the sampling.
 
-    For an objective, the equivariant network reads its contributions and pairs, and imitates a search. The defaults are
-    then 30,000 states and no PPO.
+    For an objective or a constraint, the equivariant network reads the objective's contributions and pairs, and
+    imitates a search. The defaults are then 30,000 states and no PPO.
     """
 
     algorithm: str = "maskable-ppo"

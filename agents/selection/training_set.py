@@ -13,7 +13,8 @@ from isac_gym.agents.common.coverage import Coverage
 from isac_gym.agents.common.storage import Json
 from isac_gym.agents.general import mixture
 from isac_gym.agents.selection.coverage import coverage_of, scenario_coverage
-from isac_gym.baselines.selection.interface import Selector
+from isac_gym.constraints.base import UNCONSTRAINED, Constraint
+from isac_gym.constraints.stored import constraint_entry
 from isac_gym.envs.select.engine import SelectEngine
 from isac_gym.model.generator import check_size
 from isac_gym.model.problem import Problem, record_of
@@ -43,7 +44,7 @@ class TrainingSet:
         SelectEngine(1, **task.keywords(), observation="compact")  # refuses a task that has no step, or is too large
         source = task.source
         k = task.k
-        description: Json = {"k": k, **objective_entry(task.objective)}
+        description: Json = {"k": k, **objective_entry(task.objective), **constraint_entry(task.constraint)}
         if isinstance(source, Generated):
             check_size(source.scenario, n_validation, "validation problems")
             validation = draw(source.scenario, 0, np.arange(n_validation), Stream.VALIDATION)
@@ -61,6 +62,10 @@ class TrainingSet:
     @property
     def objective(self) -> Objective:
         return self.task.objective
+
+    @property
+    def constraint(self) -> Constraint:
+        return self.task.constraint
 
     @property
     def n_chains(self) -> int:
@@ -94,6 +99,7 @@ class Mixture:
     """Problems of every size and kind, each batch with its own k."""
 
     objective = INFORMATION
+    constraint = UNCONSTRAINED
 
     def __init__(self, n_validation: int) -> None:
         check_bytes(f"{n_validation:,} validation problems", n_validation * mixture.MEAN_BYTES)
@@ -107,11 +113,6 @@ class Mixture:
 
     def training_batch(self, seed: int, number: int, n_nodes: int) -> tuple[Problem, int]:
         return mixture.draw_setting(seed, Stream.TRAINING, number, n_nodes)
-
-
-def validation_mean(data: TrainingSet | Mixture, selector: Selector) -> float:
-    """The selector's mean objective."""
-    return float(np.concatenate([selector(*batch).objective for batch in data.validation_batches]).mean())
 
 
 def _digest(problems: Problem) -> str:

@@ -91,8 +91,8 @@ def attributes(value: Any) -> dict[str, Any] | None:
     if base is None:
         return None
     result = {name: getattr(value, name) for name in _FIELDS[base.__name__]}
-    if base.__name__ == "Agent" and value.objective is not None:
-        result["objective"] = value.objective
+    if base.__name__ == "Agent":
+        result |= {name: part for name in ("objective", "constraint") if (part := getattr(value, name)) is not None}
     if base is Scenario:  # its further fields change the problems
         result |= {name: now for name, default in later_fields().items() if (now := getattr(value, name)) != default}
     if type(value) is not base:

@@ -41,6 +41,11 @@ def constraint_to_json(constraint: Constraint) -> dict[str, Any] | None:
     return {"name": " & ".join(part["name"] for part in parts), "parts": parts} if parts else None
 
 
+def constraint_entry(constraint: Constraint) -> dict[str, Any]:
+    """What a stored file gains by this constraint: nothing, if there is none."""
+    return {"constraint": constraint_to_json(constraint)} if constraint else {}
+
+
 def _write(part: Constraint) -> dict[str, Any]:
     if isinstance(part, AtLeast):
         objective = objective_to_json(part.objective)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from isac_gym.constraints.reading import SPELLINGS as CONSTRAINTS
 from isac_gym.objectives.reading import SPELLINGS
 from isac_gym.scripts.common.file_flags import FileFlags
 from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields, refuse_flags
@@ -58,6 +59,8 @@ def print_row(row: Mapping[str, Any]) -> None:
         if "switches" in row:
             parts.append(f"{row['switches']:.2f} switches a slot")
         parts.append(f"over {column.removeprefix('margin_over_')} {row[column]:+.3f} bits")
+    if "feasible_share" in row:
+        parts.append(f"feasible {100 * row['feasible_share']:.1f} %")
     line = "   ".join(parts)
     errors.print(f"{line}  best" if row["best"] else line, soft_wrap=True)
 
@@ -71,6 +74,10 @@ def train(
     k: Annotated[int | None, typer.Option(help="Chains to keep (the suite's; otherwise 8, or 4 over time).")] = None,
     objective: Annotated[
         str | None, typer.Option(help=f"What to select for (the suite's, or mi): {SPELLINGS}.", show_default=False)
+    ] = None,
+    constraint: Annotated[
+        list[str] | None,
+        typer.Option(help=f"What sets must meet (the suite's); can be repeated: {CONSTRAINTS}.", show_default=False),
     ] = None,
     mixture: Annotated[
         bool, typer.Option("--mixture", help="Problems of every size and kind, for the general network.")
@@ -101,7 +108,7 @@ def train(
     The suites mobile and mobile-64, and a file with a time axis, train a tracker. Its recipe has other defaults:
     500,000 slots of supervision (--imitation-steps), 2,000,000 steps of PPO, width 32 and 3 layers.
 
-    An agent for an objective imitates 30,000 states, and has no PPO unless --steps asks for it.
+    An agent for an objective or a constraint imitates 30,000 states, and has no PPO unless --steps asks for it.
 
     Examples:
 
@@ -111,6 +118,7 @@ def train(
       isac-gym train channels.mat --axes tx,rx,batch --normalize --k 4 --out runs/mine
       isac-gym train channels.mat --axes tx,rx,batch --normalize --k 4 --from general --out runs/tuned
       isac-gym train --n-tx 12 --k 4 --objective mine.py:function --out runs/own
+      isac-gym train --suite users --constraint sub-arrays:2 --out runs/hybrid
       isac-gym train --mixture --out runs/general
       isac-gym train --suite mobile --out runs/mobile
       isac-gym train trace.npy --axes time,rx,tx --normalize --k 4 --from mobile --out runs/trace
@@ -122,16 +130,23 @@ def train(
     # Without an objective, --vary is for a tracker.
     has_objective = objective is not None or (suite is not None and not suite_task(suite).objective.is_information)
     over_time = list(_given(switch_cost=switch_cost, vary=(vary and not has_objective) or None))
-    keywords = {"k": k, "objective": objective, "switch_cost": switch_cost}
+    keywords = {"k": k, "objective": objective, "constraint": constraint or None, "switch_cost": switch_cost}
     flags = TaskFlags(file, suite, scenario, link, motion, reading, keywords, over_time)
     if mixture:
         if file is not None:
             raise ValueError("--mixture draws its own problems and k; leave out FILE")
-        others = [*_given(suite=suite, k=k), *flags.changes_source, *given_fields(reading), *over_time]
+        others = [
+            *_given(suite=suite, k=k, constraint=constraint or None),
+            *flags.changes_source,
+            *given_fields(reading),
+            *over_time,
+        ]
         refuse_flags(others, "--mixture draws its own problems and k; leave out {}")
     task = {} if mixture else flags.read()[0].keywords()
     if suite is None or objective is not None:  # with neither, the agent to start from has the say
         task["objective"] = objective
+    if suite is not None:
+        task.setdefault("constraint", [])
     settings = given_fields(recipe) | _given(vary=vary or None)
     command = shlex.join(["isac-gym", *sys.argv[1:]])
     try:

@@ -15,6 +15,7 @@ from isac_gym.agents.common.run_folder import read_checkpoint
 from isac_gym.agents.objective import labels
 from isac_gym.agents.objective.network import ObjectiveNetwork
 from isac_gym.benchmark.chunks import digest
+from isac_gym.constraints.rules import rules_for
 from isac_gym.model.scenario import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::isac_gym.agents.OutsideTrainingWarning")
@@ -47,7 +48,7 @@ def enumerated_margins(problem, chains, k):
 def test_labels_favour_the_optimum_as_chains_go_and_are_exact_once_all_sets_fit(monkeypatch, most_sets):
     monkeypatch.setattr(labels, "MOST_SETS", most_sets)
     problems, rng = dataclasses.replace(USERS, n_tx=11).sample(8, seed=0), np.random.default_rng(0)
-    known, remaining = labels.GoodSets(RATE, problems, 4, rng), np.ones((8, 11), bool)
+    known, remaining = labels.GoodSets(RATE, problems, rules_for(None, problems, 4), rng), np.ones((8, 11), bool)
     for _ in range(6):
         true = [enumerated_margins(p, np.flatnonzero(left), 4) for p, left in zip(problems, remaining, strict=True)]
         margins = known.margins(remaining)
@@ -75,7 +76,7 @@ def test_a_users_function_of_any_scale_gets_an_agent_that_keeps_its_constraint(t
 def test_a_stored_agent_names_a_function_and_asks_for_it_again(tmp_path):
     agent, problems = train(tmp_path, objective=spaced), USERS.sample(5, seed=0)
     loaded = agents.load(tmp_path)
-    assert (loaded.objective.name, json.loads((tmp_path / "agent.json").read_text())["version"]) == ("spaced", 3)
+    assert (loaded.objective.name, json.loads((tmp_path / "agent.json").read_text())["version"]) == ("spaced", 4)
     with pytest.raises(ValueError, match="pass it again, as objective=spaced"):
         loaded(problems, 3)
     np.testing.assert_array_equal(loaded(problems, 3, objective=spaced).indices, agent(problems, 3).indices)
