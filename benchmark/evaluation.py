@@ -14,6 +14,7 @@ from isac_gym.benchmark.common.running import Request
 from isac_gym.benchmark.scene.evaluation import evaluate_schedulers
 from isac_gym.benchmark.selection.evaluation import evaluate_selectors
 from isac_gym.benchmark.tracking.evaluation import evaluate_trackers
+from isac_gym.constraints.reading import ConstraintLike, read_constraint
 from isac_gym.model.scene.models import Scene
 from isac_gym.model.trajectories import AnyMobility
 from isac_gym.objectives.reading import ObjectiveLike, read_objective
@@ -46,6 +47,7 @@ def evaluate(
     chain_cost: float | None = None,
     k: int | None = None,
     objective: ObjectiveLike = None,
+    constraint: ConstraintLike = None,
     measures: Mapping[str, ObjectiveLike] | None = None,
     n_problems: int | None = None,
     seed: int = 0,
@@ -97,6 +99,10 @@ def evaluate(
             `isac_gym.objectives`, or a function `(problem, sets)`. Every selector with an `objective` parameter gets
             it, unless `functools.partial` has bound that, and policies and models play in an environment that has it.
             GCS is then backward greedy on it, and the optimum is found by enumeration. Trackers refuse it.
+        constraint: What the sets must meet, in place of the suite's own: one of `isac_gym.constraints`, its text, a
+            function `(problem, sets)`, or a list of those; `[]` is none. It reaches selectors as the objective does,
+            and the optimum and GCS obey it. Every answer is checked on the true channel. Problems without a feasible
+            set are counted and left out. On the others, an infeasible answer scores the objective's floor (0 for MI).
         measures: Further objectives by name, such as `{"worst user": MinRate("rzf")}`. No selector sees them. They are
             scored on the chosen sets, and each becomes a column and an entry of a row's `measures`.
         n_problems: How many to draw (1,000, or 200 trajectories or episodes), or how many of the others to use (all).
@@ -124,5 +130,8 @@ def evaluate(
         objective = read_objective(objective, by_value=True)
     prices = {"sensing_price": sensing_price, "switch_cost": switch_cost, "chain_cost": chain_cost}
     staging = {"scene": scene, "walks": walks, "reward": reward}
-    task = read_task(sources | staging | prices | {"mobility": mobility, "k": k, "objective": objective})
+    if constraint is not None:
+        constraint = read_constraint(constraint, by_value=scheduler is not None)
+    goals = {"k": k, "objective": objective, "constraint": constraint}
+    task = read_task(sources | staging | prices | goals | {"mobility": mobility})
     return _EVALUATORS[task.kind](selectors, task, request)

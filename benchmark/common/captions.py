@@ -46,4 +46,6 @@ def facts(settings: Mapping[str, Any]) -> list[str]:
         phrases.append(f"an SNR of {' to '.join(dict.fromkeys(f'{end:.4g}' for end in ends))} dB")
     if link.get("csi_error_db") is not None:
         phrases.append(f"a CSI error of {link['csi_error_db']:g} dB")
+    if "constraint" in settings:
+        phrases.append(f"the constraint {settings['constraint']['name']}")
     return phrases

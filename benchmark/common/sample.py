@@ -7,6 +7,7 @@ import numpy as np
 from isac_gym._support.checks import check_bytes, check_int
 from isac_gym.benchmark.common.running import Request
 from isac_gym.benchmark.common.suite_files import RECIPES
+from isac_gym.constraints.stored import constraint_entry
 from isac_gym.objectives.stored import objective_entry
 from isac_gym.tasks.reading import suite_keywords
 from isac_gym.tasks.task import Task
@@ -22,19 +23,20 @@ class Sample(NamedTuple):
 def choose_sample(task: Task[Any], request: Request, usual: int, bytes_each: int, free: tuple[str, ...] = ()) -> Sample:
     """The suite's own items, the user's, or else the `usual` number of drawn ones, unless the request says how many.
 
-    `bytes_each` is the size of an item's results, by which too many are refused. Beside the objective, the keywords
-    `free` may differ from a suite's.
+    `bytes_each` is the size of an item's results, by which too many are refused. Beside the objective and the
+    constraint, the keywords `free` may differ from a suite's.
     """
     settings = {"description": task.source.describe(request.seed)}
     items = task.source.own
     most = None
     if task.suite is not None:
-        _check_is_suites(task, task.suite, ("objective", *free))
+        _check_is_suites(task, task.suite, ("objective", "constraint", *free))
         recipe = RECIPES[task.suite]
         description = f"Suite {task.suite} (version {recipe.version})"
         settings = {"description": description, "suite": task.suite, "suite_version": recipe.version}
         usual = most = recipe.n_problems
     settings |= {**task.source.to_json(), "k": task.k, **task.costs, **objective_entry(task.objective)}
+    settings |= constraint_entry(task.constraint)
 
     if items is not None:
         labels = _labels(request, len(items), task.kind.item)

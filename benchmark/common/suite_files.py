@@ -44,6 +44,9 @@ RECIPES = {
     "users": Recipe(version=1, seed=20, n_problems=1000),
     "least-power": Recipe(version=1, seed=21, n_problems=1000),
     "crb": Recipe(version=1, seed=22, n_problems=1000),
+    "sub-arrays": Recipe(version=1, seed=23, n_problems=200),
+    "fluid": Recipe(version=1, seed=24, n_problems=1000),
+    "rate-crb": Recipe(version=1, seed=25, n_problems=1000),
     "mobile": Recipe(version=1, seed=8, n_problems=200),
     "mobile-64": Recipe(version=1, seed=9, n_problems=200),
     "roaming": Recipe(version=1, seed=18, n_problems=500),
@@ -96,6 +99,8 @@ def build(
     header = {"name": name, "suite_version": recipe.version, "seed": recipe.seed, "k": task.k, **task.source.to_json()}
     if not task.objective.is_information:
         header["scored_by"] = task.objective.name
+    if task.constraint:
+        header["constraint"] = task.constraint.name
     arrays = map_chunks(partial(solve, name), numbers, settings=header, **options)
     content = {"format": FORMAT, "version": FORMAT_VERSION, **header, **{k: v.tolist() for k, v in arrays.items()}}
     lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in content.items())

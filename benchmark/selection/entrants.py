@@ -12,23 +12,33 @@ import numpy as np
 from isac_gym import Problem, baselines
 from isac_gym.benchmark.common.entrants import Entrant, about_of, listed, model_entrant, observes, source_of, unwrap
 from isac_gym.benchmark.selection.policy import Policy, play_model, play_policy
+from isac_gym.constraints.base import UNCONSTRAINED, Constraint
+from isac_gym.constraints.reading import refuse_conditions
 from isac_gym.objectives import Objective
 from isac_gym.objectives.reading import refuse
+
+STRUCTURAL_ONLY = "dbs", "convex", "exact"  # the baselines that cannot obey a threshold or a function
 
 
 @dataclass(frozen=True)
 class SelectorEntrant(Entrant):
     kind: Literal["selector", "policy", "model"]
     batched: bool = True
-    options: frozenset[str] = frozenset()  # which of `seed`, `start` and `objective` it takes
+    options: frozenset[str] = frozenset()  # which of `seed`, `start`, `objective` and `constraint` it takes
 
     def call(
-        self, problems: Problem, k: int, seed: int, start: int, objective: Objective
+        self,
+        problems: Problem,
+        k: int,
+        seed: int,
+        start: int,
+        objective: Objective,
+        constraint: Constraint = UNCONSTRAINED,
     ) -> tuple[Any, np.ndarray | int]:
         """Its answer and its count of invalid actions. `start` is the position of the first problem in the run."""
         if self.kind != "selector":
             play = play_policy if self.kind == "policy" else play_model
-            return play(self.selector, problems.flatten(), k, objective)
+            return play(self.selector, problems.flatten(), k, objective, constraint)
         bound = getattr(self.selector, "keywords", {})  # what functools.partial has bound wins
         seed = bound.get("seed", seed)
         options: dict[str, Any] = {}
@@ -41,15 +51,19 @@ class SelectorEntrant(Entrant):
         is_told = self.is_ours or not objective.is_information
         if is_told and "objective" in self.options and "objective" not in bound:
             options["objective"] = objective
+        if (constraint or self.is_ours) and "constraint" in self.options and "constraint" not in bound:
+            options["constraint"] = constraint
         answer = self.selector(problems, k, **options)
         return answer, getattr(answer, "invalid_actions", 0)  # an agent plays its own episodes, and counts them
 
 
-def enter(selectors: Mapping[str, Any], time_limit: float | None, objective: Objective) -> list[SelectorEntrant]:
+def enter(
+    selectors: Mapping[str, Any], time_limit: float | None, objective: Objective, constraint: Constraint = UNCONSTRAINED
+) -> list[SelectorEntrant]:
     """Check the user's mapping, and list its selectors with one entry for each training seed."""
     entrants = []
     for name, run, selector in listed(selectors):
-        _check_serves(selector, objective)
+        _check_serves(selector, objective, constraint)
         if selector is baselines.exact:
             selector = functools.partial(baselines.exact, time_limit=time_limit)
         entrant = _entrant(name, run, selector)
@@ -60,16 +74,25 @@ def enter(selectors: Mapping[str, Any], time_limit: float | None, objective: Obj
                 "Write it as select(problem, k, objective), and try sets with objective(problem, sets)",
                 stacklevel=2,
             )
+        if constraint and entrant.kind == "selector" and "constraint" not in entrant.options:
+            warnings.warn(
+                f"{name!r} has no parameter `constraint`, so it is not told of {constraint.name}, and each set that "
+                "breaks it counts as infeasible. Give it that parameter, and test sets with constraint(problem, sets)",
+                stacklevel=2,
+            )
         entrants.append(entrant)
     return entrants
 
 
-def _check_serves(selector: Any, objective: Objective) -> None:
-    """Refuse at once a baseline that would fail on every problem. One that is bound to an objective keeps its own."""
-    if "objective" not in getattr(selector, "keywords", {}):
-        for name, baseline in baselines.SELECTORS.items():
-            if unwrap(selector) is baseline and name not in baselines.OBJECTIVE_SELECTORS:
+def _check_serves(selector: Any, objective: Objective, constraint: Constraint) -> None:
+    """Refuse at once a baseline that would fail on every problem. What `functools.partial` has bound stays its own."""
+    bound = getattr(selector, "keywords", {})
+    for name, baseline in baselines.SELECTORS.items():
+        if unwrap(selector) is baseline and name not in baselines.OBJECTIVE_SELECTORS:
+            if "objective" not in bound:
                 refuse(objective, name)
+            if "constraint" not in bound and name in STRUCTURAL_ONLY:
+                refuse_conditions(constraint, name)
 
 
 def _entrant(name: str, run: int, selector: Any) -> SelectorEntrant:
@@ -105,7 +128,7 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
 def _options(function: Callable[..., Any]) -> frozenset[str]:
     """`start` counts only beside `seed`: alone, it is likelier to mean something else."""
     names = getattr(_signature(function), "parameters", ())
-    offered = {"seed", "start", "objective"} if "seed" in names else {"objective"}
+    offered = {"objective", "constraint", *(("seed", "start") if "seed" in names else ())}
     return frozenset(offered.intersection(names))
 
 

@@ -17,6 +17,7 @@ from isac_gym.benchmark.selection.report import RESULT_ARRAYS, Report
 from isac_gym.benchmark.selection.results import BestKnown, Reference, Result, Summary
 from isac_gym.benchmark.selection.scoring import SelectionJob
 from isac_gym.benchmark.selection.suites import SuiteFile
+from isac_gym.constraints.stored import constraint_from_json, constraint_to_json
 from isac_gym.objectives.steadiness import is_steady
 from isac_gym.objectives.stored import is_recorded_whole
 from isac_gym.tasks.reading import suite_task
@@ -30,7 +31,7 @@ _BYTES_OF_ANSWER = 19  # beside its indices
 
 
 def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Given], request: Request) -> Report:
-    entrants = enter(selectors, request.time_limit, task.objective)
+    entrants = enter(selectors, request.time_limit, task.objective, task.constraint)
     bytes_each = _BYTES_OF_REFERENCE + len(entrants) * (_BYTES_OF_ANSWER + 2 * task.k)
     items, labels, settings = choose_sample(task, request, N_PROBLEMS, bytes_each)
 
@@ -40,7 +41,10 @@ def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Give
     if task.suite is not None:
         suite = SuiteFile.read(task.suite)
         problems = suite.problems
-        if task.objective == suite_task(task.suite).objective:  # the stored sets serve only that
+        own = suite_task(task.suite)
+        if task.objective == own.objective and constraint_to_json(task.constraint) == constraint_to_json(
+            own.constraint
+        ):
             stored_best = suite.best
             is_open = RECIPES[task.suite].is_open
     elif isinstance(task.source, Generated):
@@ -48,10 +52,20 @@ def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Give
 
     example = problems(items[:1])
     settings["imperfect_csi"] = example.channel_estimate is not None
-    code = {} if is_recorded_whole(task.objective) else {"the objective's code": task.objective}
+    code: dict[str, object] = {} if is_recorded_whole(task.objective) else {"the objective's code": task.objective}
+    if not constraint_from_json(constraint_to_json(task.constraint)).callable:
+        code["the constraint's code"] = task.constraint
     measures = request.measures_for(example, Summary)
     job = SelectionJob(
-        entrants, problems, stored_best, task.objective, task.k, request.seed, request.time_limit, measures=measures
+        entrants,
+        problems,
+        stored_best,
+        task.objective,
+        task.constraint,
+        task.k,
+        request.seed,
+        request.time_limit,
+        measures=measures,
     )
     arrays, settings = running.run_job(job, request, items, chunk_size(example, _CHUNK_PROBLEMS), settings, code)
 
@@ -61,9 +75,14 @@ def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Give
         arrays["upper_bound"][:] = np.nan
 
     kind = BestKnown if is_open or np.isnan(arrays["upper_bound"]).any() else Reference
+    is_solvable = arrays.get("is_solvable", np.ones(len(labels), bool))
     reference = kind(
-        labels, arrays["best"], arrays["upper_bound"], arrays["proven"], arrays["gcs"], arrays.get("best_floored")
+        labels[is_solvable],
+        **{key: arrays[key][is_solvable] for key in ("best", "upper_bound", "proven", "gcs")},
+        floored=arrays["best_floored"][is_solvable] if "best_floored" in arrays else None,
+        unsolvable=labels[~is_solvable] if task.constraint else None,
     )
+    arrays |= {key: arrays[key][is_solvable] for key in RESULT_ARRAYS if key in arrays}
     results = {name: Result(**running.gather(name, entrants, arrays, RESULT_ARRAYS, labels)) for name in selectors}
     return Report(settings, reference, results)
 

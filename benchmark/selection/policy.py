@@ -10,6 +10,8 @@ import numpy as np
 from isac_gym import Problem
 from isac_gym._support.checks import check_choice
 from isac_gym.benchmark.common.entrants import source_of
+from isac_gym.constraints.base import Constraint
+from isac_gym.constraints.rules import Rules, rules_for
 from isac_gym.envs.models import WRAPPER_ADVICE, fitted, matching_mode, takes_masks
 from isac_gym.envs.ranked.removals import LAYOUT
 from isac_gym.envs.ranked.select import ISACRFSelectRankedVectorEnv
@@ -47,7 +49,9 @@ class Policy:
         return f"Policy({source_of(self.function)}, observation={self.observation!r})"
 
 
-def play_policy(policy: Policy, problems: Problem, k: int, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
+def play_policy(
+    policy: Policy, problems: Problem, k: int, objective: Objective, constraint: Constraint
+) -> tuple[np.ndarray, np.ndarray]:
     """The chains that a function keeps, and its number of invalid actions, on each problem."""
 
     def act(observations: Observations, masks: np.ndarray) -> Any:
@@ -55,12 +59,16 @@ def play_policy(policy: Policy, problems: Problem, k: int, objective: Objective)
             return policy.function(observations)
         return [policy.function({key: value[i] for key, value in observations.items()}) for i in range(len(masks))]
 
-    return _play(act, partial(ISACRFSelectVectorEnv, observation=policy.observation), problems, k, objective)
+    return _play(
+        act, partial(ISACRFSelectVectorEnv, observation=policy.observation), problems, k, objective, constraint
+    )
 
 
-def play_model(model: Any, problems: Problem, k: int, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
+def play_model(
+    model: Any, problems: Problem, k: int, objective: Objective, constraint: Constraint
+) -> tuple[np.ndarray, np.ndarray]:
     """The same for a model with SB3's `predict`: deterministic, with masks if it takes them, recurrent if it is."""
-    make, shown = _environment_of(model, problems, objective)
+    make, shown = _environment_of(model, problems, objective, rules_for(constraint, problems, k))
     masked = takes_masks(model.predict)
     state = None
 
@@ -70,34 +78,37 @@ def play_model(model: Any, problems: Problem, k: int, objective: Objective) -> t
         actions, state = model.predict(shown(observations), state=state, deterministic=True, **options)
         return actions
 
-    return _play(act, make, problems, k, objective)
+    return _play(act, make, problems, k, objective, constraint)
 
 
-def _environment_of(model: Any, problems: Problem, objective: Objective) -> tuple[Make, Callable[[Any], Any]]:
+def _environment_of(
+    model: Any, problems: Problem, objective: Objective, rules: Rules
+) -> tuple[Make, Callable[[Any], Any]]:
     """The environment that the model was trained on, and what its wrappers did to an observation."""
     if n_candidates := LAYOUT.n_candidates_of(model):
         return partial(ISACRFSelectRankedVectorEnv, n_candidates=n_candidates, shaping=False), lambda seen: seen
     sizes = problems.n_chains, problems.n_comm, problems.n_sense, problems.n_subcarriers
-    offered = {
-        mode: observation_space(mode, *sizes, not objective.is_information) for mode in ("compact", "graph", "full")
-    }
-    mode = matching_mode(model.observation_space, offered)
-    if mode is None:
-        raise ValueError(
-            f"the model's observations match no mode of the environment with {problems.n_chains} chains; use problems "
-            f"of the size that it was trained on; {WRAPPER_ADVICE}"
-        )
-    shown = partial(fitted, space=model.observation_space, whole=offered[mode])
-    return partial(ISACRFSelectVectorEnv, observation=mode), shown
+    modes = "compact", "graph", "full"
+    for known in rules, None:  # a model that was trained without a constraint is not shown its features
+        offered = {mode: observation_space(mode, *sizes, not objective.is_information, known) for mode in modes}
+        if mode := matching_mode(model.observation_space, offered):
+            shown = partial(fitted, space=model.observation_space, whole=offered[mode])
+            return partial(ISACRFSelectVectorEnv, observation=mode), shown
+    raise ValueError(
+        f"the model's observations match no mode of the environment with {problems.n_chains} chains; use problems "
+        f"of the size that it was trained on, and its kind of constraint; {WRAPPER_ADVICE}"
+    )
 
 
-def _play(act: Act, make: Make, problems: Problem, k: int, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
+def _play(
+    act: Act, make: Make, problems: Problem, k: int, objective: Objective, constraint: Constraint
+) -> tuple[np.ndarray, np.ndarray]:
     n_problems = len(problems)
     n_chains = problems.n_chains
     invalid = np.zeros(n_problems, dtype=int)
     if k == n_chains:  # there is no episode to play
         return np.tile(np.arange(k), (n_problems, 1)), invalid
-    environments = make(n_problems, k=k, problems=problems, objective=objective)
+    environments = make(n_problems, k=k, problems=problems, objective=objective, constraint=constraint)
     observations, info = environments.reset(options={"problem": problems})
     for _ in range(n_chains - k):
         observations, _, _, _, info = environments.step(np.asarray(act(observations, environments.action_masks())))

@@ -17,6 +17,8 @@ from isac_gym.benchmark.selection.results import (
     summarize,
 )
 from isac_gym.benchmark.selection.sheet import sheet
+from isac_gym.constraints.base import Constraint
+from isac_gym.constraints.stored import constraint_from_json
 from isac_gym.objectives import Objective, as_objective
 from isac_gym.objectives.stored import objective_from_json
 
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 
 FORMAT = "isac-gym report"
 # A report is written in the oldest version that holds it: 2 adds gaps from best known sets, 3 an objective,
-# and 4 `measures=`.
+# and 4 `measures=` or a constraint.
 FORMAT_VERSION = 4
 RESULT_ARRAYS = {
     "indices": np.int16,
@@ -34,6 +36,7 @@ RESULT_ARRAYS = {
     "invalid_actions": np.int16,
     "floored": bool,
     "measured": float,
+    "feasible": bool,
 }
 _REFERENCE_ARRAYS = {"numbers": int, "best": float, "upper_bound": float, "proven": bool, "gcs": float, "floored": bool}
 
@@ -45,7 +48,7 @@ class Report(BaseReport[Summary, Reference, Result]):
 
     - .json: all that `load_report` needs: `format` ("isac-gym report"), `version`, `bootstrap`, `summaries` (null for
       NaN), and the three attributes. `results` has, by name and as [training seed][problem], `indices`, `objective`,
-      `seconds`, `invalid_actions` and, with `measures=`, `measured`;
+      `seconds`, `invalid_actions`, and `measured` and `feasible` with `measures=` and `constraint=`;
       then `runs`, with each one's source, and `failures`.
     - .csv: the summaries at full precision, with intervals as `_low` and `_high`. `n_unproven` counts the problems
       without a proof. A name that begins like a formula gets a leading apostrophe.
@@ -53,8 +56,9 @@ class Report(BaseReport[Summary, Reference, Result]):
     - .png, .pdf, .svg: the gap's distribution, and the mean gap against time.
 
     Attributes:
-        settings: The problems' source, k, the seed, any `objective=` and the versions of the software.
+        settings: The problems' source, k, the seed, any `objective=` and `constraint=`, and the software's versions.
         reference: For each problem, its number, the best set's objective, an upper bound, and GCS's objective.
+            `unsolvable` has the numbers of the problems without a feasible set, which no other array holds.
         results: For each selector, its indices, objective and time on each problem.
     """
 
@@ -62,6 +66,11 @@ class Report(BaseReport[Summary, Reference, Result]):
     def objective(self) -> Objective | None:
         """What the sets were scored by, or None for mutual information. Of a user's function, only its labels."""
         return as_objective(self._objective)
+
+    @property
+    def constraint(self) -> Constraint | None:
+        """What the sets had to meet, if anything. Of a user's function, only its name."""
+        return constraint_from_json(self.settings.get("constraint")) or None
 
     @functools.cached_property
     def _objective(self) -> Objective:
@@ -94,7 +103,7 @@ class Report(BaseReport[Summary, Reference, Result]):
             header |= {"version": 2, "gaps_from": "best"}
         if "objective" in self.settings:
             header["version"] = 3
-        if "measures" in self.settings:
+        if "measures" in self.settings or "constraint" in self.settings:
             header["version"] = FORMAT_VERSION
         return header
 
@@ -116,4 +125,6 @@ def read_report(content: dict[str, Any]) -> Report:
     if len(shapes) != 1:
         raise ValueError("its arrays differ in length")
     objective_from_json(content["settings"].get("objective"))  # refuses a damaged one
+    constraint_from_json(content["settings"].get("constraint"))
+    arrays |= read_arrays(content["reference"], {"unsolvable": int})
     return Report(content["settings"], kind(**arrays), results)

@@ -15,7 +15,7 @@ from isac_gym.objectives.information import INFORMATION
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """What the selectors are measured against. Every array has one entry for each problem."""
+    """What the selectors are measured against. Every array but `unsolvable` has one entry for each problem."""
 
     numbers: np.ndarray  # as the problems' source counts them
     best: np.ndarray  # the objective of the oracle's set
@@ -23,6 +23,7 @@ class Reference:
     proven: np.ndarray
     gcs: np.ndarray
     floored: np.ndarray | None = None  # with `objective=`: whether not even the oracle's set has a value
+    unsolvable: np.ndarray | None = None  # with `constraint=`: the numbers of the problems that are left out
 
     @property
     def target(self) -> np.ndarray:
@@ -43,13 +44,14 @@ class Result(Outcome):
     """One selector's answers. The arrays begin with the axes (training seeds, problems)."""
 
     indices: np.ndarray  # -1 where it failed
-    objective: np.ndarray  # NaN where it failed
+    objective: np.ndarray  # NaN where it failed, and the floor where its set is infeasible
     seconds: np.ndarray  # NaN where it failed, and for a call that may have included compilation
     invalid_actions: np.ndarray
     runs: tuple[dict[str, Any], ...]  # what each one is, and its training seed if it tells
     failures: tuple[Failure, ...]
     floored: np.ndarray | None = None  # with `objective=`: whether its set has no value, and got the floor
     measured: np.ndarray | None = None  # then the values of `measures=`
+    feasible: np.ndarray | None = None  # with `constraint=`: whether it gave a set that meets it
 
     @property
     def scores(self) -> np.ndarray:
@@ -61,6 +63,9 @@ class Summary(Measured):
     """One row of the table. Intervals are 95 % (low, high); a figure that does not exist is NaN.
 
     Means leave out the problems on which the selector failed. The counts include them, as losses.
+
+    Under a constraint, all figures leave out the problems that have no feasible set. On the others, an infeasible
+    answer scores the objective's floor, or 0 if it has none; where the optimum is below that, twice the optimum.
 
     `objective`, `margin` and `gap_bits` are in bits, or in the unit of the report's objective. `gap` is in `gap_unit`:
     for mutual information, percent of the optimum; for `LeastPower`, percent of power above the optimum's; and for any
@@ -74,7 +79,7 @@ class Summary(Measured):
         n_seeds, n_answered, failures: training seeds; problems on which none of them failed; failed answers.
         wins, ties, losses: problems above, equal to and below GCS, which is always run.
         optimal_share: of problems that were solved optimally, from 0 to 1.
-        invalid_actions: steps, in all, in which a model or policy chose a chain that was already removed.
+        invalid_actions: steps, in all, in which a model or policy chose a chain that was removed or masked.
         objective: its mean, on the true channel.
         gap, gap_p95: the mean gap to the optimum, and its 95th percentile. A percentage of an optimum of 0 is 0.
         gap_bits: the mean of the optimum minus the objective.
@@ -86,6 +91,9 @@ class Summary(Measured):
         gap_percent_to_bound, n_above_best: where gaps are from best known sets: the mean gap to the upper bound, and
             the problems on which it beat that set.
         n_floored: sets without a value. They enter the means at the objective's floor, so read this count first.
+        feasible_share, feasible_objective: the share of answers that meet the constraint, from 0 to 1, and their mean
+            objective. That mean flatters a selector that misses the hard problems.
+        n_unsolvable: the problems that were left out, which is the same in every row.
         measures, measure_intervals: the mean of each of `measures=` and its interval, by name.
     """
 
@@ -118,6 +126,9 @@ class Summary(Measured):
     gap_by_seed: tuple[float, ...] = ()
     gap_unit: str = "%"
     n_floored: int = 0  # sets on which the objective has no value; the means hold its floor for them
+    feasible_share: float = math.nan
+    feasible_objective: float = math.nan
+    n_unsolvable: int = 0
 
     @property
     def beats_gcs(self) -> bool:
@@ -130,17 +141,25 @@ def gaps_of(values: np.ndarray, best: np.ndarray, objective: Objective) -> np.nd
     return np.where(statistics.difference(best, values, objective.tie_scale) == 0, 0.0, objective.gaps(best, values))
 
 
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if values.size else math.nan
+
+
 def summarize(name: str, result: Result, reference: Reference, objective: Objective = INFORMATION) -> Summary:
     """Reduce one selector's answers to its row."""
     margins = statistics.difference(result.objective, reference.gcs, objective.tie_scale)
     shortfalls = statistics.difference(reference.target, result.objective, objective.tie_scale)
     answered = result.answered
+    feasible = ~np.isnan(result.objective) if result.feasible is None else result.feasible
     fields: dict[str, Any] = {
         "n_seeds": len(margins),
         "n_answered": int(answered.sum()),
         "failures": len(result.failures),
         **statistics.tally(margins),
-        "optimal_share": float((shortfalls <= 0).mean()),
+        "optimal_share": _mean((shortfalls <= 0) & feasible),
+        "feasible_share": _mean(feasible),
+        "feasible_objective": _mean(result.objective[feasible]),
+        "n_unsolvable": 0 if reference.unsolvable is None else len(reference.unsolvable),
         "invalid_actions": int(result.invalid_actions.sum()),
         "n_above_best": int((shortfalls < 0).any(axis=0).sum()),
         "gap_unit": objective.gap_unit,

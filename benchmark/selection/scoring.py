@@ -16,6 +16,8 @@ from isac_gym.benchmark.common.measures import score_measures
 from isac_gym.benchmark.common.running import Arrays, Job, failure_arrays
 from isac_gym.benchmark.selection.entrants import SelectorEntrant
 from isac_gym.benchmark.selection.oracle import best_sets
+from isac_gym.constraints.base import Constraint
+from isac_gym.constraints.scoring import infeasible_score
 from isac_gym.objectives import Objective
 from isac_gym.objectives._calls import naming_the_problem
 
@@ -40,6 +42,7 @@ class SelectionJob(Job):
     problems: Callable[[Any], Problem]  # makes those of some items
     stored_best: Callable[[range], ExactSelection] | None  # a suite's
     objective: Objective
+    constraint: Constraint
     k: int
     seed: int
     time_limit: float | None
@@ -53,7 +56,13 @@ class SelectionJob(Job):
             indices = np.stack([answer.indices for answer in answers])
             failed = indices[..., 0] < 0
             sets = np.where(failed[..., None], greedy, indices)
-            best, gcs, *scores = self._scores(problems, np.stack([optimum.indices, greedy, *sets]))
+            all_sets = np.stack([optimum.indices, greedy, *sets])
+            values = self._scores(problems, all_sets)
+            best = values[0]
+            if self.constraint:
+                are_feasible = self.constraint(problems, all_sets)
+                values = np.where(are_feasible, values, infeasible_score(self.objective, best))
+            _, gcs, *scores = values
             arrays = {
                 "best": best,
                 "upper_bound": np.where(optimum.optimal, best, optimum.upper_bound),
@@ -65,6 +74,9 @@ class SelectionJob(Job):
                 "invalid_actions": np.stack([answer.invalid for answer in answers], axis=1),
                 **failure_arrays([answer.messages for answer in answers], start),
             }
+            if self.constraint:
+                arrays["is_solvable"], _, *feasible = are_feasible
+                arrays["feasible"] = (feasible & ~failed).T
             if not self.objective.is_information:
                 arrays["floored"] = (self.objective.floored(problems, sets) & ~failed).T
                 arrays["best_floored"] = self.objective.floored(problems, optimum.indices)
@@ -82,10 +94,10 @@ class SelectionJob(Job):
         if self.stored_best is not None:
             return self.stored_best(items)
         with watch.running("the search for the optimum", "problem", start, len(problems), is_ours=True):
-            return best_sets(problems, self.k, self.objective, self.time_limit)
+            return best_sets(problems, self.k, self.objective, self.constraint, self.time_limit)
 
     def _greedy(self, observed: Problem) -> np.ndarray:
-        return baselines.gcs(observed, self.k, objective=self.objective).indices
+        return baselines.gcs(observed, self.k, objective=self.objective, constraint=self.constraint).indices
 
     def _answer(self, entrant: SelectorEntrant, observed: Problem, start: int, watch: Watch) -> _Answers:
         n = len(observed)
@@ -129,7 +141,7 @@ class SelectionJob(Job):
         try:
             with watch.running(entrant.name, "problem", start, count, is_ours=entrant.is_ours):
                 began = time.perf_counter()
-                answer, invalid = entrant.call(private, self.k, self.seed, start, self.objective)
+                answer, invalid = entrant.call(private, self.k, self.seed, start, self.objective, self.constraint)
                 seconds = time.perf_counter() - began
             return _as_array(answer), np.broadcast_to(invalid, observed.batch_shape).astype(int), seconds
         except _Malformed as error:

@@ -1,10 +1,11 @@
 """What the table of a benchmark of selectors says."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from isac_gym.benchmark.common import captions, statistics
 from isac_gym.benchmark.common.tables import (
@@ -28,6 +29,7 @@ from isac_gym.objectives.wording import floor_note, heading, precoder_notes
 
 _ONLY_FOR_BEST_KNOWN = "gap_percent_to_bound", "n_above_best"
 _ONLY_FOR_AN_OBJECTIVE = "gap", "gap_low", "gap_high", "gap_p95", "gap_unit", "n_floored"
+_ONLY_FOR_A_CONSTRAINT = "feasible_share", "feasible_objective", "n_unsolvable"
 _UNSTEADY = (
     "The objective gave one set several values, so nothing is proven: gaps are to the sets that a search ended on, and "
     "all figures depend on how the objective was called."
@@ -48,6 +50,9 @@ def sheet(
     if not objective.is_information:
         title += f", objective {with_unit(heading(objective), objective.unit)}"
         notes += _objective_notes(objective, reference, rows)
+    if reference.unsolvable is not None:
+        title += f", subject to {settings['constraint']['name']}"
+        notes += _constraint_notes(objective, reference, rows)
     if settings.get("imperfect_csi"):
         notes.append("Selectors saw the channel estimate; scores and the optimum use the true channel.")
         notes += precoder_notes(objective)
@@ -73,10 +78,12 @@ def _style(values: list[float], decimals: int, objective: Objective) -> str:
 
 
 def _gap_note(reference: Reference, objective: Objective) -> str:
+    if not len(reference.best):
+        return "No problem is left to measure gaps on."
     best = _amount(reference.best.mean(), objective)
     if reference.proven.all() and not isinstance(reference, BestKnown):
         return f"Gaps are to the proven optimum, whose mean is {best}."
-    if not objective.is_information:
+    if np.isnan(reference.upper_bound).any():
         return (
             f"Gaps are to the best sets that tabu search found, whose mean is {best}, and may understate the gap to "
             f"the optimum. To enumerate all sets, give a time limit of one second for every {SETS_A_SECOND:,} of them."
@@ -117,6 +124,23 @@ def _objective_notes(objective: Objective, reference: Reference, rows: list[Summ
     return notes
 
 
+def _constraint_notes(objective: Objective, reference: Reference, rows: list[Summary]) -> list[str]:
+    notes = []
+    if reference.unsolvable is not None and (n := len(reference.unsolvable)):
+        verdict = "tabu search found no set that" if isinstance(reference, BestKnown) else "no set"
+        total = count(n + len(reference.numbers), "problem")
+        notes.append(f"On {n:,} of {total}, {verdict} meets the constraint. Those are left out.")
+    if any(row.feasible_share < 1 for row in rows):
+        floor = objective.floor or 0.0
+        score = f"{floor:g} {objective.unit}".rstrip()
+        if (reference.best < floor).any():
+            score += ", or twice the optimum where that is lower"
+        notes.append(
+            f'An infeasible answer scores {score}. "Mean if feasible" is over a row\'s feasible answers alone.'
+        )
+    return notes
+
+
 def _columns(reference: Reference, objective: Objective, rows: list[Summary], is_unsteady: bool) -> Columns:
     is_open = isinstance(reference, BestKnown)
     is_bounded = not is_open and not reference.proven.all()
@@ -145,7 +169,16 @@ def _columns(reference: Reference, objective: Objective, rows: list[Summary], is
             reached, cells=[number(_percent_rounded_down(r.optimal_share), ".1f", at_least) for r in rows]
         ),
     }
-    if is_open and objective.is_information:
+    if reference.unsolvable is not None:
+        feasible = column(rows, "feasible_share", "Feasible", "%", "g", scale=100)
+        cells = [number(_percent_rounded_down(r.feasible_share), ".1f") for r in rows]
+        columns["feasible_share"] = replace(feasible, cells=cells)
+        is_telling = any(r.feasible_share < 1 for r in rows)
+        columns["feasible_objective"] = column(
+            rows, "feasible_objective", "Mean if\nfeasible", objective.unit, value_style, shown=is_telling
+        )
+        columns["n_unsolvable"] = column(rows, "n_unsolvable", "Without a\nsolution", "", "d", shown=False)
+    if is_open and not np.isnan(reference.upper_bound).any():
         columns["gap_percent_to_bound"] = column(rows, "gap_percent_to_bound", "Gap to\nbound", "%", ".3f")
     return columns | {
         "margin": column(rows, "margin", "Margin over GCS", objective.unit, margin_style, notes=on_gcs),
@@ -158,7 +191,7 @@ def _columns(reference: Reference, objective: Objective, rows: list[Summary], is
 
 def _percent_rounded_down(share: float) -> float:
     """To one decimal, so that 100.0 means every problem."""
-    return math.floor(1000 * share + statistics.TOLERANCE) / 10
+    return float(np.floor(1000 * share + statistics.TOLERANCE)) / 10
 
 
 def _record(row: Summary, reference: Reference, objective: Objective) -> dict[str, Any]:
@@ -168,6 +201,8 @@ def _record(row: Summary, reference: Reference, objective: Objective) -> dict[st
         record["gaps_from"] = "best known"
     else:
         left_out += _ONLY_FOR_BEST_KNOWN
+    if reference.unsolvable is None:
+        left_out += _ONLY_FOR_A_CONSTRAINT
     if objective.is_information:
         left_out += _ONLY_FOR_AN_OBJECTIVE
     else:

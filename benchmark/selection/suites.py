@@ -1,5 +1,6 @@
 """The fixed test sets. Their problems are drawn again on loading; the data files hold checksums and the best sets."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from isac_gym.benchmark.common import suite_files as files
 from isac_gym.benchmark.common.suite_files import RECIPES
 from isac_gym.benchmark.common.tables import count
 from isac_gym.benchmark.selection.oracle import best_sets
+from isac_gym.constraints.base import Constraint
 from isac_gym.model.presets import PRESETS
 from isac_gym.objectives import Objective, as_objective
 from isac_gym.tasks.reading import suite_task
@@ -28,6 +30,7 @@ class Suite:
 
     `optimum` holds the best sets on the true channel. They are proven, except on "large", where they are the best
     known and `optimum.upper_bound` is above them. `objective` is what they are best by: None for mutual information.
+    They meet the `constraint`, if there is one, except where `optimum.feasible` says that no set does.
     """
 
     name: str
@@ -37,6 +40,7 @@ class Suite:
     problems: Problem
     optimum: ExactSelection
     objective: Objective | None = None
+    constraint: Constraint | None = None
 
     def __repr__(self) -> str:
         best = "proven optima" if np.all(getattr(self.optimum, "optimal", True)) else "best known sets"
@@ -88,15 +92,11 @@ def read_suite(name: str) -> Suite:
     task = suite_task(name)
     recipe = RECIPES[name]
     numbers = range(recipe.n_problems)
-    return Suite(
-        name,
-        recipe.version,
-        task.source.scenario,
-        task.k,
-        stored.problems(numbers),
-        stored.best(numbers),
-        as_objective(task.objective),
-    )
+    problems = stored.problems(numbers)
+    best = stored.best(numbers)
+    best = dataclasses.replace(best, feasible=task.constraint(problems, best.indices))
+    objective = as_objective(task.objective)
+    return Suite(name, recipe.version, task.source.scenario, task.k, problems, best, objective, task.constraint or None)
 
 
 def build_suite(name: str, folder: Path, options: Mapping[str, Any]) -> Path:
@@ -112,7 +112,11 @@ def _solve(name: str, numbers: range, start: int) -> dict[str, np.ndarray]:
     task = suite_task(name)
     recipe = RECIPES[name]
     problems = task.source(files.suite_keys(name, numbers))
-    best = bracket(problems, task.k) if recipe.is_open else best_sets(problems, task.k, task.objective, None)
+    best = (
+        bracket(problems, task.k)
+        if recipe.is_open
+        else best_sets(problems, task.k, task.objective, task.constraint, None)
+    )
     arrays = {
         "indices": best.indices,
         "objective": task.objective.score(problems, best.indices),

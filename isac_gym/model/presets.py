@@ -51,6 +51,19 @@ PRESETS = {
         Scenario(domain="antenna", channel_model="rayleigh", n_sense=0, snr_db=10.0), 8, "least-power:10"
     ),
     "crb": Preset(Scenario(domain="antenna", channel_model="users", n_comm=4, n_targets=2), 4, "sum-rate:rzf+0.5*crb"),
+    "sub-arrays": Preset(Scenario(domain="antenna", n_tx=64), 8, constraint="sub-arrays:8"),
+    "fluid": Preset(
+        Scenario(domain="antenna", channel_model="users", n_tx=64, n_comm=3, n_sense=0, spacing=4 / 63),
+        4,
+        "sum-rate:rzf",
+        "apart:0.5",
+    ),
+    "rate-crb": Preset(
+        Scenario(domain="antenna", channel_model="users", n_tx=32, n_comm=3, n_targets=2),
+        4,
+        "sum-rate:rzf",
+        "sub-arrays:4 & crb>=78",
+    ),
 }
 
 TrackingSuiteName = Literal["mobile", "mobile-64", "roaming"]  # by which editors know what a function returns

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from isac_gym.constraints.reading import SPELLINGS as CONSTRAINTS
+from isac_gym.constraints.reading import read_constraint
 from isac_gym.objectives.reading import SPELLINGS, read_objective
 from isac_gym.scripts.benchmark.outputs import OutputFlags
 from isac_gym.scripts.benchmark.over import Over
@@ -54,6 +56,9 @@ def benchmark(
     objective: Annotated[
         str | None, _what(f"Select for this, in place of mutual information: {SPELLINGS}.", metavar="NAME")
     ] = None,
+    constraint: Annotated[
+        list[str] | None, _what(f"What sets must meet (the suite's); can be repeated: {CONSTRAINTS}.", metavar="TEXT")
+    ] = None,
     n_problems: Annotated[
         int | None, _what("How many to draw (1,000, or 200 over time), or the first so many of a suite or file.")
     ] = None,
@@ -76,6 +81,7 @@ def benchmark(
       isac-gym benchmark --n-tx 32 --k 6 --n-problems 100000 --jobs 8 --checkpoint runs/big
       isac-gym benchmark channels.mat --var H --axes tx,rx,batch --normalize --k 4
       isac-gym benchmark --suite antenna --objective mine.py:coverage --baseline gcs,swap
+      isac-gym benchmark --suite crb --objective sum-rate:rzf --constraint sub-arrays:4 --constraint 'crb>=70'
       isac-gym benchmark --suite mobile --agent mobile --tracker mine:Follower --out regret.png
       isac-gym benchmark --suite mobile --drift-deg 0.4 --tune --agent mobile
       isac-gym benchmark passes.npy --axes batch,time,tx --values power --k 2 --tune-share 0.5 --plot-powers p.png
@@ -90,12 +96,14 @@ def benchmark(
     swept = None if over is None else Over.parse(over)
     if swept is not None:
         k, objective = swept.first("k", k), swept.first("objective", objective, as_text=True)
+        constraint = swept.first("constraint", constraint, as_text=True)
         scenario, link = swept.first_in(scenario), swept.first_in(link)
         motion, tracking, staging = swept.first_in(motion), swept.first_in(tracking), swept.first_in(staging)
     if file is not None and k is None:
         raise ValueError("give --k, the number of RF chains to keep")
     goal = objective and read_objective(objective, by_value=run.scheduler is not None)
-    keywords = {"k": k, "objective": goal, "switch_cost": tracking.switch_cost}
+    limits = read_constraint(constraint, by_value=run.scheduler is not None) or None
+    keywords = {"k": k, "objective": goal, "constraint": limits, "switch_cost": tracking.switch_cost}
     flags = TaskFlags(file, suite, scenario, link, motion, reading, keywords, list(given_fields(tracking)), staging)
     task, read = flags.read()
     # A flag asks for drawn problems even at its default value, so that a sweep keeps the same source throughout.
@@ -110,7 +118,8 @@ def benchmark(
 
     with output_diverted(outputs.json):
         entrants = _entrants(rows, task, is_suite, run, seed, tuning)
-        options = {"suite": task.suite, "objective": task.objective} if is_suite else task.keywords()
+        goals: dict[str, Any] = {"objective": task.objective, "constraint": task.constraint}
+        options = {"suite": task.suite, **goals} if is_suite else task.keywords()
         options |= {"numbers": numbers, "n_problems": n_problems, "seed": seed}
         options["description"] = (own := file or staging.walks) and own.name
         options |= {"time_limit": time_limit, "measures": outputs.measures(), **run.settings()}
@@ -163,10 +172,13 @@ def _entrants(
 def _unusual(task: Task[Any], is_suite: bool) -> list[str]:
     """The selectors that make no sense here, unless they are asked for."""
     from isac_gym.baselines import OBJECTIVE_SELECTORS, SELECTORS
+    from isac_gym.benchmark.selection.entrants import STRUCTURAL_ONLY
 
     if not task.objective.is_information:  # for which ges is gcs over again
         return ["ges", *(name for name in SELECTORS if name not in OBJECTIVE_SELECTORS)]
     names = [] if task.source.example().csi_error_db is not None else ["denoised_swap"]
+    if not task.constraint.is_structural:
+        names += STRUCTURAL_ONLY
     if is_suite and task.suite == "large":
         names.append("exact")
     return names
