@@ -20,6 +20,7 @@ from isac_gym.scripts.common.terminal import output, progress_bar
 _DENSE = Scenario(n_tx=8, n_targets=8, csi_error_db=-10)
 _LOW_RANK = Scenario(n_tx=96, n_comm=2, n_sense=2, n_targets=2)
 _K = 2
+_CONSTRAINT = "sub-arrays:2 & avoid:0"
 
 
 def _problems() -> None:
@@ -49,6 +50,14 @@ def _play_selection(scenario: Scenario, observation: str) -> None:
     env.reset(seed=0)
     env.step(0)
     Removals(scenario.sample(1, seed=0), _K).greedy_ending()
+
+
+def _constrained_episode() -> None:
+    from isac_gym.baselines.selection.optimum.oracles import bracket
+
+    env = gym.make("ISACRFSelect-v0", k=_K, scenario=_DENSE, constraint=_CONSTRAINT)
+    env.reset(seed=0)
+    bracket(_DENSE.sample(seed=0), _K, 0, _CONSTRAINT)
 
 
 def _play_tracking() -> None:
@@ -95,6 +104,13 @@ _STEPS: list[Callable[[], None]] = [
     partial(_select, "gcs", Scenario()),
     *(partial(_select, name, _DENSE) for name in ("tabu", "exhaustive", "exact")),
     *(partial(_select, "gcs", _LOW_RANK, objective=name) for name in ("sum-rate:zf", "least-power:10", "crb")),
+    *(
+        partial(_select, name, _DENSE, constraint=_CONSTRAINT)
+        for name in ("forward", "random", "tabu", "exhaustive", "exact")
+    ),
+    *(partial(_select, "swap", kind, constraint=_CONSTRAINT) for kind in (_LOW_RANK, Scenario())),
+    partial(_select, "swap", _LOW_RANK, objective="sum-rate:zf", constraint=_CONSTRAINT),
+    _constrained_episode,
     _factor_covariances,
     partial(_play_selection, _DENSE, "full"),
     partial(_play_selection, _DENSE, "graph"),

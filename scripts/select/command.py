@@ -11,6 +11,10 @@ import typer
 from isac_gym import Problem
 from isac_gym._support.checks import MAX_SEED, check_int, check_k
 from isac_gym._support.text import printable
+from isac_gym.constraints import Constraint, read_constraint
+from isac_gym.constraints.reading import SPELLINGS as CONSTRAINTS
+from isac_gym.constraints.rules import rules_for
+from isac_gym.constraints.stored import constraint_from_json, constraint_to_json
 from isac_gym.io import ProblemFile
 from isac_gym.io.stored.results import Results, check_results_path
 from isac_gym.objectives import Objective
@@ -68,6 +72,10 @@ def select(
         str | None,
         _option(f"Select for this, in place of mutual information or an agent's own: {SPELLINGS}.", metavar="NAME"),
     ] = None,
+    constraint: Annotated[
+        list[str] | None,
+        _option(f"What sets must meet, in place of an agent's own; can be repeated: {CONSTRAINTS}.", metavar="TEXT"),
+    ] = None,
     time_limit: Annotated[float | None, _option("Seconds for exact on each problem (no limit).")] = None,
     samples: Annotated[int, _option("An agent keeps the best of N rollouts (1).", metavar="N")] = 1,
     seed: Annotated[int, _option("Seed of random and tabu, and of an agent's rollouts (0).")] = 0,
@@ -87,6 +95,7 @@ def select(
       isac-gym select h.npy --layout sionna --wideband --normalize --array 4x8 --beams 4x8 --k 8 --out chains.mat
       isac-gym select h.npz --var re,im --target-angles=-30,10 --k 4 --method general
       isac-gym select users.npy --axes batch,rx,tx --k 8 --objective least-power:10 --method swap
+      isac-gym select h.npy --axes batch,rx,tx --k 4 --constraint sub-arrays:4 --constraint avoid:3 --method exact
       isac-gym select walk.npy --axes time,rx,tx --normalize --k 4 --method adaptive --out slots.csv
       isac-gym select rsrp.csv --values db --axes batch,tx --normalize --k 2
       isac-gym select log.csv --columns time=slot,tx=beam,value=rsrp --values db --missing hold --normalize --k 2
@@ -101,7 +110,8 @@ def select(
     selector, is_tracker = find_method(method, has_time, seed, allow_pickle, vec_normalize)
     asked = getattr(selector, "objective", None) if objective is None else objective
     goal = read_objective(asked, by_value=run.scheduler is not None)
-    entrant = entrant_of(method, selector, is_tracker, time_limit, samples, goal)
+    limits = read_constraint(constraint or getattr(selector, "constraint", None), by_value=run.scheduler is not None)
+    entrant = entrant_of(method, selector, is_tracker, time_limit, samples, goal, limits)
     if switch_cost is not None and not is_tracker:
         raise ValueError(f"--switch-cost applies to a tracker along a time axis, not to {method}")
     read = reading.read(file, link, snapshots=True)
@@ -119,10 +129,14 @@ def select(
     if not goal.is_information:
         record = json.dumps(objective_to_json(goal))
         settings |= {"objective_name": goal.name, "objective_unit": goal.unit, "objective_record": record}
+    if limits:
+        if method != "full":
+            rules_for(limits, read.problems, k)
+        settings |= {"constraint_name": limits.name, "constraint_record": json.dumps(constraint_to_json(limits))}
     findings = Findings(read) if method == "exact" and run.jobs == 1 and run.scheduler is None else None
     try:
         with output_diverted(as_json):
-            columns = _run(entrant, is_tracker, read, settings, run, findings, goal)
+            columns = _run(entrant, is_tracker, read, settings, run, findings, goal, limits)
     except KeyboardInterrupt:
         _print_interrupted(findings, read, settings, as_json, run)
         raise typer.Exit(_INTERRUPTED) from None
@@ -142,6 +156,10 @@ def select(
             f"in realization {read.numbers[first]}, {cause}"
         )
         errors.print(printable(warning), style="yellow", soft_wrap=True)
+    if "feasible" in columns and (n_infeasible := np.sum(~columns["feasible"])):
+        advice = "no set meets it there" if method == "exhaustive" else "--method exhaustive shows whether any does"
+        where = f"{n_infeasible:,} of the {len(read.numbers):,} chosen sets"
+        errors.print(printable(f"warning: {where} do not meet {limits.name}; {advice}"), style="yellow", soft_wrap=True)
     if read.problems.channel_estimate is not None:
         for note in precoder_notes(goal):
             errors.print(f"note: {note}", style="yellow", soft_wrap=True)
@@ -161,6 +179,7 @@ def _run(
     run: RunFlags,
     findings: Findings | None,
     objective: Objective,
+    constraint: Constraint,
 ) -> Columns:
     from isac_gym.benchmark.chunks import chunk_size, digest, map_chunks
     from isac_gym.scripts.select.traces import track
@@ -168,12 +187,20 @@ def _run(
     settings = settings | {"selector": run.checkpoint and digest(entrant.selector)}
     if run.checkpoint and not is_recorded_whole(objective):
         settings["the objective's code"] = digest(objective)
+    if run.checkpoint and not constraint_from_json(constraint_to_json(constraint)).callable:
+        settings["the constraint's code"] = digest(constraint)
     with progress_bar(entrant.name) as progress:
         if is_tracker:
             return track(entrant.selector, read, settings, run, progress)
         return map_chunks(
             partial(
-                _select_chunk, cast("SelectorEntrant", entrant), settings["k"], settings["seed"], findings, objective
+                _select_chunk,
+                cast("SelectorEntrant", entrant),
+                settings["k"],
+                settings["seed"],
+                findings,
+                objective,
+                constraint,
             ),
             read.problems,
             chunk_size=chunk_size(read.problems, _MOST_AT_ONCE.get(entrant.name, _MOST_OTHERWISE)),
@@ -189,21 +216,26 @@ def _select_chunk(
     seed: int,
     findings: Findings | None,
     objective: Objective,
+    constraint: Constraint,
     problems: Problem,
     start: int,
 ) -> Columns:
     if findings is not None:
-        answer = entrant.selector(problems, k, progress=partial(findings.report, start))
+        answer = entrant.selector(problems, k, progress=partial(findings.report, start), constraint=constraint)
         for row, found in enumerate(zip(answer.indices, answer.upper_bound, answer.optimal, strict=True), start):
             findings.keep(row, *found)
     elif entrant.name == "tabu":  # Its answer does not depend on the chunk, so it takes the seed as it is.
-        answer = entrant.selector(problems.observed, k, seed=seed, objective=objective)
+        answer = entrant.selector(problems.observed, k, seed=seed, objective=objective, constraint=constraint)
     else:
-        answer, _ = entrant.call(problems if entrant.name in _ORACLES else problems.observed, k, seed, start, objective)
+        shown = problems if entrant.name in _ORACLES else problems.observed
+        answer, _ = entrant.call(shown, k, seed, start, objective, constraint)
     columns = _scored(problems, np.asarray(getattr(answer, "indices", answer)))
     if not objective.is_information:
         columns["objective"] = objective.score(problems, columns["indices"])
         columns["floored"] = objective.floored(problems, columns["indices"])
+    if constraint:
+        violations = constraint.violation(problems, columns["indices"])
+        columns |= {"feasible": violations == 0, "violation": violations}
     if hasattr(answer, "upper_bound"):
         columns |= {"upper_bound": answer.upper_bound, "optimal": answer.optimal}
     return columns

@@ -8,6 +8,7 @@ import numpy as np
 
 from isac_gym._support.checks import check_float, check_int
 from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
+from isac_gym.constraints import Constraint
 from isac_gym.objectives import Objective
 from isac_gym.objectives.reading import refuse
 
@@ -48,7 +49,13 @@ def find_method(
 
 
 def entrant_of(
-    method: str, selector: Any, is_tracker: bool, time_limit: float | None, samples: int, objective: Objective
+    method: str,
+    selector: Any,
+    is_tracker: bool,
+    time_limit: float | None,
+    samples: int,
+    objective: Objective,
+    constraint: Constraint,
 ) -> "Entrant":
     from isac_gym.baselines import SELECTORS
     from isac_gym.benchmark.common.entrants import model_entrant
@@ -62,6 +69,8 @@ def entrant_of(
         selector = partial(selector, samples=samples)
     if is_tracker:
         refuse(objective, f"tracking, as by {method},")
+        if constraint:
+            raise ValueError(f"{method} is a tracker, and takes no --constraint; --method gcs solves each slot alone")
         return model_entrant(method, 0, selector)
     limit = None if time_limit is None or time_limit == np.inf else check_float("--time-limit", time_limit, 0)
-    return enter({method: selector}, limit, objective)[0]
+    return enter({method: selector}, limit, objective, constraint)[0]

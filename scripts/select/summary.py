@@ -35,20 +35,29 @@ def print_summary(columns: dict[str, np.ndarray], settings: Mapping[str, str | f
     table.add_column("chains kept, from 0", overflow="fold")
     if "labels" in columns:
         table.add_column("their labels", overflow="fold")
+    feasible = columns.get("feasible", np.ones(count, bool))
+    if not feasible.all():
+        table.add_column("feasible")
     for row in rows.tolist():
         cells = [_place(columns, name, row) for name in places]
         cells += [f"{columns[name][row]:#.6g}" for name in numbers]
         cells.append(" ".join(map(str, columns["indices"][row])))
         if "labels" in columns:
             cells.append(", ".join(columns["labels"][row]))
+        if not feasible.all():
+            cells.append("yes" if feasible[row] else "no")
         table.add_row(*(Text(printable(cell)) for cell in cells))
     output.print(table)
 
     lines = []
     if count > len(rows):
         lines.append(f"... and {count - len(rows):,} more; --json{'' if partial else ' or --out'} gives all")
-    if not partial:
-        lines += _means(columns, f"{settings['method']} keeps {k} of {n_chains} chains: mean {name}", unit)
+    if "feasible" in columns:
+        lines.append(printable(f"{feasible.sum():,} of {count:,} sets meet {settings['constraint_name']}"))
+    if not partial and feasible.any():
+        mean = f"mean {name}" if feasible.all() else f"mean {name} of the feasible sets"
+        opening = f"{settings['method']} keeps {k} of {n_chains} chains: {mean}"
+        lines += _means({key: values[feasible] for key, values in columns.items()}, opening, unit)
     if "optimal" in columns:
         lines.append(f"{columns['optimal'].sum():,} of {count:,} proven optimal")
     output.print("\n".join(lines), soft_wrap=True)

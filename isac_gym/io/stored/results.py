@@ -4,7 +4,8 @@ Version 1 has one row for each realization. Version 2 has one for each slot, or 
 Version 3 adds text: `labels` beside `indices`, `realization_label` and `slot_label`, where the file has them. It
 also adds results for another objective than mutual information: the column `objective` is then that one's, `floored`
 marks the sets on which it has no value, and `objective_name`, `objective_unit` and `objective_record` (JSON) say which
-it is. A CSV file has the name alone.
+it is. A CSV file has the name alone. Version 4 adds results under a constraint, which `constraint_name` and
+`constraint_record` describe in the same way.
 
 `select --json` prints `{"results": [...], ...}`, with one entry for each problem. Entries and files have:
 
@@ -12,6 +13,8 @@ it is. A CSV file has the name alone.
 - `indices`: the kept chains, ascending. In CSV they are `index_0`, `index_1` and so on.
 - `objective`, `comm_mi` and, with sensing, `sense_mi`: on the true channel.
 - `upper_bound`, `optimal`: with `exact`, the bound on the optimum, and whether the set is proven to reach it.
+- `feasible`, `violation`: with `--constraint`, whether the set meets it on the true channel, and if not, how far it is
+  from that. `objective` is the set's own in either case.
 - `blocked`: whether the channel is all-zero.
 
 Along a time axis there is one entry for each slot, which also has:
@@ -41,8 +44,9 @@ import numpy as np
 from isac_gym._support.atomic import atomic_path, check_writable
 from isac_gym._support.text import inert
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _COUNTED = ("realization", "position", "slot", "indices", "skipped", "cuts")
+_NAMES = ("objective_name", "constraint_name")  # the settings that a CSV file has
 _STEMS = {"indices": "index", "labels": "label"}  # of the columns of a CSV file
 
 Columns = Mapping[str, np.ndarray]  # Text is an array of Python's strings.
@@ -68,8 +72,10 @@ class Results:
     def _stamp(self, base: int) -> dict[str, int]:
         """The oldest version that holds these results."""
         version = 1
-        if any(map(_is_text, self.columns.values())) or "objective_name" in self.settings:
+        if "constraint_name" in self.settings:
             version = FORMAT_VERSION
+        elif any(map(_is_text, self.columns.values())) or "objective_name" in self.settings:
+            version = 3
         elif "slot" in self.columns or "interrupted" in self.settings:
             version = 2
         return {"format_version": version, "index_base": base}
@@ -101,7 +107,7 @@ class Results:
                 note = f"{', '.join(_COUNTED)} are 1-based; realization counts the last batch axis fastest"
                 savemat(file, {**arrays, **about, "note": note}, oned_as="column", do_compression=True)
             else:
-                names = {key: _quoted(str(value)) for key, value in about.items() if key == "objective_name"}
+                names = {key: _quoted(str(value)) for key, value in about.items() if key in _NAMES}
                 file.write(_csv(self.columns, {**names, **self._stamp(base)}).encode())
 
 
