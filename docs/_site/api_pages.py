@@ -15,6 +15,7 @@ MODULES = (
     "isac_gym",
     "isac_gym.baselines",
     "isac_gym.objectives",
+    "isac_gym.constraints",
     "isac_gym.benchmark",
     "isac_gym.agents",
     "isac_gym.scenes",
