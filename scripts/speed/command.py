@@ -13,7 +13,7 @@ from isac_gym._support.checks import check_float, check_int
 from isac_gym._support.threads import using_threads
 from isac_gym.scripts.common.terminal import output, progress_bar
 
-_N_COMPARISONS = 25
+_N_COMPARISONS = 38
 _SIZES = (  # chains, subcarriers and problems
     (16, 1, 1_000),
     (16, 1, 10_000),
@@ -50,13 +50,24 @@ def speed(
     """
     from threadpoolctl import threadpool_limits
 
-    from isac_gym.scripts.speed import comparisons, growth, low_rank, objectives, proofs, scenes, sweeps, tracking
+    from isac_gym.scripts.speed import (
+        comparisons,
+        constraints,
+        growth,
+        low_rank,
+        objectives,
+        proofs,
+        scenes,
+        sweeps,
+        tracking,
+    )
 
     def rows() -> Iterator[Any]:
         yield from comparisons.compare_all(rounds, scale)
         with using_threads(1), threadpool_limits(1):
             yield from low_rank.compare_all(rounds, scale)
             yield from objectives.compare_all(rounds, scale)
+            yield from constraints.compare_all(rounds, scale)
             yield tracking.tracking_environment(rounds, math.ceil(1024 * scale))
             yield tracking.tracker_decision(rounds, n_comm=1)
             yield tracking.tracker_decision(rounds, n_comm=8)

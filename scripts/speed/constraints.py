@@ -16,7 +16,7 @@ from isac_gym.objectives.reading import read_objective
 from isac_gym.scripts.speed.timing import Comparison, race, require_same
 
 _HYBRID = Scenario(domain="antenna", n_tx=64)
-_FLUID = Scenario(domain="antenna", n_tx=64, spacing=1 / 16, channel_model="users", n_comm=3, n_sense=0)
+_FLUID = Scenario(domain="antenna", n_tx=64, spacing=4 / 63, channel_model="users", n_comm=3, n_sense=0)
 _USERS = Scenario(domain="antenna", n_tx=32, channel_model="users", n_comm=3, n_targets=2)
 _TASKS: list[tuple[Scenario, dict[str, Any], str]] = [
     (_HYBRID, {"k": 8, "objective": "mi"}, "sub-arrays:8"),
