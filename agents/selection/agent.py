@@ -33,7 +33,7 @@ from isac_gym.envs.select.observation import MODES, PAIR_KEYS, Observation, cons
 from isac_gym.model.problem import Problem
 from isac_gym.objectives import MutualInformation, Objective, as_objective
 from isac_gym.objectives.reading import ObjectiveLike, read_objective
-from isac_gym.objectives.stored import objective_entry, objective_from_json
+from isac_gym.objectives.stored import objective_entry, objective_from_json, objective_to_json, uses_estimate
 
 ENVIRONMENT = "ISACRFSelect-v0"
 _CONSTRAINT_KEYS = "removable", "rivals", "rivalry", "slack", "slacks"
@@ -245,7 +245,7 @@ def format_version(network: Network, objective: Objective, constraint: Constrain
     if constraint or (isinstance(network, ObjectiveNetwork) and (network.staged or network.constrained)):
         return 4
     if not objective.is_information:
-        return 3
+        return 4 if uses_estimate(objective_to_json(objective)) else 3
     return 2 if isinstance(network, GeneralNetwork) else 1
 
 

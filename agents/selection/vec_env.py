@@ -35,7 +35,7 @@ class ISACVecEnv(NativeVecEnv):
         """Less the penalty, where GCS would end on a set that misses a threshold."""
         task = self._engine.task
         kept = self._engine.episodes.greedy_ending()
-        values = task.objective.value_of(self.problem, kept)
+        values = self._engine.learnable(task.objective.value_of(self.problem, kept))
         return values - penalties(task.objective, values, task.rules.violation(self.problem, kept[:, None])[:, 0])
 
     def _begin(self, given: Problem | None = None) -> AnyObservation:

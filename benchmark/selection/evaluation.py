@@ -19,7 +19,7 @@ from isac_gym.benchmark.selection.scoring import SelectionJob
 from isac_gym.benchmark.selection.suites import SuiteFile
 from isac_gym.constraints.stored import constraint_from_json, constraint_to_json
 from isac_gym.objectives.steadiness import is_steady
-from isac_gym.objectives.stored import is_recorded_whole
+from isac_gym.objectives.stored import unrecorded
 from isac_gym.tasks.reading import suite_task
 from isac_gym.tasks.sources import Generated, Given
 from isac_gym.tasks.task import Task
@@ -52,7 +52,7 @@ def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Give
 
     example = problems(items[:1])
     settings["imperfect_csi"] = example.channel_estimate is not None
-    code: dict[str, object] = {} if is_recorded_whole(task.objective) else {"the objective's code": task.objective}
+    code = unrecorded(task.objective, example, uses_array=bool(task.constraint))
     if not constraint_from_json(constraint_to_json(task.constraint)).callable:
         code["the constraint's code"] = task.constraint
     measures = request.measures_for(example, Summary)

@@ -20,7 +20,7 @@ from isac_gym.benchmark.selection.sheet import sheet
 from isac_gym.constraints.base import Constraint
 from isac_gym.constraints.stored import constraint_from_json
 from isac_gym.objectives import Objective, as_objective
-from isac_gym.objectives.stored import objective_from_json
+from isac_gym.objectives.stored import objective_from_json, uses_estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,7 +103,11 @@ class Report(BaseReport[Summary, Reference, Result]):
             header |= {"version": 2, "gaps_from": "best"}
         if "objective" in self.settings:
             header["version"] = 3
-        if "measures" in self.settings or "constraint" in self.settings:
+        if (
+            "measures" in self.settings
+            or "constraint" in self.settings
+            or uses_estimate(self.settings.get("objective"))
+        ):
             header["version"] = FORMAT_VERSION
         return header
 

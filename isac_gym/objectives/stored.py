@@ -1,14 +1,16 @@
 """How agents, reports and results record their objective. Reading a record never imports or runs anything."""
 
 import dataclasses
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from isac_gym._support.checks import check_choice, check_float
 from isac_gym._support.types import Array
-from isac_gym.model.problem import Problem
-from isac_gym.objectives.base import Objective, WeightedSum
+from isac_gym.model.arrays import usual_line
+from isac_gym.model.problem import Problem, record_of
+from isac_gym.objectives.base import Objective, WeightedSum, terms_of
 from isac_gym.objectives.information import INFORMATION, MutualInformation
 from isac_gym.objectives.shipped import AngleCRB, LeastPower, MinRate, SumRate
 
@@ -44,9 +46,25 @@ def objective_entry(objective: Objective) -> dict[str, Any]:
     return {} if objective.is_information else {"objective": objective_to_json(objective)}
 
 
-def is_recorded_whole(objective: Objective) -> bool:
-    """Whether its record says all of it. Of a user's function it does not."""
-    return objective_from_json(objective_to_json(objective)) == objective
+def unrecorded(objective: Objective, problems: Problem, uses_array: bool = False) -> dict[str, object]:
+    """What its values depend on beside its record and the problems' numbers, by name. A checkpoint must know that too.
+
+    Args:
+        uses_array: whether something else in the run, such as a constraint, may depend on the array.
+    """
+    found: dict[str, object] = {}
+    if objective_from_json(objective_to_json(objective)) != objective:
+        found["the objective's code"] = objective
+    aperture = record_of(problems).aperture
+    uses_array |= any(isinstance(term, AngleCRB) and term.angles for _, term in terms_of(objective))
+    if uses_array and aperture != usual_line(problems.n_chains):
+        found["the array"] = repr(aperture)
+    return found
+
+
+def uses_estimate(record: object) -> bool:
+    """Whether a record, or its JSON text, has a precoder that is built from the estimate. Version 3 had none."""
+    return '"csi": "estimate"' in (record if isinstance(record, str) else json.dumps(record))
 
 
 def objective_to_json(objective: Objective) -> dict[str, Any]:

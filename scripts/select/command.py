@@ -18,8 +18,9 @@ from isac_gym.constraints.stored import constraint_from_json, constraint_to_json
 from isac_gym.io import ProblemFile
 from isac_gym.io.stored.results import Results, check_results_path
 from isac_gym.objectives import Objective
+from isac_gym.objectives._calls import naming_the_problem
 from isac_gym.objectives.reading import SPELLINGS, read_objective
-from isac_gym.objectives.stored import is_recorded_whole, objective_to_json
+from isac_gym.objectives.stored import objective_to_json, unrecorded
 from isac_gym.objectives.wording import floor_cause, floor_note, precoder_notes
 from isac_gym.scripts.common.file_flags import FileFlags
 from isac_gym.scripts.common.flags import LinkFlags
@@ -185,8 +186,9 @@ def _run(
     from isac_gym.scripts.select.traces import track
 
     settings = settings | {"selector": run.checkpoint and digest(entrant.selector)}
-    if run.checkpoint and not is_recorded_whole(objective):
-        settings["the objective's code"] = digest(objective)
+    if run.checkpoint:
+        further = unrecorded(objective, read.problems, uses_array=bool(constraint))
+        settings |= {name: digest(value) for name, value in further.items()}
     if run.checkpoint and not constraint_from_json(constraint_to_json(constraint)).callable:
         settings["the constraint's code"] = digest(constraint)
     with progress_bar(entrant.name) as progress:
@@ -220,22 +222,23 @@ def _select_chunk(
     problems: Problem,
     start: int,
 ) -> Columns:
-    if findings is not None:
-        answer = entrant.selector(problems, k, progress=partial(findings.report, start), constraint=constraint)
-        for row, found in enumerate(zip(answer.indices, answer.upper_bound, answer.optimal, strict=True), start):
-            findings.keep(row, *found)
-    elif entrant.name == "tabu":  # Its answer does not depend on the chunk, so it takes the seed as it is.
-        answer = entrant.selector(problems.observed, k, seed=seed, objective=objective, constraint=constraint)
-    else:
-        shown = problems if entrant.name in _ORACLES else problems.observed
-        answer, _ = entrant.call(shown, k, seed, start, objective, constraint)
-    columns = _scored(problems, np.asarray(getattr(answer, "indices", answer)))
-    if not objective.is_information:
-        columns["objective"] = objective.score(problems, columns["indices"])
-        columns["floored"] = objective.floored(problems, columns["indices"])
-    if constraint:
-        violations = constraint.violation(problems, columns["indices"])
-        columns |= {"feasible": violations == 0, "violation": violations}
+    with naming_the_problem(problems, start):
+        if findings is not None:
+            answer = entrant.selector(problems, k, progress=partial(findings.report, start), constraint=constraint)
+            for row, found in enumerate(zip(answer.indices, answer.upper_bound, answer.optimal, strict=True), start):
+                findings.keep(row, *found)
+        elif entrant.name == "tabu":  # Its answer does not depend on the chunk, so it takes the seed as it is.
+            answer = entrant.selector(problems.observed, k, seed=seed, objective=objective, constraint=constraint)
+        else:
+            shown = problems if entrant.name in _ORACLES else problems.observed
+            answer, _ = entrant.call(shown, k, seed, start, objective, constraint)
+        columns = _scored(problems, np.asarray(getattr(answer, "indices", answer)))
+        if not objective.is_information:
+            columns["objective"] = objective.score(problems, columns["indices"])
+            columns["floored"] = objective.floored(problems, columns["indices"])
+        if constraint:
+            violations = constraint.violation(problems, columns["indices"])
+            columns |= {"feasible": violations == 0, "violation": violations}
     if hasattr(answer, "upper_bound"):
         columns |= {"upper_bound": answer.upper_bound, "optimal": answer.optimal}
     return columns

@@ -83,3 +83,25 @@ def test_select_shows_the_sign_and_names_why_there_is_no_value(cli, tmp_path, ro
     np.save(tmp_path / "h.npy", np.eye(2, 5, dtype=complex) * np.array(rows)[:, None])
     done = cli("select", tmp_path / "h.npy", "--axes", "rx,tx", "--k", 2, *flags.split())
     assert said in done.stdout + done.stderr
+
+
+def test_a_run_on_given_angles_does_not_resume_on_another_array(cli, tmp_path):
+    np.save(tmp_path / "h.npy", np.eye(2, 5, dtype=complex))
+    command = (
+        "select",
+        tmp_path / "h.npy",
+        "--axes=rx,tx",
+        "--k=2",
+        "--objective=crb:0.1",
+        "--checkpoint",
+        tmp_path / "run",
+    )
+    assert cli(*command, "--spacing=0.25").returncode == cli(*command, "--spacing=0.25").returncode == 0
+    assert "other settings (the array was" in cli(*command, "--spacing=0.3").stderr
+
+
+@pytest.mark.parametrize(("objective", "version"), [("sum-rate:zf", 3), ("mi+sum-rate:zf:estimate", 4)])
+def test_only_a_precoder_from_the_estimate_raises_the_version_of_results(cli, tmp_path, objective, version):
+    np.save(tmp_path / "h.npy", np.eye(2, 5, dtype=complex))
+    done = cli("select", tmp_path / "h.npy", "--axes=rx,tx", "--k=2", "--objective", objective, "--json")
+    assert json.loads(done.stdout)["format_version"] == version

@@ -43,6 +43,7 @@ import numpy as np
 
 from isac_gym._support.atomic import atomic_path, check_writable
 from isac_gym._support.text import inert
+from isac_gym.objectives.stored import uses_estimate
 
 FORMAT_VERSION = 4
 _COUNTED = ("realization", "position", "slot", "indices", "skipped", "cuts")
@@ -72,7 +73,7 @@ class Results:
     def _stamp(self, base: int) -> dict[str, int]:
         """The oldest version that holds these results."""
         version = 1
-        if "constraint_name" in self.settings:
+        if "constraint_name" in self.settings or uses_estimate(self.settings.get("objective_record")):
             version = FORMAT_VERSION
         elif any(map(_is_text, self.columns.values())) or "objective_name" in self.settings:
             version = 3
