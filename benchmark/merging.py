@@ -83,13 +83,13 @@ def _with_room(result: Any, n_measures: int) -> Any:
 def _differences(first: AnyReport, second: AnyReport) -> list[str]:
     """Settings tell most. The rest, such as the user's own channels, shows in what fixed methods score on them."""
     ours, theirs = ({k: v for k, v in each.settings.items() if k not in _INCIDENTAL} for each in (first, second))
-    differences = list(_changes(ours, theirs, ""))
-    sizes = [next(iter(each.results.values())).scores.shape[1] for each in (first, second)]
-    differences += _changes(sizes[0], sizes[1], "n_problems")
-    if differences:
+    if differences := list(_changes(ours, theirs, "")):
         return differences
+    sizes = [next(iter(each.results.values())).scores.shape[1] for each in (first, second)]
     others = second._identity()
-    unequal = [f"{name} differ" for name, array in first._identity().items() if not _agree(array, others[name])]
+    unequal = list(_changes(sizes[0], sizes[1], "the number of problems scored")) or [
+        f"{name} differ" for name, array in first._identity().items() if not _agree(array, others[name])
+    ]
     return [*unequal, *_changes(first.settings.get("seed"), second.settings.get("seed"), "seed")] if unequal else []
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from isac_gym._support.versioned import read_versioned
-from isac_gym.benchmark.common.measures import check_measured
+from isac_gym.benchmark.common.measures import shape_measured
 from isac_gym.benchmark.common.reporting import PICTURES, SUFFIXES, check_output, to_json
 from isac_gym.benchmark.scene import report as scene
 from isac_gym.benchmark.selection import report as selection
@@ -34,5 +34,6 @@ def _read(content: dict[str, Any]) -> Any:
     if content["version"] > kind.FORMAT_VERSION:  # of a sweep's point
         raise ValueError("or it is from a later release; upgrade isac-gym")
     report = kind.read_report(content)
-    check_measured(report.settings.get("measures", {}), report.results)
+    if "measures" in report.settings:
+        shape_measured(report.settings["measures"], report.results)
     return report

@@ -5,6 +5,7 @@ from typing import Any
 
 from isac_gym.benchmark.common.tables import count
 from isac_gym.objectives import Objective
+from isac_gym.objectives.stored import objective_from_json
 from isac_gym.objectives.wording import heading
 
 _OBJECTIVES = {"mi": "Weighted mutual information", "sum-rate": "Sum rate", "min-rate": "Least user rate"}
@@ -46,6 +47,8 @@ def facts(settings: Mapping[str, Any]) -> list[str]:
         phrases.append(f"an SNR of {' to '.join(dict.fromkeys(f'{end:.4g}' for end in ends))} dB")
     if link.get("csi_error_db") is not None:
         phrases.append(f"a CSI error of {link['csi_error_db']:g} dB")
+    if "objective" in settings:
+        phrases.append(f"the objective {heading(objective_from_json(settings['objective']))}")
     if "constraint" in settings:
         phrases.append(f"the constraint {settings['constraint']['name']}")
     return phrases

@@ -47,13 +47,13 @@ def score_measures(measures: Measures, problems: Problem, sets: np.ndarray) -> n
     return np.stack([each.score(problems, sets) for each in measures.values()], axis=-1)
 
 
-def check_measured(measures: Mapping[str, Any], results: Mapping[str, Outcome]) -> None:
-    """Of a stored report."""
+def shape_measured(measures: Mapping[str, Any], results: dict[str, Any]) -> None:
+    """Check a stored report's, and give its arrays their shape, which JSON loses if no problem was scored."""
     for about in measures.values():
         objective_from_json(about)
-    for result in results.values():
-        if measures and getattr(result.measured, "shape", None) != (*result.scores.shape, len(measures)):
-            raise ValueError("its measures do not fit its results")
+    for name, result in results.items():
+        measured = result.measured.reshape(*result.scores.shape, len(measures))
+        results[name] = dataclasses.replace(result, measured=measured)
 
 
 def summarize_measures(names: Sequence[str], result: Outcome) -> dict[str, Any]:
@@ -73,19 +73,20 @@ def summarize_measures(names: Sequence[str], result: Outcome) -> dict[str, Any]:
 
 
 def with_measures(
-    sheet: Sheet, measures: Mapping[str, Any], rows: Mapping[str, Any], results: Mapping[str, Outcome]
+    sheet: Sheet, settings: Mapping[str, Any], rows: Mapping[str, Any], results: Mapping[str, Outcome]
 ) -> Sheet:
     """With a column for each of the settings' `measures`, after the first column of figures."""
     records = [dict(record) for record in sheet.records]
+    sets = "the chosen sets, feasible or not" if "constraint" in settings else "the chosen sets"
     added = {}
-    for i, (name, about) in enumerate(measures.items()):
+    for i, (name, about) in enumerate(settings["measures"].items()):
         figures = []
         for record in records:
             row = rows.get(record["name"])  # a reference row has no measures
             value, interval = (row.measures[name], row.measure_intervals[name]) if row else (math.nan, NO_INTERVAL)
             figures.append(SimpleNamespace(value=value, value_interval=interval))
             record |= {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
-        notes = [f'"{name}" is {heading(objective_from_json(about))} on the chosen sets.']
+        notes = [f'"{name}" is {heading(objective_from_json(about))} on {sets}.']
         floor = -math.inf if about["floor"] is None else about["floor"]
         if any(each.measured is not None and (each.measured[..., i] <= floor).any() for each in results.values()):
             notes.append(f"Where it has no value, the means count its floor, {floor:g}.")

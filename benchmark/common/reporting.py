@@ -180,8 +180,8 @@ class BaseReport(Shown, Mapping[str, Row], Generic[Row, Reference, Result]):
 
     def _table(self, columns: Sequence[str] | None = None) -> Sheet:
         sheet = self._sheet()
-        if measures := self.settings.get("measures"):
-            sheet = with_measures(sheet, measures, dict(self), self.results)
+        if "measures" in self.settings:
+            sheet = with_measures(sheet, self.settings, dict(self), self.results)
         return sheet if columns is None else sheet.only(columns)
 
     def _content(self) -> dict[str, Any]:

@@ -59,6 +59,9 @@ def sheet(
     notes += shared_notes(results, "problem")
     records = [_record(row, reference, objective) for row in rows]
     subject = captions.subject(settings, len(reference.numbers), "problem")
+    if reference.unsolvable is not None:
+        n_problems = len(reference.numbers) + len(reference.unsolvable)
+        subject = f"those of {captions.subject(settings, n_problems, 'problem')} that have a feasible set"
     return Sheet(
         title,
         _columns(reference, objective, rows, "unsteady" in settings),

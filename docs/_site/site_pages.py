@@ -15,7 +15,18 @@ from sphinx.util.nodes import make_refnode
 DOCS = Path(__file__).resolve().parent.parent
 CONTENTS = {
     "Start": ["tutorial"],
-    "How to": ["train", "evaluate", "objectives", "constraints", "tracking", "channels", "libraries", "sionna", "cluster", "paper"],
+    "How to": [
+        "train",
+        "evaluate",
+        "objectives",
+        "constraints",
+        "tracking",
+        "channels",
+        "libraries",
+        "sionna",
+        "cluster",
+        "paper",
+    ],
     "Look up": ["results", "methods", "networks", "formats", "glossary", "reference"],
     "Develop": ["contributing", "architecture"],
 }

@@ -45,9 +45,10 @@ def test_a_merged_report_is_that_of_one_run(tmp_path):
     [
         ({"k": 4}, "k is 3 in one and 4 in another"),
         ({"seed": 5}, "seed is 4 in one and 5"),
-        ({"n_problems": 10}, "n_problems is 12 in one and 10"),
+        ({"n_problems": 10}, "number of problems scored is 12 in one and 10"),
         ({"objective": SumRate("zf")}, "objective is .* and sum-rate:zf"),
         ({"scenario": dataclasses.replace(SCENARIO, snr_db=0)}, "snr_db is 20.0 in one and 0.0"),
+        ({"constraint": "keep:0"}, "constraint is not given in one and keep:0"),
         (MOVING, "Report and TrackingReport"),
     ],
 )
@@ -91,6 +92,14 @@ def test_sweeps_and_tracking_reports_merge():
         merge(earlier, sweep({"ucb": baselines.Tracker("ucb")}, over={"k": [1]}, **MOVING))
     with pytest.raises(ValueError, match=r"at k=1: .*seed"):
         merge(earlier, sweep({"ucb": baselines.Tracker("ucb")}, over={"k": [1, 2]}, seed=1, **MOVING))
+
+
+def test_a_point_without_any_feasible_set_is_stored_and_merged(tmp_path):
+    study = SMALL | {"over": {"constraint": ["crb>=500", "crb>=0"]}, "measures": {"power": power}}
+    sweep(FIXED, **study).save(tmp_path / "earlier.json")
+    both = merge(load_report(tmp_path / "earlier.json"), sweep(SWAP, **study))
+    assert np.isnan(both.figure("power").axes[0].lines[1].get_ydata()).tolist() == [True, False]
+    assert "On 12 of 12 problems, no set meets" in str(both)
 
 
 def test_a_measure_is_scored_on_the_chosen_sets(report):

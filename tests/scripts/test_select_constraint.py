@@ -38,7 +38,9 @@ def test_infeasible_sets_are_marked_and_left_out_of_the_mean(cli, file, tmp_path
     best = baselines.exhaustive(PORTS.sample(8, seed=0), 3, constraint="crb>=50")
     count = best.feasible.sum()
     assert 0 < count < 8
-    done = cli("select", file, "-k", 3, "--method", "exhaustive", "--constraint", "crb>=50", "--out", tmp_path / "o.csv")
+    done = cli(
+        "select", file, "-k", 3, "--method", "exhaustive", "--constraint", "crb>=50", "--out", tmp_path / "o.csv"
+    )
     assert f"{count} of 8 sets meet crb>=50" in done.stdout
     assert f"of the feasible sets {best.objective[best.feasible].mean():#.6g} bits" in done.stdout
     assert f"{8 - count} of the 8 chosen sets do not meet" in done.stderr
