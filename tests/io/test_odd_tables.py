@@ -59,6 +59,11 @@ def test_a_header_whose_beams_are_numbers_is_no_slot(put, times, header):
     assert_levels(path, WIDE | {"skip_columns": 1})
 
 
+def test_the_zero_that_pandas_writes_over_a_series_is_no_chain(put):
+    path = put("h.csv", pd.Series(DB[0], BEAMS).to_csv())
+    assert_levels(path, {"axes": "tx", "values": "db", "skip_columns": 1}, AMPLITUDES[:1])
+
+
 def test_a_first_row_that_may_be_a_header_is_refused_until_it_is_skipped(put):
     for first, options in ("Zeit", RANGE), ("site", {"columns": "batch=1,value=2:end", "values": "db"}):
         rows = [[label, *row] for label, row in zip("012345" if first == "Zeit" else "abcdef", DB, strict=True)]

@@ -64,11 +64,6 @@ class Levels:
     def lack_phases(self) -> bool:
         return self.unit in ("power", "db")
 
-    @property
-    def in_decibels(self) -> bool | None:
-        """None for a channel."""
-        return self.unit == "db" if self.lack_phases else None
-
     def screen(self, values: np.ndarray, what: str) -> list[str]:
         """Put NaN for the codes, in place, and say so. Refuse or warn of other numbers that are no measurements."""
         remarks = []
@@ -83,7 +78,7 @@ class Levels:
         return remarks
 
     def _doubt_extremes(self, values: np.ndarray, what: str) -> None:
-        """Codes, labels and times are mostly higher than any level, and their chain would be kept."""
+        """Look for a code, a label or a time among the levels. It is mostly the highest, so its chain would win."""
         is_finite = np.isfinite(values)
         some = values.flat[is_finite.argmax()]
         low, high = float(values.min(where=is_finite, initial=some)), float(values.max(where=is_finite, initial=some))
@@ -102,7 +97,7 @@ class Levels:
             warnings.warn(f"{what} has {high:.15g}, far above its levels, and that chain wins; {advice}", stacklevel=2)
 
     def _top_stands_apart(self, values: np.ndarray) -> bool:
-        """Whether a wide gap lies under the highest numbers. Under usual codes, a clear one is enough."""
+        """Whether the highest numbers lie 30 dB above the rest, or are usual codes and lie 10 dB above."""
         distinct = np.unique(values if self.unit == "db" else abs(values[values != 0]))
         gaps = np.diff(distinct if self.unit == "db" else (10 if self.unit == "power" else 20) * np.log10(distinct))
         for top, gap in zip(distinct[:2:-1], gaps[::-1], strict=False):
@@ -115,7 +110,7 @@ class Levels:
         return bool(is_alone or (0 < len(negative) < len(distinct) and negative[-1] < -_GAP_DB))
 
     def check(self, given: Arranged, is_real: bool, captions: Captions, what: str) -> str | None:
-        """Refuse numbers that are not what the user says, or that look like dB. Return any lesser doubt."""
+        """Refuse numbers that are not what the user says, or that look like dB. Return a warning, or None."""
         if self.lack_phases:
             return self._check_powers(given, captions, what)
         if self.unit is not None or not is_real:
@@ -169,7 +164,7 @@ class Levels:
         return None
 
     def to_amplitudes(self, values: np.ndarray) -> None:
-        """In place."""
+        """Turn powers or dB into amplitudes, in place."""
         if self.lack_phases:
             values.real = self._amplitude(values.real)
 
@@ -180,7 +175,7 @@ class Levels:
         return np.sqrt(level) if self.unit == "power" else level
 
     def fill(self, amplitudes: np.ndarray, present: np.ndarray, has_time: bool) -> str | None:
-        """Fill the NaN of (realizations, slots, ...) in place, and say what was done. Without time, rows hold."""
+        """Fill NaN in (realizations, slots, ...) in place, and say so. Without time, hold runs over realizations."""
         if self.missing is None:
             return None
         is_missing = np.isnan(amplitudes)

@@ -62,7 +62,7 @@ class LongTable:
             raise FileError(f"it has {n_chains:,} chains, past the size limit of {MAX_CHAINS:,}; check --columns")
         if levels.lack_phases and "rx" in keys and len(keys["rx"].labels) > 1:
             raise FileError("powers have no phases, so they serve one rx antenna only; in --columns, call rx batch")
-        found = pivot(table, keys, self.slot_seconds, levels.in_decibels, source.max_gib)
+        found = pivot(table, keys, self.slot_seconds, levels.unit, source.max_gib)
         may_lack = levels.missing is not None or source.skip_invalid
         for axis, key in table.keys.items():
             if (found.n_unreported or axis == "batch") and (key.values is None or len(key.labels) <= MAX_CHAINS):

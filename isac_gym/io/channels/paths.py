@@ -71,7 +71,7 @@ class Paths:
         return dataclasses.replace(given, values=_on_subcarriers(gains, samples, self.n_subcarriers)), note
 
     def _seconds(self, given: Arranged, source: OpenFile) -> tuple[np.ndarray, str]:
-        """The delays with our five axes, of length 1 where they are shared. They mark a path without one as NaN."""
+        """The delays, shaped to broadcast with the gains. A path that has a gain but no delay becomes NaN."""
         array, label, _, _ = fetch(self.delays, "--delays", source, pads=True)
         if np.iscomplexobj(array):
             raise FileError(f"--delays {label} is complex; give real numbers of seconds")
@@ -92,7 +92,7 @@ class Paths:
 
 
 def _aligned(delays: np.ndarray, given: Arranged, what: str) -> np.ndarray:
-    """`delays` on the channel's axes. Those match in order first. The last rx and tx are antennas, tried last."""
+    """`delays` with the channel's axes, matched by length: in order if possible, and then avoiding the antennas."""
     shape = tuple(1 if name == "complex" else n for name, n in zip(given.axes, given.shape, strict=True))
     paths = {axis for axis, name in enumerate(given.axes) if name == "path" and shape[axis] > 1}
     is_alike = delays.ndim == len(shape) and all(n in (1, own) for n, own in zip(delays.shape, shape, strict=True))
@@ -120,7 +120,7 @@ def _aligned(delays: np.ndarray, given: Arranged, what: str) -> np.ndarray:
 
 
 def _ways(own: Shape, shape: Shape, paths: set[int], choose: Callable[[range, int], Iterable[Shape]]) -> list[Shape]:
-    """The long axes of `shape` on which an array can lie, for each of the choices of axes that fit it."""
+    """Each choice of the axes of `shape` that has the lengths `own` and the paths, without axes of length 1."""
     choices = choose(range(len(shape) if len(shape) <= _MOST_MATCHED else 0), len(own))
     fitting = (way for way in choices if paths <= set(way) and tuple(shape[axis] for axis in way) == own)
     return list(dict.fromkeys(tuple(axis for axis in way if shape[axis] > 1) for way in fitting))

@@ -95,7 +95,7 @@ class Account:
 def of_realizations(
     problems: Problem, numbers: np.ndarray, batch_shape: tuple[int, ...], account: Account, skipped: np.ndarray
 ) -> ProblemFile:
-    """From the valid realizations."""
+    """The result for a file without a time axis. `problems` are its valid realizations."""
     blocked = numbers[_is_zero(problems)]
     lines = account.around(counted(len(problems), "problem"), problems)
     for what, found in ("skipped for NaN or Inf", skipped), ("all-zero (blocked), and kept", blocked):
@@ -112,7 +112,7 @@ def of_snapshots(
     account: Account,
     cuts: np.ndarray,
 ) -> ProblemFile:
-    """From the valid slots of all traces, on one batch axis. `cuts` lists the others' realizations and slots."""
+    """The result with the valid slots of all traces on one batch axis. `cuts` lists the invalid ones."""
     is_zero = _is_zero(problems)
     count = f"{counted(len(problems), 'slot')} in {counted(len(np.unique(numbers)), 'trace')}"
     lines = account.around(count, problems)

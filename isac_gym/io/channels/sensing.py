@@ -37,7 +37,7 @@ class Sensing:
         self.values[~self.valid] = 0
 
     def normalize(self) -> None:
-        """The user stated the scale of targets, so it stays."""
+        """Scale covariances or samples to unit mean gain. Targets keep the powers that the user gave them."""
         if self.kind != "targets":
             scale = gains.normalize_entries if self.kind == "samples" else gains.normalize_covariances
             scale(self.values, self.valid)
@@ -112,7 +112,7 @@ class SensingOptions:
                 raise ValueError(f"{flag} needs {needed}")
 
     def names_in(self, source: OpenFile) -> set[str]:
-        """The variables of `source` that are spoken for."""
+        """The variables of `source` that hold sensing, and so cannot be the channel."""
         given = self.covariance, self.trm, self.target_angles, self.target_elevations, self.target_powers
         return variables_of(given, source)
 

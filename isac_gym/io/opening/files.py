@@ -86,7 +86,7 @@ def files_of(given: PathLike | Sequence[PathLike]) -> list[Path]:
 
 
 def _in_order(paths: list[Path]) -> list[Path]:
-    """By their folders, then their stems, then their suffixes."""
+    """The paths sorted by their folders, then their stems, then their suffixes."""
     ranks = []
     for names in zip_longest(*((*path.parent.parts, path.stem, path.suffix) for path in paths), fillvalue=""):
         distinct = list(dict.fromkeys(names))
@@ -151,7 +151,7 @@ class FileSet(OpenFile):
 
     @property
     def file_names(self) -> list[str]:
-        """Without the folder that all share."""
+        """The files, without the folder that all share."""
         absolute = [os.path.abspath(path) for path in self.paths]
         folder = os.path.commonpath([os.path.dirname(path) for path in absolute])
         return [Path(path).relative_to(folder).as_posix() for path in absolute]

@@ -1,4 +1,4 @@
-"""Tell a file's format from its content, and hold its name to it."""
+"""Tell a file's format from its content, and refuse a suffix that says otherwise."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""An open file of text, Parquet or sheets. Its tables are parsed only once it is known how."""
+"""An open file of text, Parquet or sheets. A table is parsed when it is asked for, by the headings wanted."""
 
 import shlex
 from collections.abc import Callable, Sequence
@@ -63,7 +63,7 @@ class TableFile(OpenFile):
         return read_wide(self.open_table(self._sheet(address), TextOptions(is_channel=False), ()), self.max_gib)[0]
 
     def warn_of_half(self, address: str, flag: str) -> None:
-        """A table's columns of parts are joined by their headings."""
+        """Nothing to warn of: a table's real and imaginary columns are joined by their headings."""
 
     def _sheet(self, address: str) -> str:
         if address not in self.variables and list(self.variables) != [""]:

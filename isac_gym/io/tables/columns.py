@@ -96,7 +96,7 @@ class Columns:
         return keys, values, imaginary
 
     def _numbered(self, table: Table) -> list[int]:
-        """The columns as the user counts them. In time=1,value=2:end, pandas shows the index before beam0, beam1..."""
+        """The columns in the order that they count: the index last, but first for value=2:end over beam0, beam1..."""
         columns, index = list(range(len(table.names))), list(table.index_columns)
         others = columns[: len(columns) - len(index)]
         is_series = len({stem_without_numbers(table.names[column]) for column in others}) == 1

@@ -117,7 +117,8 @@ class Head:
         """Whether a row is a header such as time,0,1,2 or beam,-30,0,30, as pandas writes over a pivot."""
         count = next((column for column, cell in enumerate(cells) if _is_number(cell)), 0)
         words, numbers = cells[:count], trim(cells[count:])
-        if not words or len(set(numbers)) < max(len(numbers), 2) or not all(map(_is_number, numbers)):
+        fewest = 1 if self._options.skip_columns and numbers == ["0"] else 2  # pandas heads a Series with 0.
+        if not words or len(set(numbers)) < max(len(numbers), fewest) or not all(map(_is_number, numbers)):
             return False
         counts_from_zero = numbers == [str(number) for number in range(len(numbers))]
         is_named = all(map(is_label_name, words))

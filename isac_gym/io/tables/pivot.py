@@ -25,9 +25,9 @@ class Pivoted:
 
 
 def pivot(
-    table: Gathered, keys: dict[str, Key], slot_seconds: float | None, in_decibels: bool | None, max_gib: float
+    table: Gathered, keys: dict[str, Key], slot_seconds: float | None, unit: str | None, max_gib: float
 ) -> Pivoted:
-    """Rows in one bin of time are averaged as powers. `in_decibels` is None for a channel, which has no such mean."""
+    """Rows in one slot of one chain are averaged as powers, so only if their `unit` is "db" or "power"."""
     has_row_of_chains = table.values.ndim == 2
     if has_row_of_chains and "tx" in keys:
         raise FileError("each of its rows has a value for every chain already; leave tx out of --columns")
@@ -60,10 +60,10 @@ def pivot(
     if counts.max() == 1:
         array = np.full((len(counts), *shape[len(grid) :]), np.nan, np.result_type(table.values, float))
         array[cells] = table.values
-    elif slot_seconds is None or in_decibels is None or np.iscomplexobj(table.values):
+    elif slot_seconds is None or unit not in ("db", "power") or np.iscomplexobj(table.values):
         raise _repeated(table, cells, counts, has_bins=slot_seconds is not None)
     else:
-        array = _mean_powers(table.values, cells, len(counts), in_decibels)
+        array = _mean_powers(table.values, cells, len(counts), in_decibels=unit == "db")
 
     is_unreported = (counts == 0).reshape(grid)
     lengths = None

@@ -31,7 +31,7 @@ DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 @dataclass(frozen=True)
 class TextOptions:
-    """The answers to what a text file can leave open. None asks for detection."""
+    """The user's flags for reading a table. Where one is None, the reader finds out for itself."""
 
     decimal: str | None = None
     skip_rows: int | None = None

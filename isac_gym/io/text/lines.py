@@ -28,7 +28,7 @@ _CODE_PAGE = "isac_gym.code_page"
 
 
 def _as_code_page(error: UnicodeError) -> tuple[str, int]:
-    """Numbers are ASCII in every code page. Any that keeps other bytes apart keeps labels apart too."""
+    """Read what is not UTF-8 as Windows-1252. In any other code page, numbers stay right and labels distinct."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
 
@@ -68,7 +68,7 @@ def chunks_of(path: Path) -> Iterator[str]:
 
 
 def numbered_lines(text: str, first_row: int = 1) -> Iterator[tuple[int, str]]:
-    """A quoted cell, such as a remark, and a list in brackets may hold line breaks. Its lines count as their first."""
+    """Each row, with the number of its first line. A quoted cell or a list in brackets may span several lines."""
     lines = re.split(r"\r\n|\r|\n", text)
     position = 0
     while position < len(lines):
