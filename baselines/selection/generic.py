@@ -19,6 +19,7 @@ from isac_gym._kernels.base.sampling import CHOICE, draw_uniforms
 from isac_gym._kernels.constraints.sets import list_sets
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
+from isac_gym.constraints.base import Predicate
 from isac_gym.constraints.conditions import Slack, violation_of
 from isac_gym.constraints.masks import backward, best_of, improves
 from isac_gym.constraints.rules import Rules
@@ -30,6 +31,7 @@ from isac_gym.objectives.information import INFORMATION
 
 _PATIENCE = 3  # tabu search restarts after this many steps for each kept chain without a new best of the walk
 _FIRST_PART = 256  # sets that enumeration scores before it has any to beat; each later part is four times as large
+_STARTS = 1000  # random sets that local search may start from, where greedy removal fails a user's function
 _MANY_SETS = 10**7
 _SECONDS_BETWEEN_LINES = 15.0
 _log = logging.getLogger("isac_gym")
@@ -146,6 +148,13 @@ class Exchanges:
 @names_the_problem
 def swap(objective: Objective, problems: Problem, rules: Rules) -> Array:
     found = Found.of(objective, problems, backward(objective, problems, rules), rules)
+    stuck = np.flatnonzero(found.violations)
+    if len(stuck) and any(isinstance(condition, Predicate) for condition in rules.conditions):
+        drawn = rules.draw(make_keys(0, Stream.USER, np.arange(_STARTS)))  # booleans give a climb nothing to follow
+        for b in stuck:
+            one = problems[b : b + 1]
+            start = best_of(objective.values(one, drawn[None]), rules.violation(one, drawn[None]))
+            found.offer(Found.of(objective, one, drawn[start], rules), slice(b, b + 1))
     climbing = np.arange(len(problems) if rules.k < problems.n_chains else 0)
     for _ in range(rules.k * problems.n_chains):  # far more than a climb takes, unless the objective drifts upward
         if not len(climbing):

@@ -130,7 +130,8 @@ def _forward_by_kernels(objective: MutualInformation, problem: Problem, rules: R
 def swap(problem: Problem, k: int, *, objective: ObjectiveLike = None, constraint: ConstraintLike = None) -> Selection:
     """Local search from GCS: makes the best exchange of a kept chain for another, until none gains.
 
-    With a `constraint`, it moves among allowed sets.
+    With a `constraint`, it moves among allowed sets. Where GCS's set fails a function of your own, it starts from the
+    best of 1,000 random sets.
     """
     rules = read_rules(problem, k, constraint)
     objective = read_objective(objective)

@@ -102,9 +102,6 @@ class Rules:
         self.run(kernels.find_sets, _plain(remaining | kept), _plain(kept), found)
         return found
 
-    def can_complete(self, remaining: Array, kept: Array) -> Array:
-        return self.completion(remaining, kept).sum(axis=1) > 0
-
     def roles(self, remaining: Array) -> Array:
         """What removal starts from. Each row of `remaining` must hold an allowed set."""
         if remaining.all():
@@ -118,9 +115,8 @@ class Rules:
         witness = self.completion(remaining, kept)
         result = remaining & ~witness & witness.any(axis=1, keepdims=True)
         rows, chains = np.nonzero(witness & ~kept)
-        result[rows, chains] = self.can_complete(
-            remaining[rows] & complement(chains[:, None], self.n_chains), kept[rows]
-        )
+        others = self.completion(remaining[rows] & complement(chains[:, None], self.n_chains), kept[rows])
+        result[rows, chains] = others.any(axis=1)
         return result
 
     def addable(self, kept: Array, remaining: Array | None = None) -> Array:

@@ -60,7 +60,7 @@ def test_additions_and_exchanges_are_just_those_of_allowed_sets():
         fitting = [
             masks[(masks >= own).all(1) & (masks <= left).all(1)] for own, left in zip(kept, remaining, strict=True)
         ]
-        assert rules.can_complete(remaining, kept).tolist() == [len(sets) > 0 for sets in fitting]
+        assert rules.completion(remaining, kept).any(axis=1).tolist() == [len(sets) > 0 for sets in fitting]
         assert np.array_equal(rules.addable(kept, remaining), [sets.any(axis=0) for sets in fitting] & ~kept)
         assert np.array_equal(rules.removable(remaining, kept), [(~sets).any(axis=0) for sets in fitting] & remaining)
         chosen = allowed[rng.integers(len(allowed))].tolist()

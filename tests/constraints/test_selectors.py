@@ -132,6 +132,15 @@ def test_a_function_of_the_user_is_obeyed_like_the_same_structural_constraint():
     assert baselines.random(problems, 3, constraint=apart).feasible.all()
 
 
+def test_swap_meets_a_function_that_greedy_removal_fails():
+    def even(problem, sets):
+        return (sets % 2 == 0).all(axis=1)
+
+    problems = USERS.sample(10, seed=0)
+    assert not baselines.gcs(problems, 4, constraint=even).feasible.all()
+    assert baselines.swap(problems, 4, constraint=even).feasible.all()
+
+
 @pytest.mark.parametrize("name", ["dbs", "convex", "exact"])
 def test_a_selector_that_cannot_obey_a_condition_names_those_that_can(name):
     with pytest.raises(ValueError, match=f"{name} obeys only structural constraints, and not 'crb>=70'; gcs"):
