@@ -138,9 +138,7 @@ def _constraint_notes(objective: Objective, reference: Reference, rows: list[Sum
         score = f"{floor:g} {objective.unit}".rstrip()
         if (reference.best < floor).any():
             score += ", or twice the optimum where that is lower"
-        notes.append(
-            f'An infeasible answer scores {score}. "Mean if feasible" is over a row\'s feasible answers alone.'
-        )
+        notes.append(f"An infeasible answer scores {score}.")
     return notes
 
 
@@ -176,9 +174,16 @@ def _columns(reference: Reference, objective: Objective, rows: list[Summary], is
         feasible = column(rows, "feasible_share", "Feasible", "%", "g", scale=100)
         cells = [number(_percent_rounded_down(r.feasible_share), ".1f") for r in rows]
         columns["feasible_share"] = replace(feasible, cells=cells)
+        on_mean = ['"Mean if feasible" is over a row\'s feasible answers alone.']
         is_telling = any(r.feasible_share < 1 for r in rows)
         columns["feasible_objective"] = column(
-            rows, "feasible_objective", "Mean if\nfeasible", objective.unit, value_style, shown=is_telling
+            rows,
+            "feasible_objective",
+            "Mean if\nfeasible",
+            objective.unit,
+            value_style,
+            notes=on_mean,
+            shown=is_telling,
         )
         columns["n_unsolvable"] = column(rows, "n_unsolvable", "Without a\nsolution", "", "d", shown=False)
     if is_open and not np.isnan(reference.upper_bound).any():

@@ -1,12 +1,15 @@
 """What the table of a sweep says, from the tables of its points."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 
 from isac_gym.benchmark.common.tables import Column, Columns, Sheet, fitting_style, listing, number
 from isac_gym.benchmark.sweeps.labels import Point, heading_of, point_text
 
 Sheets = Mapping[Point, Sheet]
+
+_NUMBER = re.compile(r"(?<!\S)(-?\d+(?:[,.]\d+)*)\b")
 
 
 def sheet(over: str, whole: Sheets, keys: Sequence[str] | None) -> Sheet:
@@ -87,9 +90,18 @@ def _one_below_another(over: str, sheets: Sheets, keys: Sequence[str]) -> Column
 
 
 def _notes(over: str, sheets: Sheets) -> list[str]:
-    """Each note once, with the points at which it holds unless that is all."""
-    points: dict[str, list[str]] = {}
+    """Each note once. Those that differ only in their numbers become one, as in "At k = 2 / 4: On 7 / 3 problems"."""
+    alike: dict[tuple[str, ...], list[tuple[str, list[str]]]] = {}
     for point, each in sheets.items():
-        for note in each.all_notes:
-            points.setdefault(note, []).append(point_text(point))
-    return [note if len(own) == len(sheets) else f"At {over} = {listing(own)}: {note}" for note, own in points.items()]
+        for parts in map(_NUMBER.split, each.all_notes):
+            alike.setdefault(tuple(parts[::2]), []).append((point_text(point), parts))
+    everywhere = []
+    somewhere = []
+    for group in alike.values():
+        points, versions = zip(*group, strict=True)
+        note = "".join(" / ".join(own) if len(set(own)) > 1 else own[0] for own in zip(*versions, strict=True))
+        if len(points) == len(sheets) and note == "".join(versions[0]):
+            everywhere.append(note)
+        else:
+            somewhere.append(f"At {_lower(heading_of(over))} = {' / '.join(points)}: {note}")
+    return everywhere + somewhere

@@ -95,7 +95,7 @@ def test_sweeps_and_tracking_reports_merge():
 
 
 def test_a_point_without_any_feasible_set_is_stored_and_merged(tmp_path):
-    study = SMALL | {"over": {"constraint": ["crb>=500", "crb>=0"]}, "measures": {"power": power}}
+    study = SMALL | {"over": {"constraint": ["mi>=500", "mi>=0"]}, "measures": {"power": power}}
     sweep(FIXED, **study).save(tmp_path / "earlier.json")
     both = merge(load_report(tmp_path / "earlier.json"), sweep(SWAP, **study))
     assert np.isnan(both.figure("power").axes[0].lines[1].get_ydata()).tolist() == [True, False]

@@ -184,3 +184,9 @@ def test_scenes_sweep_a_nested_field_and_merge():
     assert both[4].reference.targets.any()
     line = both.figure("rate", x="gospa", names=["myopic"]).axes[0].lines[0]
     assert line.get_xydata().tolist() == [[report["myopic"].gospa, report["myopic"].rate] for report in both.values()]
+
+
+def test_notes_that_differ_in_a_number_are_given_once_in_the_order_of_the_points(curves, tmp_path):
+    curves.save(tmp_path / "c.md", y="gap")
+    means = " / ".join(f"{report['exact'].objective:.3f}" for report in curves.values())
+    assert f"20 / 0 / 10: Gaps are to the proven optimum, whose mean is {means} bits" in (tmp_path / "c.md").read_text()
