@@ -20,12 +20,13 @@ from isac_gym.tasks import sources
 @pytest.mark.parametrize("name", [name for name in SUITES if name != "large"])
 def test_every_suite_loads_and_its_optima_stand(name):
     suite = load_suite(name)
-    assert len(suite.problems) == (200 if name in ("antenna-64", "massive", "wideband") else 1000)
+    assert len(suite.problems) == (200 if name in ("antenna-64", "massive", "wideband", "sub-arrays") else 1000)
     assert (suite.scenario, suite.k) == (PRESETS[name].scenario, PRESETS[name].k)
-    found = baselines.swap(suite.problems, suite.k, objective=suite.objective)
-    assert (found.objective <= suite.optimum.objective + 1e-8).all()
+    task = {"objective": suite.objective, "constraint": suite.constraint}
+    found = baselines.swap(suite.problems, suite.k, **task)
+    assert ((found.objective <= suite.optimum.objective + 1e-8) & suite.optimum.feasible)[found.feasible].all()
     oracle = baselines.exact if suite.objective is None else baselines.exhaustive
-    again = oracle(suite.problems[-3:], suite.k, objective=suite.objective)
+    again = oracle(suite.problems[-3:], suite.k, **task)
     np.testing.assert_allclose(again.objective, suite.optimum.objective[-3:], rtol=1e-10)
 
 
@@ -59,6 +60,19 @@ def test_an_optimum_of_another_objective_equals_plain_enumeration(name, value):
     problem = suite.problems[499]
     best = max(value(problem, list(chains)) for chains in itertools.combinations(range(16), suite.k))
     assert suite.optimum.objective[499] == pytest.approx(best, abs=1e-8)
+
+
+@pytest.mark.parametrize("number", [0, 1])
+def test_rate_crb_has_the_best_set_that_plain_enumeration_finds_feasible_or_none(number):
+    suite = load_suite("rate-crb")
+    problem = suite.problems[number]
+    feasible = []
+    for chains in map(list, itertools.product(*np.arange(32).reshape(4, 8))):
+        rate = plain_rate(problem, chains)
+        if 2 * (plain_rate_and_bound(problem, chains) - rate) >= 78:
+            feasible.append(rate)
+    assert suite.optimum.feasible[number] == bool(feasible) == (number == 0)
+    assert not feasible or suite.optimum.objective[number] == pytest.approx(max(feasible), abs=1e-8)
 
 
 def test_a_least_power_is_that_of_plain_enumeration():
