@@ -54,6 +54,17 @@ def test_a_miss_counts_only_where_the_beam_was():
     assert left[8][1][8] < 0.3 * left[0][1][8]
 
 
+@pytest.mark.parametrize("options", [{}, {"traffic": {"n_targets": 0.2}}, {"radar": {"clutter_rate": 0.3}}])
+def test_a_target_is_found_where_the_beams_have_long_seen_nothing(options):
+    walks = np.full((1, 40, 3, 2), np.nan)
+    walks[0, 30:] = [[0, 12], [10, 18], [-20, 35]]
+    walks[0, 30:, 0, 0] = np.arange(-5, 5) * 1.4  # a vehicle
+    episodes = episodes_of(20, ideal=True, walks=walks, blocking_m=0, **options)
+    while not episodes.done:
+        episodes.step(np.zeros((20, 32), bool))
+    assert episodes.found.mean() > 0.95
+
+
 def test_a_crowd_of_60_is_followed_with_all_beams_lit():
     episodes = episodes_of(4, ideal=True, traffic={"n_targets": 60, "spread": 0})
     for _ in range(40):

@@ -14,7 +14,8 @@ from isac_gym._kernels.scenes.geometry import count_points, detection_chance, le
 from isac_gym._kernels.scenes.layout import Entry, Prior, Sector, Sensor, X, Y, floats
 from isac_gym._support.types import Array
 
-LEAST_EXISTENCE = 0.02  # of a track that is kept
+LEAST_EXISTENCE = 0.02  # of a track that is kept through a slot without an echo
+_LEAST_NEWBORN = 1e-6  # of a new track. Under a beam that stays lit, any one echo is far likelier to be clutter
 _LEAST_SHARE = 0.02  # of a hypothesis that counts in a track's state
 _LEAST_CHANCE = 0.05  # of a detection where one was made, since its place is not exact
 _ROUNDS = 20  # of belief propagation
@@ -165,7 +166,7 @@ def _start_tracks(tracks: Array, detections: Array, causes: Array, prior: Prior)
     """Each takes an empty row, or else that of the least likely track, if it is likelier."""
     for j in range(len(detections)):
         existence = causes[j].newborn / (causes[j].newborn + causes[j].clutter) / causes[j].claims
-        if detections[j].user or existence < LEAST_EXISTENCE:
+        if detections[j].user or existence < _LEAST_NEWBORN:
             continue
         weakest = 0
         for i in range(len(tracks)):

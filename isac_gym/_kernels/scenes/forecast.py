@@ -120,7 +120,8 @@ def forecast(
             track.existence *= prior.survival
             if not inside(sector, track.state[X], track.state[Y]):
                 track.existence *= math.exp(-prior.slot_s / _OUTSIDE_S)
-            if track.existence < LEAST_EXISTENCE or kalman.squared_error(track) > (_LOST_CUTOFFS * prior.cutoff_m) ** 2:
+            is_unlikely = track.existence < LEAST_EXISTENCE and track.age > 0
+            if is_unlikely or kalman.squared_error(track) > (_LOST_CUTOFFS * prior.cutoff_m) ** 2:
                 _give_up(track, unfound[b], sector)
         for i in range(n_rows):
             if tracks[b, i].existence:
