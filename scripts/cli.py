@@ -13,7 +13,7 @@ from isac_gym import __version__
 from isac_gym.scripts.benchmark.command import benchmark, build_suites
 from isac_gym.scripts.benchmark.grid import grid
 from isac_gym.scripts.common.flags import expand
-from isac_gym.scripts.common.terminal import errors, spell_out_what_streams_lack
+from isac_gym.scripts.common.terminal import caution, errors, spell_out_what_streams_lack
 from isac_gym.scripts.paper.command import reproduce
 from isac_gym.scripts.select.command import select
 from isac_gym.scripts.speed.command import speed
@@ -69,7 +69,7 @@ def _root(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    errors.print(f"warning: {message}", style="yellow", soft_wrap=True)
+    caution(f"warning: {message}")
 
 
 def _cause(error: Exception) -> str:

@@ -1,7 +1,6 @@
 """`isac-gym benchmark` and `isac-gym build-suites`."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +14,7 @@ from isac_gym.scripts.benchmark.over import Over
 from isac_gym.scripts.benchmark.rows import RowFlags
 from isac_gym.scripts.benchmark.tracking import Setting, TrackingFlags, Tuning
 from isac_gym.scripts.common.file_flags import FileFlags
-from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields
+from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields, panel
 from isac_gym.scripts.common.run_flags import RunFlags, output_diverted
 from isac_gym.scripts.common.scene_flags import SceneFlags
 from isac_gym.scripts.common.task_flags import TaskFlags
@@ -30,12 +29,8 @@ _UNTUNED = (
 )
 
 
-def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-
-
-_what = partial(_option, "Problems")
-_how = partial(_option, "Output")
+_what = panel("Problems")
+_how = panel("Output")
 
 
 def benchmark(
@@ -51,13 +46,13 @@ def benchmark(
     file: Annotated[
         Path | None, typer.Argument(help="Your own channels, in place of a suite.", show_default=False)
     ] = None,
-    suite: Annotated[str | None, _what(f"A fixed test set: {', '.join(SUITE_NAMES)}.", metavar="NAME")] = None,
-    k: Annotated[int | None, _what("RF chains to keep (the suite's).", "--k", "-k")] = None,
+    suite: Annotated[str | None, _what(f"A fixed test set: {', '.join(SUITE_NAMES)}.", "NAME")] = None,
+    k: Annotated[int | None, _what("RF chains to keep (the suite's).", names="--k -k")] = None,
     objective: Annotated[
-        str | None, _what(f"Select for this, in place of mutual information: {SPELLINGS}.", metavar="NAME")
+        str | None, _what(f"Select for this, in place of mutual information: {SPELLINGS}.", "NAME")
     ] = None,
     constraint: Annotated[
-        list[str] | None, _what(f"What sets must meet (the suite's); can be repeated: {CONSTRAINTS}.", metavar="TEXT")
+        list[str] | None, _what(f"What sets must meet (the suite's); can be repeated: {CONSTRAINTS}.", "TEXT")
     ] = None,
     n_problems: Annotated[
         int | None, _what("How many to draw (1,000, or 200 over time), or the first so many of a suite or file.")
@@ -65,7 +60,7 @@ def benchmark(
     seed: Annotated[int, _what("Seed of drawn problems and of random selectors (0).")] = 0,
     time_limit: Annotated[float, _what("Seconds for the oracle on each problem (1); inf for no limit.")] = 1.0,
     over: Annotated[
-        str | None, _what("Run once for each value of a setting, such as snr-db=0,10,20.", metavar="NAME=VALUES")
+        str | None, _what("Run once for each value of a setting, such as snr-db=0,10,20.", "NAME=VALUES")
     ] = None,
 ) -> None:
     """Score agents, baselines and your own selectors or trackers on the same problems, against the optimum.
@@ -187,7 +182,7 @@ def _unusual(task: Task[Any], is_suite: bool) -> list[str]:
 def build_suites(
     run: RunFlags,
     names: Annotated[list[str] | None, typer.Argument(help="Suites to build (all).", show_default=False)] = None,
-    out: Annotated[Path | None, _how("Folder for the data files (the package's own).", metavar="FOLDER")] = None,
+    out: Annotated[Path | None, _how("Folder for the data files (the package's own).", "FOLDER")] = None,
 ) -> None:
     """Draw the suites and solve them again. The package ships the result, so this is only a check.
 

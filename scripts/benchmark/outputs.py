@@ -4,33 +4,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from isac_gym.scripts.common.file_flags import FileFlags
+from isac_gym.scripts.common.flags import panel
 from isac_gym.scripts.common.terminal import errors, output
 
-
-def _how(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Output", show_default=False)
+_how = panel("Output")
 
 
 @dataclass(frozen=True)
 class OutputFlags:
-    out: Annotated[list[Path] | None, _how("Save as .json, .csv, .md, .tex, .png, .pdf or .svg.", metavar="FILE")] = (
-        None
-    )
-    json: Annotated[bool, _how("Print the whole report as JSON instead of the table.", "--json")] = False
+    out: Annotated[list[Path] | None, _how("Save as .json, .csv, .md, .tex, .png, .pdf or .svg.", "FILE")] = None
+    json: Annotated[bool, _how("Print the whole report as JSON instead of the table.", names="--json")] = False
     measure: Annotated[
-        list[str] | None, _how("Add a column: this objective, on the chosen sets.", metavar="LABEL=OBJECTIVE")
+        list[str] | None, _how("Add a column: this objective, on the chosen sets.", "LABEL=OBJECTIVE")
     ] = None
     show: Annotated[
-        str | None, _how("The table's columns, such as objective,gap. A sweep draws the first.", metavar="NAMES")
+        str | None, _how("The table's columns, such as objective,gap. A sweep draws the first.", "NAMES")
     ] = None
-    against: Annotated[
-        str | None, _how("Draw a sweep against this column, in place of the setting.", metavar="NAME")
-    ] = None
-    caption: Annotated[str | None, _how("Of a .tex or .md table.", metavar="TEXT")] = None
-    label: Annotated[str | None, _how("Of a .tex table, such as tab:rates.", metavar="TEXT")] = None
+    against: Annotated[str | None, _how("Draw a sweep against this column, in place of the setting.", "NAME")] = None
+    caption: Annotated[str | None, _how("Of a .tex or .md table.", "TEXT")] = None
+    label: Annotated[str | None, _how("Of a .tex table, such as tab:rates.", "TEXT")] = None
 
     def check(self, picture: Path | None, file: Path | None, reading: FileFlags, is_sweep: bool) -> None:
         """Before the run. `picture` is that of --plot-powers, and `file` the input."""

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
+from isac_gym.scripts.common.flags import panel
 from isac_gym.scripts.common.terminal import errors
 from isac_gym.tasks.sources import Traced
 from isac_gym.tasks.task import SCENES, Task
@@ -14,8 +14,7 @@ from isac_gym.tasks.task import SCENES, Task
 Setting = tuple[str, Any]  # the name of what a sweep varies, and one of its values
 
 
-def _when(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Selection over time", show_default=False)
+_when = panel("Selection over time")
 
 
 @dataclass(frozen=True)
@@ -23,21 +22,19 @@ class TrackingFlags:
     switch_cost: Annotated[
         float | None, _when("Bits for a change of the set (0.5), or in a scene for a chain turned on (0.15).")
     ] = None
-    tune: Annotated[bool, _when("Outside a suite, first tune the baselines that can be tuned.", "--tune")] = False
+    tune: Annotated[bool, _when("Outside a suite, first tune the baselines that can be tuned.", names="--tune")] = False
     tune_share: Annotated[
         float | None,
         _when(
             "Tune on this share of a file's traces or walks, the first ones, and score only the others.",
-            metavar="SHARE",
+            "SHARE",
         ),
     ] = None
     plot_powers: Annotated[
         Path | None,
-        _when("Draw each tracker's chains on a trace's true powers: .png, .pdf or .svg.", metavar="FILE"),
+        _when("Draw each tracker's chains on a trace's true powers: .png, .pdf or .svg.", "FILE"),
     ] = None
-    plot_trace: Annotated[int | None, _when("The trace to draw, from 0 (the first that is scored).", metavar="N")] = (
-        None
-    )
+    plot_trace: Annotated[int | None, _when("The trace to draw, from 0 (the first that is scored).", "N")] = None
 
     @property
     def tunes(self) -> bool:

@@ -7,7 +7,7 @@ import sys
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -16,28 +16,14 @@ from isac_gym.io import ProblemFile, read_problems
 from isac_gym.io._variables import MisreadError
 from isac_gym.io.channels.problem_file import as_whole_traces
 from isac_gym.io.opening.files import files_of
-from isac_gym.scripts.common.flags import LinkFlags, given_fields, parse_numbers
-from isac_gym.scripts.common.terminal import errors
+from isac_gym.scripts.common.flags import LinkFlags, given_fields, panel, parse_numbers
+from isac_gym.scripts.common.terminal import caution, errors
 
-
-def _file(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Channel file", show_default=False)
-
-
-def _measured(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Measured powers and logs", show_default=False)
-
-
-def _band(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Paths and subcarriers of a channel file", show_default=False)
-
-
-def _panel(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Transmit array of a channel file", show_default=False)
-
-
-def _sensing(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Sensing for a channel file", show_default=False)
+_file = panel("Channel file")
+_measured = panel("Measured powers and logs")
+_band = panel("Paths and subcarriers of a channel file")
+_panel = panel("Transmit array of a channel file")
+_sensing = panel("Sensing for a channel file")
 
 
 def _numbers_or_name(text: str) -> list[float] | str:
@@ -59,12 +45,16 @@ class FileFlags:
     layout: Annotated[
         str | None, _file("The axes and element order of sionna, sionna-rt, deepmimo or quadriga; matlab's order.")
     ] = None
-    wideband: Annotated[bool, _file("Select one set for all of a layout's subcarriers.", "--wideband")] = False
-    conjugate: Annotated[bool, _file("Conjugate the channel, if the file holds its Hermitian.", "--conjugate")] = False
-    normalize: Annotated[bool, _file("Scale each realization to unit mean gain per entry.", "--normalize")] = False
-    skip_invalid: Annotated[bool, _file("Leave out realizations with NaN or Inf; cut traces.", "--skip-invalid")] = (
+    wideband: Annotated[bool, _file("Select one set for all of a layout's subcarriers.", names="--wideband")] = False
+    conjugate: Annotated[
+        bool, _file("Conjugate the channel, if the file holds its Hermitian.", names="--conjugate")
+    ] = False
+    normalize: Annotated[bool, _file("Scale each realization to unit mean gain per entry.", names="--normalize")] = (
         False
     )
+    skip_invalid: Annotated[
+        bool, _file("Leave out realizations with NaN or Inf; cut traces.", names="--skip-invalid")
+    ] = False
     decimal: Annotated[str | None, _file("Text: the decimal mark, point or comma (detected).")] = None
     skip_rows: Annotated[int | None, _file("Text: lines above the numbers (detected).")] = None
     skip_columns: Annotated[int | None, _file("Text: columns of labels on the left (none).")] = None
@@ -151,7 +141,7 @@ class FileFlags:
             file = file.snapshots if snapshots else as_whole_traces(file.snapshots)
         errors.print("\n".join(map(printable, file.description.split("\n"))), soft_wrap=True)
         for message in dict.fromkeys(str(warning.message) for warning in caught):
-            errors.print(f"warning: {printable(message)}", style="yellow", soft_wrap=True)
+            caution(f"warning: {printable(message)}")
         return file
 
 

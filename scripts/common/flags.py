@@ -69,24 +69,21 @@ def parse_numbers(text: str, flag: str, pair: str) -> float | tuple[float, ...]:
     return numbers[0] if len(numbers) == 1 else numbers
 
 
-def _link(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Link", show_default=False)
+def option(text: str, metavar: str | None = None, *, names: str = "", title: str | None = None) -> Any:
+    """A flag whose help `text` says its default itself. `names`, such as "--k -k", replace its parameter's."""
+    return typer.Option(*names.split(), help=text, metavar=metavar, rich_help_panel=title, show_default=False)
 
 
-def _array(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Generated problems", show_default=False)
+def panel(title: str) -> Callable[..., Any]:
+    """`option` for the flags that the help shows under this title."""
+    return functools.partial(option, title=title)
 
 
-def _panel(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Transmit array, generated or in a file", show_default=False)
-
-
-def _band(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Subcarriers, generated or of a file's paths", show_default=False)
-
-
-def _motion(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Generated trajectories", show_default=False)
+_link = panel("Link")
+_array = panel("Generated problems")
+_panel = panel("Transmit array, generated or in a file")
+_band = panel("Subcarriers, generated or of a file's paths")
+_motion = panel("Generated trajectories")
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+from isac_gym.scripts.common.flags import panel
 
-
-def _run(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Long runs", show_default=False)
+_run = panel("Long runs")
 
 
 @dataclass(frozen=True)

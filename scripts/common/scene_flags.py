@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from isac_gym._support.checks import check_choice
 from isac_gym.model.scene.models import Scene
 from isac_gym.scenes import read_walks
-from isac_gym.scripts.common.flags import given_fields, parse_numbers, refuse_flags
+from isac_gym.scripts.common.flags import given_fields, panel, parse_numbers, refuse_flags
 from isac_gym.scripts.common.terminal import errors
 
 _PARTS = "traffic", "radar"
@@ -24,8 +23,7 @@ _OF_TABLES = {"columns": "columns", "decimal": "decimal", "skip_rows": "skip_row
 _OF_WALKS = "station", "facing_deg", "time_unit", "length_unit", "max_gap_s"
 
 
-def _flag(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Scenes", show_default=False)
+_flag = panel("Scenes")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -17,3 +17,7 @@ def spell_out_what_streams_lack() -> None:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELL_OUT)
+
+
+def caution(text: str) -> None:
+    errors.print(text, style="yellow", soft_wrap=True)

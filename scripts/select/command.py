@@ -3,7 +3,7 @@
 import json
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 import numpy as np
 import typer
@@ -23,9 +23,9 @@ from isac_gym.objectives.reading import SPELLINGS, read_objective
 from isac_gym.objectives.stored import objective_to_json, unrecorded
 from isac_gym.objectives.wording import floor_cause, floor_note, precoder_notes
 from isac_gym.scripts.common.file_flags import FileFlags
-from isac_gym.scripts.common.flags import LinkFlags
+from isac_gym.scripts.common.flags import LinkFlags, option
 from isac_gym.scripts.common.run_flags import RunFlags, output_diverted
-from isac_gym.scripts.common.terminal import errors, progress_bar
+from isac_gym.scripts.common.terminal import caution, errors, progress_bar
 from isac_gym.scripts.select.method import entrant_of, find_method
 from isac_gym.scripts.select.results import Columns, Settings, results_of
 from isac_gym.scripts.select.search import Findings
@@ -52,39 +52,37 @@ _BETTER_TRACKERS = (
 )
 
 
-def _option(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
-
-
 def select(
     reading: FileFlags,
     link: LinkFlags,
     run: RunFlags,
     file: Annotated[Path, typer.Argument(help=_FILE)],
-    k: Annotated[int | None, _option("RF chains to keep.", "--k", "-k")] = None,
+    k: Annotated[int | None, option("RF chains to keep.", names="--k -k")] = None,
     method: Annotated[
         str,
-        _option(
+        option(
             "A baseline such as gcs (the default), swap, tabu or exact; along a time axis, a tracker such as "
             "adaptive or ucb (the default there); or an agent's name or path."
         ),
     ] = "gcs",
     objective: Annotated[
         str | None,
-        _option(f"Select for this, in place of mutual information or an agent's own: {SPELLINGS}.", metavar="NAME"),
+        option(f"Select for this, in place of mutual information or an agent's own: {SPELLINGS}.", "NAME"),
     ] = None,
     constraint: Annotated[
         list[str] | None,
-        _option(f"What sets must meet, in place of an agent's own; can be repeated: {CONSTRAINTS}.", metavar="TEXT"),
+        option(f"What sets must meet, in place of an agent's own; can be repeated: {CONSTRAINTS}.", "TEXT"),
     ] = None,
-    time_limit: Annotated[float | None, _option("Seconds for exact on each problem (no limit).")] = None,
-    samples: Annotated[int, _option("An agent keeps the best of N rollouts (1).", metavar="N")] = 1,
-    seed: Annotated[int, _option("Seed of random and tabu, and of an agent's rollouts (0).")] = 0,
-    allow_pickle: Annotated[bool, _option("Load an SB3 zip file, which can run any code.", "--allow-pickle")] = False,
-    as_json: Annotated[bool, _option("Print every result as JSON instead of the summary.", "--json")] = False,
-    out: Annotated[Path | None, _option("Save as .csv, .npz or .mat (which counts from 1).", metavar="FILE")] = None,
-    switch_cost: Annotated[float | None, _option("Bits that a tracker pays for a change of its set (0.5).")] = None,
-    vec_normalize: Annotated[Path | None, _option("What VecNormalize.save wrote for the zip.", metavar="FILE")] = None,
+    time_limit: Annotated[float | None, option("Seconds for exact on each problem (no limit).")] = None,
+    samples: Annotated[int, option("An agent keeps the best of N rollouts (1).", "N")] = 1,
+    seed: Annotated[int, option("Seed of random and tabu, and of an agent's rollouts (0).")] = 0,
+    allow_pickle: Annotated[
+        bool, option("Load an SB3 zip file, which can run any code.", names="--allow-pickle")
+    ] = False,
+    as_json: Annotated[bool, option("Print every result as JSON instead of the summary.", names="--json")] = False,
+    out: Annotated[Path | None, option("Save as .csv, .npz or .mat (which counts from 1).", "FILE")] = None,
+    switch_cost: Annotated[float | None, option("Bits that a tracker pays for a change of its set (0.5).")] = None,
+    vec_normalize: Annotated[Path | None, option("What VecNormalize.save wrote for the zip.", "FILE")] = None,
     context: typer.Context = None,  # type: ignore[assignment]
 ) -> None:
     """Select RF chains for each channel in a file, or for each slot of its traces.
@@ -144,28 +142,27 @@ def select(
 
     results = results_of(read, np.arange(len(read.numbers)), columns, settings)
     _print(results, read, as_json)
+    count = len(read.numbers)
     if "optimal" in columns and (n_open := np.sum(~columns["optimal"])):
-        count = len(read.numbers)
-        warning = f"warning: time ran out on {n_open} of {count} problems, whose selections may not be optimal"
-        errors.print(warning, style="yellow", soft_wrap=True)
+        caution(f"warning: time ran out on {n_open} of {count} problems, whose selections may not be optimal")
     if "floored" in columns and (n_floored := columns["floored"].sum()):
-        where = f"{n_floored:,} of the {len(read.numbers):,} chosen sets"
+        where = f"{n_floored:,} of the {count:,} chosen sets"
         first = columns["floored"].argmax()
         cause = floor_cause(goal, read.problems[first]) or "a larger --k may help"
         warning = (
             f"warning: {goal.name} has no value on {where}, which count as {floor_note(goal)}; "
             f"in realization {read.numbers[first]}, {cause}"
         )
-        errors.print(printable(warning), style="yellow", soft_wrap=True)
+        caution(printable(warning))
     if "feasible" in columns and (n_infeasible := np.sum(~columns["feasible"])):
         advice = "no set meets it there" if method == "exhaustive" else "--method exhaustive shows whether any does"
-        where = f"{n_infeasible:,} of the {len(read.numbers):,} chosen sets"
-        errors.print(printable(f"warning: {where} do not meet {limits.name}; {advice}"), style="yellow", soft_wrap=True)
+        where = f"{n_infeasible:,} of the {count:,} chosen sets"
+        caution(printable(f"warning: {where} do not meet {limits.name}; {advice}"))
     if read.problems.channel_estimate is not None:
         for note in precoder_notes(goal):
-            errors.print(f"note: {note}", style="yellow", soft_wrap=True)
+            caution(f"note: {note}")
     if method == "ucb":
-        errors.print(_BETTER_TRACKERS, style="yellow", soft_wrap=True)
+        caution(_BETTER_TRACKERS)
     if out is not None:
         results.write(out)
         counting = " (indices count from 1)" if out.suffix.lower() == ".mat" else ""
