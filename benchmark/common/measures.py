@@ -76,7 +76,7 @@ def with_measures(
     sheet: Sheet, settings: Mapping[str, Any], rows: Mapping[str, Any], results: Mapping[str, Outcome]
 ) -> Sheet:
     """With a column for each of the settings' `measures`, after the first column of figures."""
-    records = [dict(record) for record in sheet.records]
+    records = sheet.records
     sets = "the chosen sets, feasible or not" if "constraint" in settings else "the chosen sets"
     added = {}
     for i, (name, about) in enumerate(settings["measures"].items()):
@@ -85,12 +85,12 @@ def with_measures(
             row = rows.get(record["name"])  # a reference row has no measures
             value, interval = (row.measures[name], row.measure_intervals[name]) if row else (math.nan, NO_INTERVAL)
             figures.append(SimpleNamespace(value=value, value_interval=interval))
-            record |= {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
         notes = [f'"{name}" is {heading(objective_from_json(about))} on {sets}.']
         floor = -math.inf if about["floor"] is None else about["floor"]
         if any(each.measured is not None and (each.measured[..., i] <= floor).any() for each in results.values()):
             notes.append(f"Where it has no value, the means count its floor, {floor:g}.")
         style = fitting_style((each.value for each in figures), 3)
         added[name] = column(figures, "value", printable(name), about["unit"], style, notes=[" ".join(notes)])
+        records = [record | added[name].fields(name, row) for row, record in enumerate(records)]
     columns = list(sheet.columns.items())
     return dataclasses.replace(sheet, columns=dict([*columns[:2], *added.items(), *columns[2:]]), records=records)

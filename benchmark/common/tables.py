@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from isac_gym._support.text import printable
+from isac_gym._support.types import Array
 from isac_gym.benchmark.common.results import Outcome
 from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 
@@ -29,6 +30,11 @@ class Column:
     @property
     def title(self) -> str:
         return self.heading.replace("\n", " ")
+
+    def fields(self, key: str, row: int) -> dict[str, float]:
+        """One row's figure and the ends of its interval, for a record."""
+        low, high = self.intervals[row]
+        return {key: self.values[row], f"{key}_low": low, f"{key}_high": high}
 
 
 Columns = dict[str, Column]  # by the name that `columns=` takes, which is the summary's field where it has one
@@ -92,8 +98,7 @@ class Sheet:
         record = self.records[row]
         if wanted[0] in record:
             return {name: record[name] for name in wanted if name in record}
-        own = self.columns[key]  # which the whole record has under another name
-        return dict(zip(wanted, [own.values[row], *own.intervals[row]], strict=True))
+        return self.columns[key].fields(key, row)  # which the whole record has under another name
 
 
 def column_keys(keys: Sequence[str]) -> list[str]:
@@ -152,6 +157,8 @@ def shared_notes(results: Mapping[str, Outcome], noun: str) -> list[str]:
     """The notes on intervals and on failures, for results over problems or over trajectories."""
     seeds = " and training seeds" if any(len(result.scores) > 1 for result in results.values()) else ""
     lines = [f"Intervals are 95 %, from a paired bootstrap over {plural(noun)}{seeds}."]
+    if all(result.scores.shape[1] == 1 for result in results.values()):
+        lines = [f"One {noun} gives no intervals."]
     for name, result in results.items():
         if result.failures:
             first = result.failures[0]
@@ -161,6 +168,12 @@ def shared_notes(results: Mapping[str, Outcome], noun: str) -> list[str]:
                 f"First on {noun} {first.problem}: {first.message}"
             )
     return lines
+
+
+def extent(n_steps: Array, noun: str) -> str:
+    """As in "3 episodes of 50 to 80 slots". Initial access is a slot and no step."""
+    slots = " to ".join(dict.fromkeys(f"{n + 1:,}" for n in (min(n_steps), max(n_steps))))
+    return f"{count(len(n_steps), noun)} of {slots} slots"
 
 
 def listing(parts: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ from isac_gym.benchmark.common.tables import (
     closing_columns,
     column,
     count,
+    extent,
     flat,
     names,
     shared_notes,
@@ -30,27 +31,23 @@ def sheet(
     settings: Mapping[str, Any], reference: SceneReference, results: Mapping[str, SceneResult], rows: list[SceneSummary]
 ) -> Sheet:
     n_episodes = len(reference.numbers)
-    lengths = reference.ideal.n_steps + 1
-    slots = f"{lengths.max():,}" if lengths.min() == lengths.max() else f"{lengths.min():,} to {lengths.max():,}"
+    n_steps = reference.ideal.n_steps
     prices = "".join(f", {name} = {price:g}" for name, price in _prices(settings).items())
     reward = "" if settings["reward"] is None else f", reward {settings['reward']}"
-    size = f"{count(n_episodes, 'episode')} of {slots} slots"
+    size = extent(n_steps, "episode")
     title = f"{settings['description']}: {size}, k = {settings['k']}{reward}{prices}"
 
     notes = ["† Not achievable: it serves by swap on the true channel at no cost, while its filter has all beams lit."]
-    if lengths.min() < lengths.max():
+    if n_steps.min() < n_steps.max():
         notes.append("Means are over all slots after initial access, so a longer episode counts more.")
-    shared = shared_notes(results, "episode")
-    if n_episodes == 1:
-        shared[0] = "One episode gives no intervals."
+    notes += shared_notes(results, "episode")
     users = _user_columns(rows)
     records = [flat(row) for row in rows]
     for key, each in users.items():
-        for record, value, (low, high) in zip(records, each.values, each.intervals, strict=True):
-            record |= {key: value, f"{key}_low": low, f"{key}_high": high}
+        records = [record | each.fields(key, row) for row, record in enumerate(records)]
     columns = _reward_columns(settings, reference, rows) | _rate_columns(settings, rows) | users
     columns |= _sensing_columns(settings, reference, rows) | closing_columns(rows, "slot")
-    return Sheet(title, columns, notes + shared, records, _subject(settings, n_episodes), _facts(settings))
+    return Sheet(title, columns, notes, records, _subject(settings, n_episodes), _facts(settings))
 
 
 def _subject(settings: Mapping[str, Any], n_episodes: int) -> str:

@@ -13,6 +13,7 @@ from isac_gym.benchmark.common.tables import (
     closing_columns,
     column,
     count,
+    extent,
     flat,
     names,
     shared_notes,
@@ -28,26 +29,15 @@ def sheet(
     rows: list[TrackingSummary],
 ) -> Sheet:
     n_unproven = int(reference.n_unproven.sum())
-    shared = shared_notes(results, "trajectory")
-    if len(reference.numbers) == 1:
-        shared[0] = "One trajectory gives no intervals."
     records = [flat(row) | {"n_unproven": n_unproven} for row in rows]
+    size = extent(reference.n_steps, "trajectory")
     return Sheet(
-        _title(settings, reference),
+        f"{settings['description']}: {size}, k = {settings['k']}, {settings['switch_cost']:g} bits for a switch",
         _columns(settings, reference, rows),
-        _notes(settings, reference) + shared,
+        _notes(settings, reference) + shared_notes(results, "trajectory"),
         records,
         subject=captions.subject(settings, len(reference.numbers), "trajectory"),
         facts=[*captions.facts(settings), f"a cost of {settings['switch_cost']:g} bits for a switch"],
-    )
-
-
-def _title(settings: Mapping[str, Any], reference: TrackingReference) -> str:
-    lengths = reference.n_steps + 1
-    slots = f"{lengths.max():,}" if lengths.min() == lengths.max() else f"{lengths.min():,} to {lengths.max():,}"
-    return (
-        f"{settings['description']}: {count(len(lengths), 'trajectory')} of {slots} slots, "
-        f"k = {settings['k']}, {settings['switch_cost']:g} bits for a switch"
     )
 
 
