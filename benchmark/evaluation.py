@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,13 @@ from isac_gym import Problem, Scenario
 from isac_gym._support.checks import MAX_SEED, check_float, check_int
 from isac_gym.benchmark.common.running import Request
 from isac_gym.benchmark.scene.evaluation import evaluate_schedulers
+from isac_gym.benchmark.scene.report import SceneReport
 from isac_gym.benchmark.selection.evaluation import evaluate_selectors
+from isac_gym.benchmark.selection.report import Report
 from isac_gym.benchmark.tracking.evaluation import evaluate_trackers
+from isac_gym.benchmark.tracking.report import TrackingReport
 from isac_gym.constraints.reading import ConstraintLike, read_constraint
+from isac_gym.model.presets import SceneSuiteName, SelectionSuiteName, TrackingSuiteName
 from isac_gym.model.scene.models import Scene
 from isac_gym.model.trajectories import AnyMobility
 from isac_gym.objectives.reading import ObjectiveLike, read_objective
@@ -31,8 +35,56 @@ _EVALUATORS: dict[TaskKind, Callable[..., Any]] = {
 }
 
 
-def evaluate(
-    selectors: Mapping[str, Any],
+Entrants = Mapping[str, Any]
+Walks = ArrayLike | Sequence[ArrayLike]
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `evaluate` that do not tell which kind of report it returns."""
+
+    k: int | None
+    objective: ObjectiveLike
+    constraint: ConstraintLike
+    reward: RewardLike
+    sensing_price: float | None
+    switch_cost: float | None
+    chain_cost: float | None
+    measures: Mapping[str, ObjectiveLike] | None
+    n_problems: int | None
+    seed: int
+    time_limit: float | None
+    numbers: Sequence[int] | np.ndarray | None
+    description: str | None
+    jobs: int
+    scheduler: str | None
+    checkpoint: str | os.PathLike[str] | None
+    progress: Callable[[int, int], None] | None
+
+
+@overload
+def evaluate(selectors: Entrants, *, suite: SelectionSuiteName, **options: Unpack[Options]) -> Report: ...
+@overload
+def evaluate(selectors: Entrants, *, suite: TrackingSuiteName, **options: Unpack[Options]) -> TrackingReport: ...
+@overload
+def evaluate(selectors: Entrants, *, suite: SceneSuiteName, **options: Unpack[Options]) -> SceneReport: ...
+@overload
+def evaluate(selectors: Entrants, *, problems: Problem, **options: Unpack[Options]) -> Report: ...
+@overload
+def evaluate(selectors: Entrants, *, trajectories: Trajectories, **options: Unpack[Options]) -> TrackingReport: ...
+@overload
+def evaluate(selectors: Entrants, *, scenario: Scenario, switch_cost: float, **options: Any) -> TrackingReport: ...
+@overload
+def evaluate(selectors: Entrants, *, scenario: Scenario, **options: Unpack[Options]) -> Report: ...
+@overload
+def evaluate(selectors: Entrants, *, mobility: AnyMobility, **options: Any) -> TrackingReport: ...
+@overload
+def evaluate(selectors: Entrants, *, scene: Scene, **options: Unpack[Options]) -> SceneReport: ...
+@overload
+def evaluate(selectors: Entrants, *, walks: Walks, **options: Any) -> SceneReport: ...
+@overload
+def evaluate(selectors: Entrants, **options: Any) -> Any: ...
+def evaluate(  # type: ignore[misc]
+    selectors: Entrants,
     *,
     suite: str | None = None,
     scenario: Scenario | None = None,
@@ -40,7 +92,7 @@ def evaluate(
     trajectories: Trajectories | None = None,
     mobility: AnyMobility | None = None,
     scene: Scene | None = None,
-    walks: ArrayLike | Sequence[ArrayLike] | None = None,
+    walks: Walks | None = None,
     reward: RewardLike = None,
     sensing_price: float | None = None,
     switch_cost: float | None = None,

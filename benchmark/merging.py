@@ -3,8 +3,8 @@
 import copy
 import dataclasses
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from isac_gym.benchmark.sweeps.labels import naming, point_text
 from isac_gym.benchmark.sweeps.report import Sweep
 
 AnyReport = BaseReport[Any, Any, Any]
+Merged = TypeVar("Merged", bound=AnyReport | Sweep)
 
 # Settings that change no entrant's score. The seed may, and then the reports' own arrays show it.
 _INCIDENTAL = "description", "file", "versions", "time_limit", "seed", "rival", "measures", "n_lone_slots"
 
 
-def merge(*reports: Any) -> Any:
+def merge(*reports: Merged) -> Merged:
     """Join reports of the same problems, or sweeps over the same values, as if their entrants had run together.
 
     Intervals and `compare` are paired across all rows. Reports that differ in their problems, k, objective, constraint
@@ -33,7 +34,8 @@ def merge(*reports: Any) -> Any:
             f"merge takes reports of one kind, or sweeps, as in merge(earlier, later), but got "
             f"{' and '.join(kinds) or 'nothing'}; load_report reads a file"
         )
-    return _merge_sweeps(reports) if isinstance(reports[0], Sweep) else _merge_reports(reports)
+    join: Callable[..., Any] = _merge_sweeps if isinstance(reports[0], Sweep) else _merge_reports
+    return join(reports)
 
 
 def _merge_sweeps(sweeps: Sequence[Sweep]) -> Sweep:

@@ -19,7 +19,7 @@ __all__ = ["PICTURES", "SUFFIXES", "Report", "check_output", "load_report", "to_
 _KINDS = {kind.FORMAT: kind for kind in (selection, tracking, scene)}
 
 
-def load_report(path: str | os.PathLike[str]) -> Any:
+def load_report(path: str | os.PathLike[str]) -> Report | tracking.TrackingReport | scene.SceneReport | sweeps.Sweep:
     """Read a report of any kind, or a `Sweep`, that was saved as JSON. Its summaries are computed again."""
     newest = {name: kind.FORMAT_VERSION for name, kind in _KINDS.items()}
     content = read_versioned(Path(path), newest | {sweeps.FORMAT: sweeps.FORMAT_VERSION})

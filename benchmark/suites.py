@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any, overload
 
 from isac_gym._support.checks import check_choice
 from isac_gym.benchmark.common.suite_files import DATA
@@ -13,7 +13,7 @@ from isac_gym.benchmark.selection import suites as selection
 from isac_gym.benchmark.selection.suites import SUITES, Suite
 from isac_gym.benchmark.tracking import suites as tracking
 from isac_gym.benchmark.tracking.suites import TRACKING_SUITES, TrackingSuite
-from isac_gym.model.presets import TrackingSuiteName
+from isac_gym.model.presets import SceneSuiteName, SelectionSuiteName, TrackingSuiteName
 from isac_gym.tasks.reading import SUITE_NAMES, suite_task
 from isac_gym.tasks.task import SCENES, SELECTION, TRACKING
 
@@ -29,11 +29,13 @@ def check_suite(name: str) -> str:
 
 
 @overload
-def load_suite(name: TrackingSuiteName) -> TrackingSuite: ...  # type: ignore[overload-overlap]
+def load_suite(name: SelectionSuiteName) -> Suite: ...
 @overload
-def load_suite(name: Literal["street"]) -> SceneSuite: ...  # type: ignore[overload-overlap]
+def load_suite(name: TrackingSuiteName) -> TrackingSuite: ...
 @overload
-def load_suite(name: str) -> Suite: ...
+def load_suite(name: SceneSuiteName) -> SceneSuite: ...
+@overload
+def load_suite(name: str) -> Suite | TrackingSuite | SceneSuite: ...
 def load_suite(name: str) -> Any:
     """Draw a suite's problems, and verify every one against its stored checksums and best set.
 

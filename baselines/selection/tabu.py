@@ -36,7 +36,8 @@ def tabu(
     A step makes the best exchange that is allowed, even at a loss. A chain that has just moved may not move back for a
     random number of steps, unless that gives the best set since the last restart. After 30 steps without a better set
     it restarts, from a random set or from the best one shifted along the array: on a line, sets with the same spacings
-    are about equally good, and many exchanges apart. No clock is read, and `effort=0` is `swap`.
+    are about equally good, but many exchanges apart. The result does not depend on the machine's speed, and `effort=0`
+    is `swap`.
 
     Args:
         effort: the number of steps. A step scores all k (N - k) exchanges and makes one, or restarts. More steps

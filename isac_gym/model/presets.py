@@ -37,6 +37,12 @@ class ScenePreset:
     chain_cost: float
 
 
+# By these, editors know what a function returns for the name of a suite.
+_InformationSuiteName = Literal["paper", "antenna", "antenna-64", "codebook", "massive", "noisy", "wideband", "large"]
+SelectionSuiteName = Literal[_InformationSuiteName, "users", "least-power", "crb", "sub-arrays", "fluid", "rate-crb"]
+TrackingSuiteName = Literal["mobile", "mobile-64", "roaming"]
+SceneSuiteName = Literal["street"]
+
 PRESETS = {
     "paper": Preset(Scenario(), 8),
     "antenna": Preset(Scenario(domain="antenna"), 4),
@@ -66,7 +72,6 @@ PRESETS = {
     ),
 }
 
-TrackingSuiteName = Literal["mobile", "mobile-64", "roaming"]  # by which editors know what a function returns
 TRACKING_PRESETS = {
     "mobile": TrackingPreset(Scenario(csi_error_db=-10.0), 4, 0.5, Mobility()),
     "mobile-64": TrackingPreset(Scenario(n_tx=64, csi_error_db=-10.0), 4, 0.5, Mobility()),

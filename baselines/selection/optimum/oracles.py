@@ -221,7 +221,7 @@ def _search_shortlist(
 
 
 def bracket(problem: Problem, k: int, effort: int = 20_000, constraint: ConstraintLike = None) -> ExactSelection:
-    """For problems too hard to prove: a long `tabu` search's set, and the relaxation's bound. No clock is read."""
+    """For problems too hard to prove: a long `tabu` search's set, and the relaxation's bound. It has no time limit."""
     truth = problem.replace(channel_estimate=None).flatten()
     refuse_conditions(constraint, "the bound")
     rules = read_rules(problem, k, constraint)
