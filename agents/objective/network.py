@@ -42,7 +42,7 @@ class ObjectiveNetwork(nn.Module):
     """Logits for the remaining chains, from the objective's contributions and pairs. It runs at any N and K.
 
     Attributes:
-        staged: whether an agent removes several chains each time that it asks the network. Those from version 4 on do.
+        staged: whether an agent removes several chains each time that it asks the network. Training makes it so.
         constrained: whether it also reads the constraint.
         unit: the usual difference between the best set and the next, in the objective's own unit. Training measures it.
     """
@@ -77,9 +77,8 @@ class ObjectiveNetwork(nn.Module):
         """Take its weights. Those of features that it did not have start at 0."""
         own = self.state_dict()
         for name, weights in parent.state_dict().items():
-            own[name] = (
-                functional.pad(weights, (0, own[name].shape[1] - weights.shape[1])) if weights.ndim == 2 else weights
-            )
+            padding = (0, own[name].shape[1] - weights.shape[1]) if weights.ndim == 2 else ()
+            own[name] = functional.pad(weights, padding)
         self.load_state_dict(own)
 
     def begin(self, problems: Problem, objective: Objective, rules: Rules) -> Stages:

@@ -16,10 +16,8 @@ _OBJECTIVE_STEPS = 30_000
 
 def _run(request: Request) -> SelectorRun:
     settings = make_settings(TrainSettings, request.fields, "does not apply to a selector")
-    completed = (
-        _for_information if request.task.objective.is_information and not request.task.constraint else _for_objective
-    )
-    settings = completed(request, settings).resolved()
+    is_plain = request.task.objective.is_information and not request.task.constraint
+    settings = (_for_information if is_plain else _for_objective)(request, settings).resolved()
     data = Mixture(settings.n_validation) if request.mixture else TrainingSet.of(request.task, settings.n_validation)
     return SelectorRun(data, settings, request.parent, request.device)
 
@@ -65,14 +63,12 @@ def _for_objective(request: Request, settings: TrainSettings) -> TrainSettings:
 
 def _continuing(settings: TrainSettings, parent: StoredAgent) -> TrainSettings:
     """The settings with this agent's network."""
-    if isinstance(parent, Agent) and parent.objective is not None:
+    if isinstance(parent, Agent) and (goal := parent.objective or parent.constraint):
         raise ValueError(
-            f"the agent to start from is for the objective {parent.objective.name}, and this run is for mutual "
-            "information; start from general"
+            f"the agent to start from is for {goal.name}, and this run is for mutual information alone; "
+            "start from general"
         )
-    if isinstance(parent, Agent) and kind_of(parent.network) == "objective":
-        raise ValueError("the agent to start from is for a constraint, and this run has none; start from general")
-    if not isinstance(parent, Agent) or kind_of(parent.network) == "mlp":
+    if not isinstance(parent, Agent) or kind_of(parent.network) not in ("general", "equivariant"):
         raise ValueError("training can start only from a selector with the general or the equivariant network")
     settings = inherit(settings, {"network": kind_of(parent.network), **parent.network.sizes})
     if settings.imitation_steps is None:

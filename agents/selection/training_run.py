@@ -54,6 +54,7 @@ class SelectorRun(Run[Network]):
         self, data: TrainingSet | Mixture, settings: TrainSettings, parent: StoredAgent | None, device: torch.device
     ) -> None:
         self.data = data
+        self.is_plain = data.objective.is_information and not data.constraint
         self.masked = settings.algorithm != "ppo"
         self.gap = "gap_percent" if data.objective.is_information else "gap"
         self.scalars = "objective", "margin_over_gcs", self.gap
@@ -65,16 +66,15 @@ class SelectorRun(Run[Network]):
             coverage = spanning(coverage, smaller[-1].coverage) if smaller else coverage
             policy, phases = _ppo_training(data, smaller, settings, parent, device)
         super().__init__(policy, phases, settings, data.description, coverage, parent)
-        self.checkpoint_version = max(
-            format_version(self.best, data.objective, data.constraint), 1 if parent is None else 2
-        )
+        oldest = 1 if parent is None else 2
+        self.checkpoint_version = max(oldest, format_version(self.best, data.objective, data.constraint))
 
     def actor(self) -> Network:
         return copy.deepcopy(self.policy) if isinstance(self.policy, GeneralNetwork) else actor_of(self.policy)
 
     def reference(self) -> dict[str, float]:
         """The mean objective of the classical selectors, and of the best sets that a fixed effort finds."""
-        rivals = _INFORMATION_RIVALS if self.data.objective.is_information and not self.data.constraint else _RIVALS
+        rivals = _INFORMATION_RIVALS if self.is_plain else _RIVALS
         return {name: self._rival(name) for name in rivals} | {"oracle": self._mean(self._played(self._oracle))}
 
     def _bound(self, selector: Callable[..., Selection]) -> Selector:
@@ -96,12 +96,11 @@ class SelectorRun(Run[Network]):
     def _oracle(self, problems: Problem, k: int) -> Selection:
         """It knows the true channel."""
         truth = problems.replace(channel_estimate=None)
-        objective = self.data.objective
         if isinstance(self.policy, GeneralNetwork):
             return baselines.tabu(truth, k, effort=_GENERAL_TABU_EFFORT)
-        if objective.is_information and not self.data.constraint:
+        if self.is_plain:
             everything = np.ones((len(truth), truth.n_chains), bool)
-            return scored(truth, solve(truth, k, everything, effort=ORACLE_EFFORT).indices, objective)
+            return scored(truth, solve(truth, k, everything, effort=ORACLE_EFFORT).indices)
         if rules_for(self.data.constraint, truth, k).count(_MOST_SETS) <= _MOST_SETS:
             return self._bound(baselines.exhaustive)(truth, k)
         return self._bound(functools.partial(baselines.tabu, effort=_TABU_EFFORT))(truth, k)
@@ -128,7 +127,7 @@ class SelectorRun(Run[Network]):
 
     def adapt(self, checkpoint: Checkpoint) -> None:
         _old_releases.adopt_digest(checkpoint.record, self.data)
-        if isinstance(self.best, ObjectiveNetwork) and checkpoint.record["version"] < self.checkpoint_version == 4:
+        if isinstance(self.best, ObjectiveNetwork) and checkpoint.record["version"] < self.checkpoint_version:
             self._leave_stages(self.best)
 
     def _leave_stages(self, best: ObjectiveNetwork) -> None:
@@ -140,7 +139,7 @@ class SelectorRun(Run[Network]):
 
     def check_resumable(self, checkpoint: Checkpoint) -> None:
         """A checkpoint knows a user's function only by its name, so its stored results must show an edit."""
-        if self.data.objective.is_information and not self.data.constraint:
+        if self.is_plain:
             return
         stored = checkpoint.record["reference"]
         if not all(math.isclose(self._rival(name), stored[name], rel_tol=1e-9) for name in ("gcs", "random")):
