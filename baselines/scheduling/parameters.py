@@ -16,12 +16,40 @@ LIMITS = {
 }
 LARGEST = 1000.0
 
-_SERVING = {"serve": 1.0, "fairness": 0.1, "lead": 0.3, "caution": 1.0, "overlap": 1.0, "toll": 1.0, "thrift": 0.003}
-_FOLLOWING = {"follow": 0.5, "worry": 1.0}
-_RADAR = {"shadowed": 0.3, "lost": 0.1, "reflect": 0.5, "curiosity": 0.03, "trust": 1.0, "relief": 0.5, "murk": 0.005}
+_SERVE = {
+    "serve": 1.47,
+    "fairness": 0.00897,
+    "lead": 0.0314,
+    "caution": 0.587,
+    "overlap": 2.36,
+    "toll": 0.0888,
+    "thrift": 0.000311,
+    "follow": 0.59,
+    "worry": 0.45,
+    "shadowed": 0.524,
+    "lost": 0.0436,
+    "reflect": 1.65,
+    "curiosity": 0.0978,
+    "trust": 1.16,
+    "relief": 0.964,
+    "murk": 0.00401,
+}
 TUNED: dict[str, dict[str, float]] = {
-    "blind": _SERVING | _FOLLOWING | {"agility": 3.0, "drag": 0.1, "murk": 0.01},
-    "serve": _SERVING | _FOLLOWING | _RADAR,
-    "split": _SERVING | _FOLLOWING | _RADAR | {"sweeps": 1.0, "stride": 4.8},
+    "blind": {
+        "serve": 1.53,
+        "fairness": 0.0363,
+        "lead": 0.107,
+        "caution": 0.683,
+        "overlap": 0.684,
+        "toll": 0.445,
+        "thrift": 0.00294,
+        "follow": 0.324,
+        "worry": 0.935,
+        "agility": 12.2,
+        "drag": 0.184,
+        "murk": 0.001,
+    },
+    "serve": _SERVE,
+    "split": _SERVE | {"sweeps": 1.0, "toll": 0.4, "stride": 4.8},
     "myopic": MYOPIC,
 }
