@@ -21,6 +21,7 @@ CONTENTS = {
         "objectives",
         "constraints",
         "tracking",
+        "scenes",
         "channels",
         "libraries",
         "sionna",
