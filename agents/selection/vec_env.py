@@ -5,7 +5,6 @@ from typing import Any
 from isac_gym._support.types import Array
 from isac_gym.agents.common.vec_env import NativeVecEnv
 from isac_gym.envs.engine import AnyObservation
-from isac_gym.envs.select.constrained_removals import penalties
 from isac_gym.envs.select.engine import SelectEngine
 from isac_gym.model.problem import Problem
 
@@ -32,11 +31,7 @@ class ISACVecEnv(NativeVecEnv):
         self._shaping = shaping
 
     def _greedy_objective(self) -> Array:
-        """Less the penalty, where GCS would end on a set that misses a threshold."""
-        task = self._engine.task
-        kept = self._engine.episodes.greedy_ending()
-        values = self._engine.learnable(task.objective.value_of(self.problem, kept))
-        return values - penalties(task.objective, values, task.rules.violation(self.problem, kept[:, None])[:, 0])
+        return self._engine.worth_of(self._engine.episodes.greedy_ending())
 
     def _begin(self, given: Problem | None = None) -> AnyObservation:
         observation = super()._begin(given)

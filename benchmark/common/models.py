@@ -42,14 +42,6 @@ class Wrapped:
         return actions, (kept, own)
 
 
-def portable(name: str, model: Any) -> Any:
-    """What acts on the observations of ISACRFSelect-v0 or ISACRFTrack-v0 as the model does in its own environment.
-
-    The result can be sent to a worker.
-    """
-    return as_tracker(behind_its_wrappers(name, model))
-
-
 def as_tracker(policy: Any) -> Any:
     if n_candidates := LAYOUT.n_candidates_of(policy):
         return RankedTracker(policy, n_candidates)
@@ -57,6 +49,7 @@ def as_tracker(policy: Any) -> Any:
 
 
 def behind_its_wrappers(name: str, model: Any) -> Any:
+    """What acts on raw observations as the model does in its own environment. It can be sent to a worker."""
     is_sb3 = getattr(model.predict, "__module__", "").startswith(_LIBRARIES)
     # An algorithm holds its environment and log files, which cannot travel. Its policy can.
     policy = getattr(model, "policy", model) if is_sb3 else model

@@ -4,40 +4,25 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 from gymnasium import spaces
 
-from isac_gym._support.types import Array
 from isac_gym.baselines import Scheduler
 from isac_gym.benchmark.common.entrants import Entrant, model_entrant, source_of
 from isac_gym.benchmark.scene.results import IDEAL
-from isac_gym.envs.engine import Observation, read_actions
+from isac_gym.envs.engine import Observation
 from isac_gym.envs.models import WRAPPER_ADVICE, fitted, matching_mode
+from isac_gym.envs.ranked.layout import RankedModel
 from isac_gym.envs.ranked.leanings import LAYOUT, Leanings
 from isac_gym.envs.scene.episodes import sizes_of
 from isac_gym.envs.scene.observation import decode, observation_space
 from isac_gym.tasks.scenes import Staged
 
 
-@dataclass(frozen=True, eq=False)
-class RankedScheduler:
-    """A model that was trained on ISACRFSceneRanked-v0, as a scheduler for episodes that all start together."""
+class RankedScheduler(RankedModel):
+    """A model that was trained on ISACRFSceneRanked-v0, as a scheduler."""
 
-    model: Any
-    n_candidates: int
-
-    def predict(self, observation: Observation, state: Any, episode_start: Array) -> tuple[Array, Any]:
-        """The state holds the list, and the memory of a recurrent model."""
-        view = decode(observation)
-        if state is None:
-            leanings, memory = Leanings(view, self.n_candidates), None
-        else:
-            leanings, memory = state
-            leanings.update(view)
-        seen = leanings.observation
-        places, memory = self.model.predict(seen, state=memory, episode_start=episode_start, deterministic=True)
-        places = read_actions(places, len(seen), self.n_candidates)
-        return leanings.actions[np.arange(len(seen)), places], (leanings, memory)
+    decode = staticmethod(decode)
+    list_class = Leanings
 
 
 @dataclass(frozen=True, eq=False)

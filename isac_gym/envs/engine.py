@@ -46,6 +46,15 @@ def row_of(observation: AnyObservation, i: int) -> AnyObservation:
     return {key: value[i] for key, value in observation.items()} if isinstance(observation, dict) else observation[i]
 
 
+def pixels(figure: Any) -> Array:
+    """A matplotlib figure in the mode "rgb_array"."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
 class Engine(ABC):
     """`count` episodes in lock-step: they begin together, and end on the same step unless they are `staggered`.
 

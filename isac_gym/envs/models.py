@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from isac_gym._support.types import Array
-from isac_gym.envs.engine import Observation
+from isac_gym.envs.engine import AnyObservation, Observation
 
 WRAPPER_ADVICE = (
     "if it was trained behind wrappers that change observations, give it that environment again, "
@@ -17,6 +19,27 @@ WRAPPER_ADVICE = (
 
 def takes_masks(predict: Callable[..., object]) -> bool:
     return "action_masks" in inspect.signature(predict).parameters
+
+
+class Player:
+    """Asks a policy for its actions slot by slot, deterministically, and keeps its state. `noun` is for messages."""
+
+    def __init__(self, policy: Any, noun: str) -> None:
+        if not callable(getattr(policy, "predict", None)):
+            raise ValueError(f"a {noun} needs Stable-Baselines3's predict(), which {type(policy).__name__} lacks")
+        accepted = inspect.signature(policy.predict).parameters
+        open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+        options = {"deterministic": True} if open_ended or "deterministic" in accepted else {}
+        self._predict = partial(policy.predict, **options)
+        self._noun = noun
+        self._state = None
+
+    def act(self, observation: AnyObservation, starts: Array, **options: Array) -> Any:
+        answer = self._predict(observation, state=self._state, episode_start=starts, **options)
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise ValueError(f"a {self._noun}'s predict() must return (actions, state), not {type(answer).__name__}")
+        actions, self._state = answer
+        return actions
 
 
 def matching_mode(space: spaces.Space, offered: Mapping[str, spaces.Dict]) -> str | None:

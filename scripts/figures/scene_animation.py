@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 
 from isac_gym import agents, baselines
 from isac_gym._support.keys import Stream, make_keys
+from isac_gym.envs.engine import pixels
 from isac_gym.envs.scene.episodes import Episodes
 from isac_gym.envs.scene.play import actions_of
-from isac_gym.envs.scene.rendering import add_legend, draw_scene, pixels
+from isac_gym.envs.scene.rendering import add_legend, draw_scene
 from isac_gym.scripts.figures.films import N_CANDIDATES, save_film, typical
 from isac_gym.tasks.reading import suite_task
 

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from isac_gym import agents, baselines
 from isac_gym._support.types import Array
+from isac_gym.envs.engine import pixels
 from isac_gym.envs.track.exchanges import active_chains
 from isac_gym.envs.track.play import play
 from isac_gym.model.presets import tracking_preset
@@ -35,14 +35,12 @@ def save_animation(trackers: dict[str, Any], path: Path) -> None:
     ]
     panels[0].axes.set_ylabel("beam (orange: active)")
     figure.colorbar(panels[-1].image, label="gain to the user (dB)", pad=0.02)
-    canvas = FigureCanvasAgg(figure)
     frames = []
     for slots in range(decibels.shape[1], 1, -_SLOTS_A_FRAME):  # backward, so that the fullest frame sets the layout
         for panel in panels:
             panel.show(slots)
-        canvas.draw()
+        frames.append(pixels(figure))
         figure.set_layout_engine("none")
-        frames.append(np.array(canvas.buffer_rgba())[..., :3])
     save_film(frames[::-1], path, _FRAME_MS)
 
 

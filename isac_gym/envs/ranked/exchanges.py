@@ -1,14 +1,11 @@
 """The list of ISACRFTrackRanked-v0: holding, the most promising exchanges, and some for exploring."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, Protocol
 
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.envs.engine import read_actions
-from isac_gym.envs.ranked.layout import Layout, flat_observation
+from isac_gym.envs.ranked.layout import Layout, RankedModel, flat_observation, stacked
 from isac_gym.envs.track.filters import (
     Filters,
     begin_filters,
@@ -76,21 +73,23 @@ class Shortlist:
         best = self._levels[rows, strongest]
         self._usual_best = _SHORTFALL_MEMORY * self._usual_best + (1 - _SHORTFALL_MEMORY) * best[:, 0]
         cost = view.switch_cost[:, None]
-        each = np.empty((*incoming.shape, LAYOUT.each))
-        each[..., 0] = np.arcsinh((gains[rows, places, incoming] - cost / 2) / _GAIN_UNIT)
-        each[..., 1] = np.arcsinh(weighted(view, view.comm_exchanges)[rows, places, incoming] / _GAIN_UNIT)
-        each[..., 2] = np.log((1 + view.age[rows, incoming]) / _USUAL_AGE)
-        each[..., 3] = (self._levels[rows, incoming] - best) / _LEVEL_UNIT
-        each[..., 4] = (self._levels[rows, outgoing] - best) / _LEVEL_UNIT
-        each[..., 5] = changes[rows, outgoing] / _CHANGE_UNIT
+        each = {
+            "believed gain": np.arcsinh((gains[rows, places, incoming] - cost / 2) / _GAIN_UNIT),
+            "measured gain": np.arcsinh(weighted(view, view.comm_exchanges)[rows, places, incoming] / _GAIN_UNIT),
+            "age": np.log((1 + view.age[rows, incoming]) / _USUAL_AGE),
+            "incoming level": (self._levels[rows, incoming] - best) / _LEVEL_UNIT,
+            "outgoing level": (self._levels[rows, outgoing] - best) / _LEVEL_UNIT,
+            "outgoing change": changes[rows, outgoing] / _CHANGE_UNIT,
+        }
         active_changes = changes[rows, view.selected]
         offsets = np.sign(view.selected - view.selected.mean(axis=1, keepdims=True))
-        shared = np.empty((count, LAYOUT.shared))
-        shared[:, 0] = np.arcsinh(view.switch_cost / _GAIN_UNIT) - 1
-        shared[:, 1] = active_changes.mean(axis=1) / _CHANGE_UNIT
-        shared[:, 2] = (active_changes * offsets).mean(axis=1) / _CHANGE_UNIT
-        shared[:, 3] = (best[:, 0] - self._usual_best) / _CHANGE_UNIT
-        self.observation = flat_observation(each, shared)
+        shared = {
+            "switching cost": np.arcsinh(view.switch_cost / _GAIN_UNIT) - 1,
+            "mean change": active_changes.mean(axis=1) / _CHANGE_UNIT,
+            "drift": (active_changes * offsets).mean(axis=1) / _CHANGE_UNIT,
+            "lead over the usual": (best[:, 0] - self._usual_best) / _CHANGE_UNIT,
+        }
+        self.observation = flat_observation(stacked(each), stacked(shared))
 
 
 def _incoming(view: View, gains: Array, strongest: Array, wanted: int) -> Array:
@@ -112,31 +111,9 @@ def _incoming(view: View, gains: Array, strongest: Array, wanted: int) -> Array:
     return np.concatenate([promising, stale[:, :1], below, above, stale[:, 1:]], axis=1)[:, :wanted]
 
 
-class _Model(Protocol):
-    @property
-    def predict(self) -> Callable[..., tuple[Any, Any]]: ...
-
-
-class RankedTracker:
-    """A model that was trained on ISACRFTrackRanked-v0, as a tracker for episodes that all start together."""
+class RankedTracker(RankedModel):
+    """A model that was trained on ISACRFTrackRanked-v0, as a tracker."""
 
     observation_mode = "compact"
-
-    def __init__(self, model: _Model, n_candidates: int) -> None:
-        self.model = model
-        self._n_candidates = n_candidates
-
-    def predict(
-        self, observation: Mapping[str, Array], state: tuple[Shortlist, object] | None, episode_start: Array
-    ) -> tuple[Array, tuple[Shortlist, object]]:
-        view = decode(observation)
-        if state is None:
-            shortlist = Shortlist(view, self._n_candidates)
-            memory = None
-        else:
-            shortlist, memory = state
-            shortlist.update(view)
-        seen = shortlist.observation
-        places, memory = self.model.predict(seen, state=memory, episode_start=episode_start, deterministic=True)
-        places = read_actions(places, len(seen), self._n_candidates)
-        return shortlist.actions[np.arange(len(seen)), places], (shortlist, memory)
+    decode = staticmethod(decode)
+    list_class = Shortlist

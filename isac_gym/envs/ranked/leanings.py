@@ -3,7 +3,7 @@
 import numpy as np
 
 from isac_gym._support.types import Array
-from isac_gym.envs.ranked.layout import Layout, flat_observation
+from isac_gym.envs.ranked.layout import Layout, flat_observation, stacked
 from isac_gym.envs.scene.observation import View
 from isac_gym.envs.scene.rule import MYOPIC, REVISIT, SEARCH, SERVE, Choice, Terms, appraise, choose, terms
 from isac_gym.model.scene.models import beam_sines
@@ -92,4 +92,4 @@ def _episode_features(view: View) -> Array:
         "mean rate": rates.mean(axis=1) / 2 - 1.5,
         "inequality": rates.mean(axis=1) - rates.min(axis=1) - 1,
     }
-    return np.stack(list(features.values()), axis=1)
+    return stacked(features)

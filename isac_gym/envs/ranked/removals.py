@@ -8,7 +8,7 @@ from isac_gym._support.types import Array
 from isac_gym.constraints.conditions import violation_of
 from isac_gym.constraints.masks import is_least
 from isac_gym.envs.engine import Observation
-from isac_gym.envs.ranked.layout import Layout, flat_observation
+from isac_gym.envs.ranked.layout import Layout, flat_observation, stacked
 from isac_gym.envs.select.constrained_removals import ConstrainedRemovals
 from isac_gym.envs.select.objective_removals import ObjectiveRemovals
 from isac_gym.envs.select.observation import ASINH_UNIT
@@ -68,15 +68,16 @@ def list_removals(episodes: Removals, graph: Observation, ending: Array, length:
     relative = excess / np.where(spread > 0, spread, 1)[:, None]
     each = np.dstack([relative - 1, 2 * is_kept - 1, scores])
     steps_left = max(m - episodes.k, 1)
-    shared = np.empty((count, LAYOUT.shared))
-    shared[:, 0] = np.log10(spread + _LEAST_SPREAD)
-    shared[:, 1] = np.log10(gains.std(axis=1) + _LEAST_SPREAD)
-    shared[:, 2] = np.log(steps_left) - 1
-    shared[:, 3] = 2 * episodes.k / m - 1
+    shared = {
+        "spread of contributions": np.log10(spread + _LEAST_SPREAD),
+        "spread of gains": np.log10(gains.std(axis=1) + _LEAST_SPREAD),
+        "steps left": np.log(steps_left) - 1,
+        "share to keep": 2 * episodes.k / m - 1,
+    }
 
     n_valid = np.isfinite(violations).sum(axis=1, keepdims=True)
     places = np.lexsort((excess, violations))[rows, np.minimum(np.arange(length), n_valid - 1)]
-    return chains[rows, places], flat_observation(each[rows, places], shared)
+    return chains[rows, places], flat_observation(each[rows, places], stacked(shared))
 
 
 def _violations(episodes: Removals, chains: Array) -> Array:

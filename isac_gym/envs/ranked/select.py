@@ -6,7 +6,6 @@ from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
 from isac_gym.envs.ranked.engine import RankedEngine
 from isac_gym.envs.ranked.removals import LAYOUT, list_removals
-from isac_gym.envs.select.constrained_removals import penalties
 from isac_gym.envs.select.engine import SelectEngine
 from isac_gym.envs.select.observation import MODES
 from isac_gym.envs.single import SingleEnv
@@ -35,14 +34,14 @@ class SelectRankedEngine(RankedEngine[SelectEngine]):
     def _begun(self) -> None:
         ending = self._show()
         if self.shaping:
-            self._outlook = self._value_of(ending)
+            self._outlook = self.inner.worth_of(ending)
 
     def _stepped(self, rewards: Array) -> Array:
         ending = self._show()
         if not self.shaping:
             return rewards
         before = self._outlook
-        self._outlook = self._value_of(ending)
+        self._outlook = self.inner.worth_of(ending)
         return self._outlook - before
 
     def _show(self) -> Array:
@@ -51,15 +50,6 @@ class SelectRankedEngine(RankedEngine[SelectEngine]):
         ending = episodes.greedy_ending()
         self._candidates, self._observation = list_removals(episodes, self.inner.observe(), ending, self.n_candidates)
         return ending
-
-    def _value_of(self, sets: Array) -> Array:
-        task, problems = self.inner.task, self.inner.playing()
-        values = task.objective.value_of(problems, sets)
-        if not task.objective.is_information:
-            self.inner.learnable(values)
-        if task.rules.conditions:
-            return values - penalties(task.objective, values, task.rules.violation(problems, sets[:, None])[:, 0])
-        return values
 
 
 class ISACRFSelectRankedEnv(SingleEnv):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isac_gym._support.types import Array
+from isac_gym.envs.engine import pixels
 from isac_gym.envs.scene.episodes import Episodes
 from isac_gym.model.scene.models import Scene
 
@@ -43,14 +44,6 @@ def draw(episodes: Episodes, mode: str, i: int) -> str | Array:
     axes.set_title(_title(episodes, i), size=11)
     add_legend(figure)
     return pixels(figure)
-
-
-def pixels(figure: "Figure") -> Array:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3].copy()
 
 
 def _title(episodes: Episodes, i: int) -> str:

@@ -14,7 +14,7 @@ from isac_gym.constraints.reading import ConstraintLike
 from isac_gym.constraints.rules import Rules
 from isac_gym.envs.attributes import ShowsEngine
 from isac_gym.envs.engine import Engine, Observation
-from isac_gym.envs.select.constrained_removals import ConstrainedRemovals, begin_episodes
+from isac_gym.envs.select.constrained_removals import ConstrainedRemovals, begin_episodes, penalties
 from isac_gym.envs.select.observation import MODES, constants, observation_sizes, observation_space, observe
 from isac_gym.envs.select.removals import Removals, bytes_each
 from isac_gym.envs.select.rendering import render
@@ -28,8 +28,8 @@ from isac_gym.tasks.reading import read_task
 from isac_gym.tasks.sources import Generated, Given
 from isac_gym.tasks.task import SELECTION, Task
 
-# A single environment draws small problems in blocks, since one of them costs less than the calls that draw it.
 _LARGEST_REWARD = 1e18  # a loss squares it, and float32 ends at 3e38
+# A single environment draws small problems in blocks, since one of them costs less than the calls that draw it.
 _BLOCK = 16
 _SMALL_BYTES = 2**17
 
@@ -195,6 +195,16 @@ class SelectEngine(Engine):
         if abs(reward) > _LARGEST_REWARD:
             self.learnable(self.episodes.values(), reward)
         return reward
+
+    def worth_of(self, endings: Array) -> Array:
+        """For shaping: the objective of the sets (count, k), less the penalty where one misses a threshold."""
+        task, problems = self.task, self.playing()
+        values = task.objective.value_of(problems, endings)
+        if not task.objective.is_information:
+            self.learnable(values)
+        if task.rules.conditions:
+            return values - penalties(task.objective, values, task.rules.violation(problems, endings[:, None])[:, 0])
+        return values
 
     def learnable(self, values: Array, rewards: Array | float | None = None) -> Array:
         """The objective's values, unless they, or the rewards that led to them, are too large to learn from."""

@@ -77,16 +77,16 @@ class Removals:
             size = self._size
             check_bytes(f"{count:,} episodes of {n} RF chains", count * bytes_each(problem, self._with_pairs))
             self.state = episode.State(
-                aligned(count, size),
-                aligned(count * noisy, size),
-                np.empty((count, n), np.int64),
-                np.empty((count, n), bool),
-                np.empty((count, 2, n)),
-                np.empty((count, 2, n)),
-                np.empty((count * self._with_pairs, 2, packed_size(n)), np.float32),
-                np.empty((2, count)),
-                np.empty(count),
-                truth.stack,
+                seen=aligned(count, size),
+                truth=aligned(count * noisy, size),
+                chains=np.empty((count, n), np.int64),
+                remaining=np.empty((count, n), bool),
+                contributions=np.empty((count, 2, n)),
+                gains=np.empty((count, 2, n)),
+                overlaps=np.empty((count * self._with_pairs, 2, packed_size(n)), np.float32),
+                informations=np.empty((2, count)),
+                tolerances=np.empty(count),
+                stack=truth.stack,
             )
             self._shape = shape
             self._numbers = np.arange(count)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isac_gym._support.types import Array
+from isac_gym.envs.engine import pixels
 from isac_gym.envs.select.objective_removals import ObjectiveRemovals
 from isac_gym.envs.select.removals import Removals
 from isac_gym.model.arrays import Panel
@@ -58,7 +59,7 @@ def render(mode: str, episodes: Removals, i: int) -> str | Array:
     label = f"contribution ({unit})" if unit else "contribution"
     if mode == "ansi":
         return _text(title, label, n, contributions, _pattern(episodes, i, _TEXT_ANGLES))
-    return _pixels(title, label, n, contributions, _pattern(episodes, i, _CURVE_ANGLES))
+    return _picture(title, label, n, contributions, _pattern(episodes, i, _CURVE_ANGLES))
 
 
 def _pattern(episodes: Removals, i: int, n_angles: int) -> _Pattern | None:
@@ -119,8 +120,7 @@ def _profile(pattern: _Pattern, axis: int, axis_name: str) -> list[str]:
     return [*lines, f"{axis_name:14}{'-90':30}0{'90':>30}"]
 
 
-def _pixels(title: str, label: str, n: int, contributions: dict[int, float], pattern: _Pattern | None) -> Array:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
+def _picture(title: str, label: str, n: int, contributions: dict[int, float], pattern: _Pattern | None) -> Array:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
@@ -136,9 +136,7 @@ def _pixels(title: str, label: str, n: int, contributions: dict[int, float], pat
     if pattern is not None:
         _plot_pattern(rest[0], pattern)
     figure.legend(loc="outside right center", frameon=False)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3].copy()
+    return pixels(figure)
 
 
 def _plot_pattern(axes: "Axes", pattern: _Pattern) -> None:

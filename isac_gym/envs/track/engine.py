@@ -11,7 +11,7 @@ from isac_gym.envs.engine import Engine, Observation
 from isac_gym.envs.track.feeds import Drawn, Feed, Stored
 from isac_gym.envs.track.limits import check_memory, sizes_of
 from isac_gym.envs.track.observation import MODES, observation_sizes, observation_space
-from isac_gym.envs.track.rendering import History
+from isac_gym.envs.track.rendering import RecentSlots
 from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario import Scenario
@@ -86,7 +86,7 @@ class TrackEngine(Engine):
         feed = self._next_feed() if given is None else Stored(given)
         self.tracks = Tracks(feed, self._k, self.task.costs["switch_cost"])
         self.staggered = given is None and isinstance(self._origin, Traces) and self._origin.is_ragged
-        self._history = None if self.render_mode is None else History(self.tracks)
+        self._history = None if self.render_mode is None else RecentSlots(self.tracks)
 
     def _next_feed(self) -> Feed:
         keys = self.seeds.take()
@@ -143,4 +143,4 @@ class TrackEngine(Engine):
         return self.tracks.problem
 
     def draw(self, mode: str, i: int) -> str | Array:
-        return (self._history or History(self.tracks)).draw(mode, i)
+        return (self._history or RecentSlots(self.tracks)).draw(mode, i)

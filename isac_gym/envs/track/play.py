@@ -1,6 +1,5 @@
 """Playing a tracker along a batch of trajectories."""
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from gymnasium import spaces
 from isac_gym._support.checks import check_choice
 from isac_gym._support.types import Array
 from isac_gym.envs.engine import read_actions
-from isac_gym.envs.models import WRAPPER_ADVICE, fitted, matching_mode
+from isac_gym.envs.models import WRAPPER_ADVICE, Player, fitted, matching_mode, takes_masks
 from isac_gym.envs.track.feeds import Feed, Stored
 from isac_gym.envs.track.limits import check_memory, sizes_of
 from isac_gym.envs.track.observation import MODES, Observation, Sizes, observation_space
@@ -48,30 +47,21 @@ def play(
     `observation_space`, or its `observation_mode`, or else the default. A tracker with `measures_all` is a reference
     that is shown every chain. The trajectories' leading batch axes become one.
     """
-    if not callable(getattr(tracker, "predict", None)):
-        raise ValueError(f"a tracker needs Stable-Baselines3's predict(), which {type(tracker).__name__} lacks")
+    player = Player(tracker, "tracker")
     feed = trajectories if isinstance(trajectories, Feed) else Stored(trajectories)
     example = feed.at(0)[:1]
     sizes = sizes_of(example)
     k, switch_cost = check_tracking(k, switch_cost, sizes.n_chains)
     mode, shown = _adapt(tracker, observation, sizes, k)
     check_memory(feed.count, example, mode, k)
-    accepted = inspect.signature(tracker.predict).parameters
-    open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
-    options: dict[str, Any] = {"deterministic": True} if open_ended or "deterministic" in accepted else {}
+    is_masked = takes_masks(tracker.predict)
 
     tracks = Tracks(feed, k, switch_cost, getattr(tracker, "measures_all", False))
-    state = None
     slots = [(tracks.selected, tracks.objective, tracks.comm_mi, tracks.sense_mi)]
     steps = []
     while not tracks.done:
-        if "action_masks" in accepted:
-            options["action_masks"] = tracks.masks
-        starts = np.full(feed.count, tracks.slot == 0)
-        answer = tracker.predict(shown(tracks.observe(mode)), state=state, episode_start=starts, **options)
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise ValueError(f"a tracker's predict() must return (actions, state), not {type(answer).__name__}")
-        actions, state = answer
+        masks = {"action_masks": tracks.masks} if is_masked else {}
+        actions = player.act(shown(tracks.observe(mode)), np.full(feed.count, tracks.slot == 0), **masks)
         rewards = tracks.step(read_actions(actions, feed.count, k * sizes.n_chains))
         steps.append((rewards, tracks.switched))
         slots.append((tracks.selected, tracks.objective, tracks.comm_mi, tracks.sense_mi))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from isac_gym._support.types import Array
+from isac_gym.envs.engine import pixels
 from isac_gym.envs.track.exchanges import active_chains, channel_blocks, score, sensing_blocks
 from isac_gym.envs.track.tracks import Tracks
 from isac_gym.model.problem import record_of
@@ -31,7 +32,7 @@ class _Slot(NamedTuple):
     objective: Array
 
 
-class History:
+class RecentSlots:
     """The latest slots of a batch of trajectories."""
 
     def __init__(self, tracks: Tracks) -> None:
@@ -60,7 +61,7 @@ class History:
         title = f"{place}: {now.objective[i]:.3f} bits on {len(now.selected[i])} active chains"
         if mode == "ansi":
             return _text(title, decibels[0, :, -TEXT_WINDOW:], active[:, -TEXT_WINDOW:])
-        return _pixels(title, decibels, active, slots[0].number - began, min(length, WINDOW))
+        return _picture(title, decibels, active, slots[0].number - began, min(length, WINDOW))
 
 
 def _scale(decibels: Array) -> tuple[float, float]:
@@ -79,8 +80,7 @@ def _text(title: str, decibels: Array, active: Array) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _pixels(title: str, decibels: Array, active: Array, first: int, width: int) -> Array:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
+def _picture(title: str, decibels: Array, active: Array, first: int, width: int) -> Array:
     from matplotlib.figure import Figure
 
     figure = Figure((9.6, 3.2), dpi=100, layout="constrained")
@@ -91,9 +91,7 @@ def _pixels(title: str, decibels: Array, active: Array, first: int, width: int) 
         axes.set(xlabel="slot", xlim=(first - 0.5, first + width - 0.5))
         figure.colorbar(image, ax=axes, label=f"power {name} (dB)", pad=0.02)
     panels[0].set(ylabel="chain (orange: active)")
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3].copy()
+    return pixels(figure)
 
 
 def draw_panel(
