@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from isac_gym import Problem, Scenario
 from isac_gym._support.checks import MAX_SEED, check_float, check_int
-from isac_gym.benchmark.common.running import Request
+from isac_gym.benchmark.common.running import RunRequest
 from isac_gym.benchmark.scene.evaluation import evaluate_schedulers
 from isac_gym.benchmark.scene.report import SceneReport
 from isac_gym.benchmark.selection.evaluation import evaluate_selectors
@@ -168,7 +168,7 @@ def evaluate(  # type: ignore[misc]
     seed = check_int("seed", seed, 0, MAX_SEED)
     time_limit = None if time_limit in (None, math.inf) else check_float("time_limit", time_limit, 0)
     options = {"jobs": jobs, "scheduler": scheduler, "checkpoint": checkpoint, "progress": progress}
-    request = Request(n_problems, seed, time_limit, numbers, description, options, measures)
+    request = RunRequest(n_problems, seed, time_limit, numbers, description, options, measures)
     sources = {"suite": suite, "scenario": scenario, "problems": problems, "trajectories": trajectories}
     is_scene = scene is not None or walks is not None
     if sum(source is not None for source in sources.values()) + is_scene != 1:

@@ -28,7 +28,7 @@ from isac_gym.model.problem import Problem
 WINDOW = 24  # the most slots that a gradient goes back through
 
 
-class Choice(NamedTuple):
+class SampledStep(NamedTuple):
     inputs: Inputs
     forecast: Forecast
     temperature: Tensor
@@ -58,7 +58,7 @@ def play(network: GeneralTrackerNetwork, tracks: Tracks) -> Rollout:
     player = on_arrays(network)
     episodes = TrainingEpisodes(tracks)
     states: list[HiddenState] = []
-    choices: list[Choice] = []
+    choices: list[SampledStep] = []
     outcomes: list[StepResult] = []
     slots: list[Problem] = []
     while not tracks.done:
@@ -86,7 +86,7 @@ def play(network: GeneralTrackerNetwork, tracks: Tracks) -> Rollout:
     return Rollout(steps, state, as_tensor(outcome.rewards), torch.cat([privileged, choice.episode], 2))
 
 
-def _choose(decision: Decision) -> Choice:
+def _choose(decision: Decision) -> SampledStep:
     inputs = mapped(torch.from_numpy, decision.inputs)
     worth = torch.from_numpy(decision.worth)
     temperature = choice_temperature(worth, inputs)
@@ -94,6 +94,6 @@ def _choose(decision: Decision) -> Choice:
     switches, exchanges = distribution.sample()
     forecast = mapped(torch.from_numpy, decision.forecast)
     episode = torch.from_numpy(decision.memory.state.episode)
-    return Choice(
+    return SampledStep(
         inputs, forecast, temperature, switches, exchanges, distribution.log_probability(switches, exchanges), episode
     )

@@ -16,10 +16,10 @@ from isac_gym.agents.common.sizes import NODES_PER_PASS, labelled_sizes
 from isac_gym.agents.selection.policy import EquivariantPolicy
 from isac_gym.agents.selection.settings import TrainSettings
 from isac_gym.agents.selection.training_set import TrainingSet
-from isac_gym.baselines.selection.interface import complement
 from isac_gym.baselines.selection.optimum.oracles import solve
 from isac_gym.envs.select.observation import constants, observe
 from isac_gym.envs.select.removals import Removals
+from isac_gym.model.sets import complement
 
 ORACLE_EFFORT = 100  # slices of branch and bound, about 0.1 s. A limit in seconds would make runs differ.
 _STATES_PER_UPDATE = 256

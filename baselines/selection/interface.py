@@ -11,7 +11,6 @@ from isac_gym._support.types import Array
 from isac_gym.constraints.reading import ConstraintLike
 from isac_gym.constraints.rules import Rules, rules_for
 from isac_gym.model.problem import Problem
-from isac_gym.model.sets import complement, members  # noqa: F401
 from isac_gym.objectives.base import Objective
 from isac_gym.objectives.information import INFORMATION
 from isac_gym.objectives.steadiness import is_steady

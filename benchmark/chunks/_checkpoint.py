@@ -37,7 +37,7 @@ def stored_settings(folder: str | os.PathLike[str] | None) -> dict[str, Any] | N
     return content["settings"]
 
 
-class Checkpoint:
+class ChunkFolder:
     """Reads and writes the files of one folder."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:

@@ -110,13 +110,17 @@ def results_hold(
     if "items" in doubts and problems_of is None:
         again = set(finished)  # any one problem may have changed
     elif "items" in doubts and problems_of is not None:
-        verdicts = {_scores_hold(problems_of(start), arrays) for start, arrays in finished.items()}
-        first = min(finished)
-        if False in verdicts or (
-            verdicts == {True} and not _is_still_chosen(finished[first], functools.partial(compute, first))
-        ):
-            return False
-        if verdicts == {True}:
+        is_settled = True
+        for start, arrays in finished.items():
+            scores = _rescored(problems_of(start), arrays)
+            if scores is None:
+                is_settled = False
+            elif not _agree({name: arrays[name] for name in scores}, scores):
+                return False
+        if is_settled:
+            first = min(finished)
+            if not _is_still_chosen(finished[first], functools.partial(compute, first)):
+                return False
             doubts = [name for name in doubts if name != "items"]
     if not doubts:
         return True
@@ -131,19 +135,17 @@ def results_hold(
     return True
 
 
-def _scores_hold(problems: Problem, arrays: Arrays) -> bool | None:
-    """Whether a chunk of `evaluate` or `select` has the scores of these problems. None if it cannot tell."""
+def _rescored(problems: Problem, arrays: Arrays) -> Arrays | None:
+    """The scores that a chunk of `evaluate` or `select` would have on these problems. None for any other chunk."""
     if arrays.keys() >= {"indices", "objective", "gcs", "proven"}:
         indices = arrays["indices"].swapaxes(0, 1)
         k = indices.shape[-1]
         failed = indices[..., 0] < 0
         objective = np.where(failed, np.nan, problems.objective(np.where(failed[..., None], np.arange(k), indices)))
-        scores = {"objective": objective.T, "gcs": baselines.gcs(problems, k).objective}
-    elif arrays.keys() >= {"indices", "objective", "comm_mi", "sense_mi"} and problems.channel_estimate is None:
-        scores = {name: getattr(problems, name)(arrays["indices"]) for name in ("objective", "comm_mi", "sense_mi")}
-    else:
-        return None
-    return _agree({name: arrays[name] for name in scores}, scores)
+        return {"objective": objective.T, "gcs": baselines.gcs(problems, k).objective}
+    if arrays.keys() >= {"indices", "objective", "comm_mi", "sense_mi"} and problems.channel_estimate is None:
+        return {name: getattr(problems, name)(arrays["indices"]) for name in ("objective", "comm_mi", "sense_mi")}
+    return None
 
 
 def _is_still_chosen(stored: Arrays, compute: Callable[[], Arrays]) -> bool:

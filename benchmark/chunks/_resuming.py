@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isac_gym.benchmark.chunks._checkpoint import Arrays, Checkpoint, stored_settings
+from isac_gym.benchmark.chunks._checkpoint import Arrays, ChunkFolder, stored_settings
 from isac_gym.benchmark.chunks._fingerprint import fingerprint, is_same
 from isac_gym.benchmark.chunks._old_releases import Origin, results_hold, without_later_fields
 
@@ -30,9 +30,9 @@ class _Change(NamedTuple):
 
 def resume(
     folder: str | os.PathLike[str], settings: Mapping[str, Any], items: Any, size: int, compute: Callable[[int], Arrays]
-) -> tuple[Checkpoint, dict[int, Arrays]]:
+) -> tuple[ChunkFolder, dict[int, Arrays]]:
     """Open or create the folder, and read its chunks by their start. `compute` gives a chunk afresh."""
-    store = Checkpoint(folder)
+    store = ChunkFolder(folder)
     stored = stored_settings(folder)
     wanted = {**settings, "items": fingerprint(items), "chunk_size": size}
     # Through JSON and back, so that tuples equal the lists that they were stored as.
@@ -69,7 +69,7 @@ def _changes(old: Any, new: Any, name: str) -> Iterator[_Change]:
         yield _Change(name, old, new)
 
 
-def _refusal(store: Checkpoint, changes: list[_Change]) -> ValueError:
+def _refusal(store: ChunkFolder, changes: list[_Change]) -> ValueError:
     return ValueError(
         f"{store.folder} holds a run with other settings ({'; '.join(map(str, changes[:4]))}); "
         "repeat the old settings to resume it, or give another checkpoint folder"

@@ -57,7 +57,7 @@ def shape_measured(measures: Mapping[str, Any], results: dict[str, Any]) -> None
 
 
 def summarize_measures(names: Sequence[str], result: Outcome) -> dict[str, Any]:
-    """The fields of `Measured`, over the items that were answered."""
+    """The fields of `WithMeasures`, over the items that were answered."""
     assert result.measured is not None
     answered = result.answered
     means = dict.fromkeys(names, math.nan)

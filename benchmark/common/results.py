@@ -51,7 +51,7 @@ class Outcome(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Measured:
+class WithMeasures:
     """What `measures=` adds to a row: the mean of each, and its interval, by name."""
 
     measures: dict[str, float] = field(default_factory=dict, hash=False, repr=False)
@@ -73,7 +73,7 @@ def compare(first: Outcome, second: Outcome, scale: float = 1.0) -> Comparison:
     if not both.any():
         return Comparison(math.nan, NO_INTERVAL, 0)
     weights = first.weights[both]
-    # Measured from a common origin, equal selections differ by exactly 0.
+    # WithMeasures from a common origin, equal selections differ by exactly 0.
     origin = second.scores[0, both]
     ours = statistics.difference(first.scores[:, both], origin, scale)
     theirs = statistics.difference(second.scores[:, both], origin, scale)

@@ -25,7 +25,7 @@ _LIBRARIES = ("numpy", "numba", "gymnasium", "torch", "stable_baselines3", "sb3_
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
     """The arguments of `evaluate` that are no part of the task."""
 
     n_problems: int | None
@@ -61,7 +61,7 @@ class Job:
 
 
 def run_job(
-    job: Job, request: Request, items: Any, size: int, settings: Mapping[str, Any], code: Mapping[str, object]
+    job: Job, request: RunRequest, items: Any, size: int, settings: Mapping[str, Any], code: Mapping[str, object]
 ) -> tuple[Arrays, dict[str, Any]]:
     """The joined chunks, and the report's settings. A checkpoint knows those, every entrant's code, and this `code`."""
     settings = {**settings, "seed": request.seed, "time_limit": request.time_limit}

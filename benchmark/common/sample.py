@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isac_gym._support.checks import check_bytes, check_int
-from isac_gym.benchmark.common.running import Request
+from isac_gym.benchmark.common.running import RunRequest
 from isac_gym.benchmark.common.suite_files import RECIPES
 from isac_gym.constraints.stored import constraint_entry
 from isac_gym.objectives.stored import objective_entry
@@ -20,7 +20,9 @@ class Sample(NamedTuple):
     settings: dict[str, Any]  # what the report records of the task
 
 
-def choose_sample(task: Task[Any], request: Request, usual: int, bytes_each: int, free: tuple[str, ...] = ()) -> Sample:
+def choose_sample(
+    task: Task[Any], request: RunRequest, usual: int, bytes_each: int, free: tuple[str, ...] = ()
+) -> Sample:
     """The suite's own items, the user's, or else the `usual` number of drawn ones, unless the request says how many.
 
     `bytes_each` is the size of an item's results, by which too many are refused. Beside the objective and the
@@ -67,7 +69,7 @@ def _check_is_suites(task: Task[Any], name: str, free: tuple[str, ...]) -> None:
             )
 
 
-def _labels(request: Request, count: int, item: str) -> np.ndarray:
+def _labels(request: RunRequest, count: int, item: str) -> np.ndarray:
     labels = np.arange(count) if request.numbers is None else np.array(request.numbers)
     if labels.shape != (count,) or labels.dtype.kind not in "iu":
         raise _bad_numbers(item)

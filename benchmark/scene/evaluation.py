@@ -8,7 +8,7 @@ import numpy as np
 from isac_gym.baselines import Scheduler
 from isac_gym.benchmark.common import running
 from isac_gym.benchmark.common.entrants import Entrant, listed
-from isac_gym.benchmark.common.running import Arrays, Request
+from isac_gym.benchmark.common.running import Arrays, RunRequest
 from isac_gym.benchmark.common.sample import choose_sample
 from isac_gym.benchmark.scene.entrants import scene_entrant
 from isac_gym.benchmark.scene.report import RESULT_ARRAYS, SceneReport
@@ -25,7 +25,7 @@ _CHUNK_EPISODES = 100  # played in lock-step, so fewer are slower
 _CHUNK_BYTES = 2**28
 
 
-def evaluate_schedulers(schedulers: Mapping[str, Any], task: Task[Staged], request: Request) -> SceneReport:
+def evaluate_schedulers(schedulers: Mapping[str, Any], task: Task[Staged], request: RunRequest) -> SceneReport:
     source = task.source
     entrants = [scene_entrant(*each, source) for each in listed(schedulers)]
     n_figures = (len(entrants) + 1) * (len(RESULT_ARRAYS) + source.scene.n_users)

@@ -8,7 +8,7 @@ import numpy as np
 
 from isac_gym.benchmark.common import statistics
 from isac_gym.benchmark.common.over_time import Yardsticks, row_figures
-from isac_gym.benchmark.common.results import Failure, Measured, Outcome
+from isac_gym.benchmark.common.results import Failure, Outcome, WithMeasures
 from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 
 IDEAL = "ideal"
@@ -68,7 +68,7 @@ class SceneReference:
 
 
 @dataclass(frozen=True)
-class SceneSummary(Measured):
+class SceneSummary(WithMeasures):
     """One row of the table. Intervals are 95 % (low, high), and a figure that does not exist is NaN.
 
     Means are over all slots after initial access, and intervals resample whole episodes. Both leave out the episodes

@@ -9,7 +9,7 @@ import numpy as np
 from isac_gym import Problem, Scenario
 from isac_gym.benchmark.chunks import chunk_size
 from isac_gym.benchmark.common import running
-from isac_gym.benchmark.common.running import Request
+from isac_gym.benchmark.common.running import RunRequest
 from isac_gym.benchmark.common.sample import choose_sample
 from isac_gym.benchmark.common.suite_files import RECIPES
 from isac_gym.benchmark.selection.entrants import enter
@@ -30,7 +30,7 @@ _BYTES_OF_REFERENCE = 34  # for each problem
 _BYTES_OF_ANSWER = 19  # beside its indices
 
 
-def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Given], request: Request) -> Report:
+def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Given], request: RunRequest) -> Report:
     entrants = enter(selectors, request.time_limit, task.objective, task.constraint)
     bytes_each = _BYTES_OF_REFERENCE + len(entrants) * (_BYTES_OF_ANSWER + 2 * task.k)
     items, labels, settings = choose_sample(task, request, N_PROBLEMS, bytes_each)

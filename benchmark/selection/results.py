@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isac_gym.benchmark.common import statistics
-from isac_gym.benchmark.common.results import Failure, Measured, Outcome
+from isac_gym.benchmark.common.results import Failure, Outcome, WithMeasures
 from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 from isac_gym.objectives import Objective
 from isac_gym.objectives.information import INFORMATION
@@ -59,7 +59,7 @@ class Result(Outcome):
 
 
 @dataclass(frozen=True)
-class Summary(Measured):
+class Summary(WithMeasures):
     """One row of the table. Intervals are 95 % (low, high); a figure that does not exist is NaN.
 
     Means leave out the problems on which the selector failed. The counts include them, as losses.

@@ -13,7 +13,7 @@ from isac_gym.baselines.tracking import Tracker, late_tracker
 from isac_gym.benchmark.chunks import chunk_size, is_from_old_release
 from isac_gym.benchmark.common import running
 from isac_gym.benchmark.common.entrants import Entrant, listed, model_entrant, observes, source_of
-from isac_gym.benchmark.common.running import Request
+from isac_gym.benchmark.common.running import RunRequest
 from isac_gym.benchmark.common.sample import choose_sample
 from isac_gym.benchmark.tracking.course import Course
 from isac_gym.benchmark.tracking.report import REFERENCE_ARRAYS, RESULT_ARRAYS, TrackingReport
@@ -45,7 +45,7 @@ def _drawn(source: Moving, seed: int, numbers: range) -> Feed:
     return Drawn(source.scenario, source.mobility, make_keys(check_seed(seed), Stream.USER, np.array(numbers)))
 
 
-def evaluate_trackers(trackers: Mapping[str, Any], task: Task[Moving | Traced], request: Request) -> TrackingReport:
+def evaluate_trackers(trackers: Mapping[str, Any], task: Task[Moving | Traced], request: RunRequest) -> TrackingReport:
     items, labels, settings = choose_sample(task, request, N_TRAJECTORIES, _BYTES_OF_REFERENCE)
     entrants = [_entrant(*each) for each in listed(trackers)]
     course = _course_of(task, items, request.seed)

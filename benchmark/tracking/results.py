@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isac_gym.benchmark.common.over_time import Yardsticks, row_figures
-from isac_gym.benchmark.common.results import Failure, Measured, Outcome
+from isac_gym.benchmark.common.results import Failure, Outcome, WithMeasures
 from isac_gym.benchmark.common.statistics import NO_INTERVAL, Interval
 from isac_gym.benchmark.tracking.measures import MEASURES
 
@@ -62,7 +62,7 @@ class TrackingResult(Outcome):
 
 
 @dataclass(frozen=True)
-class TrackingSummary(Measured):
+class TrackingSummary(WithMeasures):
     """One row of the table, in bits a slot. Intervals are 95 % (low, high); a figure that does not exist is NaN.
 
     Means are over all slots after initial access, so a longer trajectory counts more, and intervals resample whole

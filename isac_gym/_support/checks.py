@@ -46,6 +46,12 @@ def check_float(name: str, value: Any, low: float = -math.inf, high: float = mat
     return number
 
 
+def check_floats(model: object, **ranges: tuple[float, float]) -> None:
+    """Check that these fields of a frozen dataclass are within (low, high), and store them as floats."""
+    for name, (low, high) in ranges.items():
+        vars(model)[name] = check_float(name, getattr(model, name), low, high)
+
+
 def check_range(name: str, value: Any, lowest: float, highest: float) -> tuple[float, float]:
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
         raise ValueError(f"{name}={value!r} is not a (low, high) range")

@@ -84,10 +84,27 @@ def make_record(
     for array in channel, estimate:
         if array is not None:
             _check_effective_snr(array, traces, snr, n_slots)
-    arrays = channel, estimate, covariance, factors, powers, traces, snr_db, snr, angles
-    weight = comm_weight if n_sense else 1.0
-    settings = batch_shape, wideband, n_sense, n_slots, weight, comm_weight, csi_error_db
-    return Record(*arrays, geometry, *settings, directions, aperture or usual_line(channel.shape[3]))
+    return Record(
+        channel=channel,
+        estimate=estimate,
+        covariance=covariance,
+        factors=factors,
+        powers=powers,
+        traces=traces,
+        snr_db=snr_db,
+        snr=snr,
+        angles=angles,
+        geometry=geometry,
+        batch_shape=batch_shape,
+        wideband=wideband,
+        n_sense=n_sense,
+        n_slots=n_slots,
+        comm_weight=comm_weight if n_sense else 1.0,
+        asked_weight=comm_weight,
+        csi_error_db=csi_error_db,
+        directions=directions,
+        aperture=aperture or usual_line(channel.shape[3]),
+    )
 
 
 def _linear(snr_db: Array) -> Array:

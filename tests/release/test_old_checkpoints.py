@@ -113,7 +113,7 @@ def test_other_settings_and_other_problems_are_still_refused(resume, name, flags
 
 @pytest.mark.parametrize("name", ["select", "angles"])
 def test_a_change_to_a_chain_that_no_stored_set_holds_is_still_refused(resume, name):
-    inputs, chunk = dict(np.load("inputs.npz")), _checkpoint.Checkpoint(name).read(0)
+    inputs, chunk = dict(np.load("inputs.npz")), _checkpoint.ChunkFolder(name).read(0)
     inputs["h"][0, :, min(set(range(6)) - set(chunk["indices"][0].ravel()))] *= 100
     np.savez("inputs.npz", **inputs)
     assert "items was" in resume(name).stderr

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from isac_gym._support.checks import MAX_CHAINS, check_choice, check_int, check_range
+from isac_gym._support.checks import MAX_CHAINS, check_choice, check_floats, check_int, check_range
 from isac_gym._support.types import Array
 from isac_gym.model.roaming.codebook import Codebook
 from isac_gym.model.roaming.directions import Passing, Wandering, folded
@@ -18,7 +18,6 @@ from isac_gym.model.roaming.parts import (
     Random,
     amplitude,
     check_part,
-    check_ranges,
     drifting,
     line_responses,
     power_of,
@@ -69,7 +68,7 @@ class Beams:
         check_part("codebook", self.codebook, [Codebook])
         check_part("main", self.main, [Fading])
         check_part("reflected", self.reflected, [Fading])
-        check_ranges(self, spread=(0, 2), jitter=(0, MAX_CHAINS), delay_spread=(0, math.inf))
+        check_floats(self, spread=(0, 2), jitter=(0, MAX_CHAINS), delay_spread=(0, math.inf))
         vars(self).update(
             n_reflections=check_int("n_reflections", self.n_reflections, 0, MAX_CHAINS),
             reflection_db=check_range("reflection_db", self.reflection_db, -MOST_DB, MOST_DB),
@@ -148,8 +147,8 @@ class Field:
 
     def __post_init__(self) -> None:
         check_choice("layout", self.layout, LAYOUTS)
-        check_ranges(self, speed=(0, 10), memory_slots=(0.01, math.inf), height=(1e-3, 1e3))
-        check_ranges(self, exponent=(0, 6), gain_error_db=(0, MOST_DB))
+        check_floats(self, speed=(0, 10), memory_slots=(0.01, math.inf), height=(1e-3, 1e3))
+        check_floats(self, exponent=(0, 6), gain_error_db=(0, MOST_DB))
         check_part("fading", self.fading, [Fading])
 
     def working_entries(self, shape: Shape) -> int:

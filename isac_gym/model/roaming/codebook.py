@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isac_gym._support.checks import MAX_CHAINS, check_choice, check_int
+from isac_gym._support.checks import MAX_CHAINS, check_choice, check_floats, check_int
 from isac_gym._support.types import Array
-from isac_gym.model.roaming.parts import MOST_DB, Random, amplitude, check_ranges, line_responses
+from isac_gym.model.roaming.parts import MOST_DB, Random, amplitude, line_responses
 
 ORDERS = "rows", "columns", "fft", "random"
 
@@ -35,7 +35,7 @@ class Codebook:
     order: str = "rows"
 
     def __post_init__(self) -> None:
-        check_ranges(self, overlap=(0.25, MAX_CHAINS), span=(0.1, 1), phase_error=(0, 10), gain_error_db=(0, MOST_DB))
+        check_floats(self, overlap=(0.25, MAX_CHAINS), span=(0.1, 1), phase_error=(0, 10), gain_error_db=(0, MOST_DB))
         vars(self)["rows"] = check_int("rows", self.rows, 1, MAX_CHAINS)
         check_choice("order", self.order, ORDERS)
 

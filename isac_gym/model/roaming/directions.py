@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isac_gym._support.checks import check_floats
 from isac_gym._support.types import Array
-from isac_gym.model.roaming.parts import Random, check_ranges, drifting
+from isac_gym.model.roaming.parts import Random, drifting
 
 _FASTEST = 1000.0  # beams a slot
 _PACE_SLOTS = 15.0  # over which a vehicle's speed changes
@@ -40,7 +41,7 @@ class Passing:
     gaps: float = 0.0
 
     def __post_init__(self) -> None:
-        check_ranges(self, speed=(0, _FASTEST), start=(-2, 2), unsteadiness=(0, 10), exponent=(0, 6), gaps=(0, 1))
+        check_floats(self, speed=(0, _FASTEST), start=(-2, 2), unsteadiness=(0, 10), exponent=(0, 6), gaps=(0, 1))
 
     def draw(self, random: Random, slots: int, spacing: float, span: float) -> tuple[Array, Array]:
         """The direction and the amplitude in each slot."""
@@ -67,7 +68,7 @@ class Wandering:
     memory_slots: float = 30.0
 
     def __post_init__(self) -> None:
-        check_ranges(self, speed=(0, _FASTEST), memory_slots=(0.01, math.inf))
+        check_floats(self, speed=(0, _FASTEST), memory_slots=(0.01, math.inf))
 
     def draw(self, random: Random, slots: int, spacing: float, span: float) -> tuple[Array, Array]:
         """The direction and the amplitude in each slot."""

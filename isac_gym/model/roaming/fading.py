@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isac_gym._support.checks import check_floats
 from isac_gym._support.types import Array
 from isac_gym.model.roaming.parts import (
     MOST_DB,
     Random,
     amplitude,
-    check_ranges,
     complex_normal,
     correlated,
     drifting,
@@ -42,9 +42,9 @@ class Fading:
     blocked_slots: float = 30.0
 
     def __post_init__(self) -> None:
-        check_ranges(self, steady=(0, 1), correlation=(0, 1), doppler=(0, math.pi))
-        check_ranges(self, shadowing_db=(0, MOST_DB), shadowing_slots=(0.01, math.inf))
-        check_ranges(self, blockage_db=(0, MOST_DB), clear_slots=(1, math.inf), blocked_slots=(1, math.inf))
+        check_floats(self, steady=(0, 1), correlation=(0, 1), doppler=(0, math.pi))
+        check_floats(self, shadowing_db=(0, MOST_DB), shadowing_slots=(0.01, math.inf))
+        check_floats(self, blockage_db=(0, MOST_DB), clear_slots=(1, math.inf), blocked_slots=(1, math.inf))
 
     def fast(self, random: Random, shape: tuple[int, ...]) -> Array:
         """Gains of unit mean power, with time as the first axis."""

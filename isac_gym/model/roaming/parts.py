@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from isac_gym._support.checks import check_float
 from isac_gym._support.types import Array
 
 # NumPy promises that this class, unlike `Generator`, draws the same numbers in every release. A suite needs that.
@@ -18,12 +17,6 @@ def random_for(key: Array, purpose: int) -> Random:
     """The numbers of the trajectory that a key (3,) names. Each purpose has its own."""
     words = np.ascontiguousarray(key).view(np.uint32).tolist()
     return Random(np.random.PCG64([*words, purpose]))
-
-
-def check_ranges(model: object, **ranges: tuple[float, float]) -> None:
-    """Check these fields of a frozen dataclass, and store them as floats."""
-    for name, (low, high) in ranges.items():
-        vars(model)[name] = check_float(name, getattr(model, name), low, high)
 
 
 def check_part(name: str, value: object, kinds: Iterable[type]) -> None:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isac_gym._support.checks import check_float
+from isac_gym._support.checks import check_float, check_floats
 from isac_gym._support.types import Array
-from isac_gym.model.roaming.parts import MOST_DB, Random, amplitude, check_ranges, drifting, power_of, with_power
+from isac_gym.model.roaming.parts import MOST_DB, Random, amplitude, drifting, power_of, with_power
 
 _GAIN_SLOTS = 3.0  # for which an error of the common gain lasts
 _LEAST = 1e-30  # keeps the logarithm of an exact null finite
@@ -36,7 +36,7 @@ class Receiver:
     def __post_init__(self) -> None:
         if self.floor_db is not None:
             vars(self)["floor_db"] = check_float("floor_db", self.floor_db, -MOST_DB, MOST_DB)
-        check_ranges(self, noise_db=(0, MOST_DB), gain_noise_db=(0, MOST_DB), step_db=(0, MOST_DB), missed=(0, 1))
+        check_floats(self, noise_db=(0, MOST_DB), gain_noise_db=(0, MOST_DB), step_db=(0, MOST_DB), missed=(0, 1))
         vars(self)["phases"] = bool(self.phases)
 
     def record(self, random: Random, channel: Array) -> Array:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from isac_gym._kernels.base.sampling import MAX_REPEATS
-from isac_gym._support.checks import MAX_CHAINS, check_int
+from isac_gym._support.checks import MAX_CHAINS, check_floats, check_int
 from isac_gym._support.types import Array
 from isac_gym.model.roaming.channels import Beams, Field, Shape
-from isac_gym.model.roaming.parts import MOST_DB, Random, amplitude, check_part, check_ranges, power_of
+from isac_gym.model.roaming.parts import MOST_DB, Random, amplitude, check_part, power_of
 from isac_gym.model.roaming.receiver import Receiver
 
 _ENTRY_BYTES = 16
@@ -42,7 +42,7 @@ class Route:
     def __post_init__(self) -> None:
         check_part("channel", self.channel, (Beams, Field))
         check_part("receiver", self.receiver, [Receiver])
-        check_ranges(self, gain_db=(-MOST_DB, MOST_DB))
+        check_floats(self, gain_db=(-MOST_DB, MOST_DB))
         vars(self).update(slots=check_int("slots", self.slots, 2, MAX_REPEATS), targets=bool(self.targets))
         if self.antennas is not None:
             vars(self)["antennas"] = check_int("antennas", self.antennas, 1, MAX_CHAINS)
