@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import time
-import tracemalloc
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ from isac_gym._support.threads import using_threads
 from isac_gym._support.types import Array
 from isac_gym.model.problem import record_of
 from isac_gym.model.record import size_in_bytes
-from isac_gym.scripts.speed.timing import race
+from isac_gym.scripts.speed.timing import race, traced_peak
 
 _FIRST_EPISODE = """
 import gymnasium, isac_gym
@@ -37,14 +36,10 @@ class Growth:
 
 
 def growth(n_chains: int, n_problems: int, rounds: int, n_subcarriers: int = 1) -> Growth:
-    """Kernels allocate nothing of their own, so tracemalloc sees all the memory."""
     with using_threads(1), threadpool_limits(1):
         problems = Scenario(n_tx=n_chains, n_subcarriers=n_subcarriers).sample(n_problems, seed=0)
         (seconds,), _ = race(rounds, lambda: baselines.gcs(problems, 8))
-        tracemalloc.start()
-        baselines.gcs(problems, 8)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        peak = traced_peak(lambda: baselines.gcs(problems, 8))
     held = size_in_bytes(record_of(problems))
     return Growth(n_chains, n_subcarriers, n_problems, seconds / n_problems, held, peak)
 

@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -36,6 +37,16 @@ def race(rounds: int, *runs: Callable[[], Any]) -> tuple[list[float], list[Any]]
             run()
             own[i] = time.perf_counter() - start
     return [statistics.median(own) for own in times], answers
+
+
+def traced_peak(run: Callable[[], Any]) -> int:
+    """The most bytes that it holds at once. Kernels allocate nothing of their own, so tracemalloc sees all."""
+    tracemalloc.start()
+    try:
+        run()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def require_same(work: str, ours: Array, theirs: ArrayLike) -> None:

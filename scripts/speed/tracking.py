@@ -1,7 +1,6 @@
 """The tracking environment beside a plain NumPy loop, its memory, and the time of a decision."""
 
 import math
-import tracemalloc
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +14,7 @@ from isac_gym.model.arrays import dft_codebook
 from isac_gym.model.mobility import Mobility
 from isac_gym.roaming import Route
 from isac_gym.scripts.speed import plain
-from isac_gym.scripts.speed.comparisons import Comparison, race
+from isac_gym.scripts.speed.timing import Comparison, race, traced_peak
 
 WIDTH = 256
 # Those of the suite `mobile`.
@@ -140,9 +139,4 @@ def tracker_decision(rounds: int, n_comm: int) -> Comparison:
 def peak_bytes(width: int, slots: int) -> int:
     """The most memory that the vector environment holds while it plays trajectories of this length."""
     actions = np.random.default_rng(0).integers(K * N, size=(slots - 1, width))
-    tracemalloc.start()
-    try:
-        _play(_make(width, slots), actions)
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    return traced_peak(lambda: _play(_make(width, slots), actions))

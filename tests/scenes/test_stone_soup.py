@@ -14,7 +14,7 @@ from stonesoup.types.state import GaussianState, State
 from stonesoup.updater.kalman import KalmanUpdater
 
 from isac_gym._support.keys import Stream, make_keys
-from isac_gym.model.scene.filter import Filter
+from isac_gym.model.scene.filter import SceneFilter
 from isac_gym.model.scene.walks import Walks
 from isac_gym.model.scene.world import World
 from isac_gym.scenes import Radar, Scene, gospa
@@ -46,7 +46,7 @@ def test_a_lone_track_is_stone_soups_kalman_filter(mover):
     bend = np.column_stack([8 * np.sin(seconds / 5) - 10, 30 + seconds])
     walks = Walks.of(bend[:, None], scene)
     world = World(scene, make_keys(0, Stream.USER, np.arange(1)), walks)
-    ours = Filter(scene, world.users, walks)
+    ours = SceneFilter(scene, world.users, walks)
     noise = radar.process_noise if mover == "target" else radar.user_noise
     predictor = KalmanPredictor(CombinedLinearGaussianTransitionModel([ConstantVelocity(noise)] * 2))
     row = int(mover == "target")

@@ -8,7 +8,7 @@ from isac_gym._support.types import Array
 from isac_gym.envs.engine import Observation
 from isac_gym.envs.scene.observation import MAX_AGE, SETTINGS, View, decode, encode, observation_sizes
 from isac_gym.model.problem import Problem
-from isac_gym.model.scene.filter import N_RINGS, Filter, count_cells, count_detections, count_tracks
+from isac_gym.model.scene.filter import N_RINGS, SceneFilter, count_cells, count_detections, count_tracks
 from isac_gym.model.scene.gospa import distances, gospa_parts
 from isac_gym.model.scene.models import sector_of
 from isac_gym.model.scene.world import World, count_columns, linear, sensor_of
@@ -64,7 +64,7 @@ class Episodes:
         self.count = count = keys.shape[1]
         self.scene = scene = task.source.scene
         self.world = World(scene, keys, task.source.walks, self._rows(keys) if rows is None else rows)
-        self.filter = Filter(scene, self.world.users, task.source.walks)
+        self.filter = SceneFilter(scene, self.world.users, task.source.walks)
         self.active = np.zeros((count, scene.n_beams), bool)
         self.detections = np.zeros((count, self.filter.n_detections), DETECTION)
         self._age = np.empty((count, scene.n_beams))

@@ -56,7 +56,7 @@ def count_cells(scene: Scene) -> int:
     return math.ceil(2 * sector_of(scene).edge * scene.n_tx)
 
 
-class Filter:
+class SceneFilter:
     """It begins with the users' places (B, U, 2), and no target found.
 
     Attributes:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from isac_gym._kernels.base.sampling import MAX_REPEATS
 from isac_gym._kernels.scenes.layout import WARM_UP_STEPS, Sector
-from isac_gym._support.checks import MAX_CHAINS, check_choice, check_float, check_int, check_range
+from isac_gym._support.checks import MAX_CHAINS, check_choice, check_floats, check_int, check_range
 from isac_gym._support.types import Array
 
 MAX_SLOTS = MAX_REPEATS - WARM_UP_STEPS
@@ -18,10 +18,6 @@ MAX_USERS = 64
 MAX_TARGETS = 512  # at once
 _MAX_SPEED = 100.0
 Model = TypeVar("Model", "Traffic", "Radar")
-
-
-def _check_floats(model: object, **ranges: tuple[float, float]) -> None:
-    vars(model).update({name: check_float(name, getattr(model, name), *ends) for name, ends in ranges.items()})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +60,7 @@ class Traffic:
             vehicle_speeds=check_range("vehicle_speeds", self.vehicle_speeds, 0.01, _MAX_SPEED),
         )
         shares = dict.fromkeys(("spread", "lane_share", "vehicle_share", "stop_rate", "turn_rate"), (0, 1))
-        _check_floats(self, n_targets=(0, 200), **shares)
+        check_floats(self, n_targets=(0, 200), **shares)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +114,7 @@ class Radar:
 
     def __post_init__(self) -> None:
         noises = dict.fromkeys(("process_noise", "turn_noise", "user_noise", "user_turn_noise"), (0, 1000))
-        _check_floats(
+        check_floats(
             self,
             snr_db=(-100, 100),
             false_alarm=(1e-30, 0.1),
@@ -197,7 +193,7 @@ class Scene:
             traffic=_read_part("traffic", self.traffic, Traffic),
             radar=_read_part("radar", self.radar, Radar),
         )
-        _check_floats(
+        check_floats(
             self,
             slot_s=(1e-4, 10),
             near_m=(1, 10_000),
