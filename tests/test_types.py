@@ -7,8 +7,8 @@ import pytest
 from isac_gym import benchmark
 from isac_gym.tasks.reading import SUITE_NAMES, suite_task
 
-REPORTS = {"selection": benchmark.Report, "tracking": benchmark.TrackingReport, "scenes": benchmark.SceneReport}
-SUITES = {"selection": benchmark.Suite, "tracking": benchmark.TrackingSuite, "scenes": benchmark.SceneSuite}
+REPORTS = {"selection": benchmark.Report, "tracking": benchmark.TrackingReport, "scheduling": benchmark.SceneReport}
+SUITES = {"selection": benchmark.Suite, "tracking": benchmark.TrackingSuite, "scheduling": benchmark.SceneSuite}
 
 
 def promised(function, parameter):

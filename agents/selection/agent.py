@@ -74,7 +74,7 @@ class Agent:
     parts allow. For `AtLeast` and your own function, it chooses among the removals that leave the least violation.
 
     Outside the sizes, k, weight, SNR and kind of CSI that it was trained on, or for another objective, it warns once
-    with an `OutsideTrainingWarning`. It cannot tell whether your columns are antennas or beams.
+    with an `OutsideTrainingWarning`. It cannot tell whether your chains are antennas or beams.
 
     Attributes:
         network: the torch module.

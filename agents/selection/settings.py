@@ -17,7 +17,7 @@ _RATES_FROM_SCRATCH = {"equivariant": 1e-3, "mlp": 3e-4}
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
-    """The recipe: imitation, then PPO. A field left at None follows from those above it.
+    """How a selector is trained: by imitating a search, then by PPO. A field left at None follows from those above it.
 
     Attributes:
         algorithm: "maskable-ppo" or "ppo" (no masks).

@@ -22,7 +22,7 @@ _DECIMALS = 6  # shares that agree this far tie
 
 @dataclass(frozen=True, eq=False)
 class RelaxedSelection(Selection):
-    """A `Selection` with the relaxation's solution on the observed problem: each chain's share (..., N), and its value in bits."""
+    """A `Selection` with each chain's share (..., N) in the observed problem's relaxation, and its value in bits."""
 
     shares: Array
     relaxed_objective: Any

@@ -38,7 +38,7 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class ExactSelection(Selection):
-    """Also a bound that no set exceeds, and whether the set is proven optimal (the bound is then its objective)."""
+    """A `Selection` with a bound that no set exceeds, and whether it is proven optimal. If so, the bound is its objective."""
 
     upper_bound: Any
     optimal: Any

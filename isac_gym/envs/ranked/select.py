@@ -56,15 +56,15 @@ class ISACRFSelectRankedEnv(SingleEnv):
     """`ISACRFSelect-v0` for any stock algorithm: every action is valid, and no size depends on N.
 
     ## Actions
-    `Discrete(n_candidates)`: a place on the list of the chains with the least contributions, in order. That chain is
-    removed, so always taking 0 is GCS. If fewer chains are left than places, the last is repeated.
+    `Discrete(n_candidates)`. The candidates are the chains whose removal would cost least, cheapest first. Action i
+    removes candidate i, so always taking 0 is GCS. If fewer chains are left than candidates, the last is repeated.
 
     With a `constraint`, the list has only the chains without which an allowed set remains, and those whose removal
     violates `AtLeast` or your function come last. GCS obeys it too, and shaped rewards include its penalty.
 
     ## Observations
     One flat `Box` within ±2, which needs no normalization: each feature x is shown as 2 tanh(x / 2). With imperfect CSI
-    they describe the estimate. There are ten for each place in turn:
+    they describe the estimate. There are ten features for each candidate in turn:
 
     - its contribution less the least, in standard deviations of the contributions, minus 1;
     - 1 if GCS would keep it from here, and otherwise -1;
@@ -77,11 +77,12 @@ class ISACRFSelectRankedEnv(SingleEnv):
 
     ## Rewards
     The change in the true objective that GCS would reach from the state. So an episode's return is its margin over
-    GCS, and episodes on one problem rank as in `ISACRFSelect-v0`. With `shaping=False`, the rewards are that one's.
+    GCS, and episodes on one problem rank as in `ISACRFSelect-v0`. With `shaping=False`, the rewards are those of
+    `ISACRFSelect-v0`.
 
     ## Info
-    That of `ISACRFSelect-v0`, with the true `objective`. `candidates` has the chain at each place, and `action_mask` is
-    all ones.
+    That of `ISACRFSelect-v0`, with the true `objective`. `candidates` has the chain that each action removes, and
+    `action_mask` is all ones.
 
     ## Arguments
     - n_candidates: the length of the list; 6. With K + 1 or more, every set can be reached.

@@ -15,7 +15,7 @@ class ISACRFSelectEnv(SingleEnv):
     chains left. If a removed chain is chosen again, the one with the largest contribution goes in its place, and
     `info["invalid_action"]` is true.
 
-    So an algorithm without masks finishes every episode, and a mistake never borrows the expert's move.
+    So an algorithm without masks finishes every episode, and an invalid action is never rewarded with a good move.
     `action_masks()` is bool, for MaskablePPO, and `info["action_mask"]` is int8, for `action_space.sample`.
 
     ## Observations
@@ -24,8 +24,9 @@ class ISACRFSelectEnv(SingleEnv):
     With imperfect CSI they describe the estimate. On wideband problems, communication features are means over the
     subcarriers, and "full" has the channel of each.
 
-    A unit is 16 bits, and features in units lie from 0 to 3. Sensing features are means over the sensing antennas, and
-    only `contributions` and `relative` are weighted. Every feature of a removed chain is 0. All modes have:
+    Features that are amounts of information are given in units of 16 bits, and lie from 0 to 3. Sensing features are
+    means over the sensing antennas, and only `contributions` and `relative` are weighted. Every feature of a removed
+    chain is 0. All modes have:
 
     - `remaining` (N): 1 for each chain that is left.
     - `contributions` (N): what removing the chain would cost, in units. GCS removes the smallest.
@@ -36,8 +37,9 @@ class ISACRFSelectEnv(SingleEnv):
 
     "graph", which the equivariant policy takes, adds:
 
-    - `comm_overlaps`, `sense_overlaps` (N·N): -log2(1 - |X_ij|² / (X_ii X_jj)) in units, for X the blocks D and E_n. It
-      is how much less two chains give together than apart. The diagonal is 0.
+    - `comm_overlaps`, `sense_overlaps` (N·N): -log2(1 - |X_ij|² / (X_ii X_jj)) in units, where X is the communication
+      block D = I + γHᴴH or a sensing block E_n = I + γT R_n. It is how much less two chains give together than apart.
+      The diagonal is 0.
     - `comm_couplings`, `sense_couplings` (N·N): the same for the inverses over the remaining chains, which is how much
       removing one raises the other's contribution.
 

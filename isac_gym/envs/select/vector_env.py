@@ -12,7 +12,8 @@ class ISACRFSelectVectorEnv(NativeVectorEnv):
     `options={"problem": batch}` gives each copy its own problem. `action_masks()` is (num_envs, N).
 
     So space the seeds of separate runs by `num_envs`. In a list of seeds, None lets a copy go on. No copy can be reset
-    alone. With `problems=`, each copy makes its own passes, so a short run meets some twice and others not at all.
+    alone. With `problems=`, each copy goes through them in its own order, so a short run meets some twice and others
+    not at all.
 
     Vector wrappers pass on `infos["action_mask"]` but no methods: `action_masks()` and `call(name)` are on
     `envs.unwrapped`. `max_episode_steps` works, and `RecordEpisodeStatistics` gives returns. Sizes that would not fit
