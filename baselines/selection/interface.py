@@ -38,7 +38,7 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class ExactSelection(Selection):
-    """A `Selection` with a bound that no set exceeds, and whether it is proven optimal. If so, the bound is its objective."""
+    """A `Selection` with a bound that no set exceeds. If it is proven `optimal`, that bound is its objective."""
 
     upper_bound: Any
     optimal: Any

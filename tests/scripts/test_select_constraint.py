@@ -29,7 +29,8 @@ def test_select_gives_the_librarys_sets_and_records_the_constraint(cli, file, me
 
 def test_spacing_is_measured_on_the_array_that_the_flags_state(cli, tmp_path):
     np.save(tmp_path / "h.npy", PORTS.sample(4, seed=0).channel)
-    flags = ["--axes", "batch,rx,tx", "--array", "1x12", "--spacing", "0.125", "-k", "3", "--constraint", "apart:0.5", "--json"]
+    array = "--axes", "batch,rx,tx", "--array", "1x12", "--spacing", "0.125"
+    flags = *array, "-k", "3", "--constraint", "apart:0.5", "--json"
     stored = json.loads(cli("select", tmp_path / "h.npy", *flags).stdout)
     assert np.diff([row["indices"] for row in stored["results"]]).min() >= 4
 
