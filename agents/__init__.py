@@ -1,10 +1,12 @@
-"""Learned selectors and trackers: shipped agents, training, and the parts for your own Stable-Baselines3 code."""
+"""Learned selectors, trackers and schedulers: shipped agents, training, and the parts for your own Stable-Baselines3 code."""
 
 from isac_gym._old_releases import keep_old_paths
 from isac_gym.agents.common.coverage import OutsideTrainingWarning
 from isac_gym.agents.curve import save_learning_curve
 from isac_gym.agents.loading import load
 from isac_gym.agents.ranked_vec_env import ISACRankedVecEnv, ISACTrackRankedVecEnv
+from isac_gym.agents.scene.agent import SceneAgent
+from isac_gym.agents.scene.training_run import SceneSettings
 from isac_gym.agents.scene_vec_env import ISACSceneRankedVecEnv, ISACSceneVecEnv
 from isac_gym.agents.selection.agent import Agent
 from isac_gym.agents.selection.policy import EquivariantPolicy
@@ -25,6 +27,8 @@ __all__ = [
     "ISACTrackVecEnv",
     "ISACVecEnv",
     "OutsideTrainingWarning",
+    "SceneAgent",
+    "SceneSettings",
     "TrackingAgent",
     "TrackingSettings",
     "TrainSettings",
