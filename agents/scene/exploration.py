@@ -17,7 +17,7 @@ from isac_gym.agents.common.arrays import Values
 from isac_gym.agents.scene.network import BONUS_UNIT, Adjustment, Decision
 from isac_gym.envs.scene.rule import REVISIT, SEARCH, SERVE, Choice, appraise
 
-_TEMPERATURE = 0.12  # bits
+TEMPERATURE = 0.06  # bits
 _REMOVAL_TEMPERATURE = 0.3
 _NEVER = -1e4  # the value of a beam that is on already
 
@@ -33,6 +33,7 @@ class Draw(NamedTuple):
     is_on: Values  # (N,)
     beam: Values  # the one that was drawn, or N for none
     log_probability: Values
+    entropy: Values
 
 
 def explore(decision: Decision, choice: Choice) -> tuple[Array, Draw]:
@@ -51,10 +52,11 @@ def explore(decision: Decision, choice: Choice) -> tuple[Array, Draw]:
     n_users, n_rows = adjustment.serve.shape[1], adjustment.revisit.shape[1]
     claims = terms.claims[:, :n_rows]
     logits = np.where(rest, _NEVER, values.sum(axis=1) - terms.toll)
-    logits = np.column_stack([logits, np.zeros(count)]) / _TEMPERATURE
+    logits = np.column_stack([logits, np.zeros(count)]) / TEMPERATURE
     beam = _drawn(logits)
     active[rows, beam] = True
-    logits -= logits.max(axis=1, keepdims=True)
+    logs = logits - logits.max(axis=1, keepdims=True)
+    logs -= np.log(np.exp(logs).sum(axis=1, keepdims=True))
     return active[:, :n_beams], Draw(
         serve=_shared_out(
             values[:, SERVE] - terms.scatter, claims["weight"][:, :n_users], decision.reach, adjustment.serve
@@ -65,7 +67,8 @@ def explore(decision: Decision, choice: Choice) -> tuple[Array, Draw]:
         toll=(terms.toll + BONUS_UNIT * adjustment.bonus) / np.exp(adjustment.toll),
         is_on=rest,
         beam=beam,
-        log_probability=logits[rows, beam] - np.log(np.exp(logits).sum(axis=1)),
+        log_probability=logs[rows, beam],
+        entropy=-(np.exp(logs) * logs).sum(axis=1),
     )
 
 
@@ -90,5 +93,5 @@ def log_probability(draws: Draw, adjustment: Adjustment) -> Tensor:
         - adjustment.toll.exp() * draws.toll
         + BONUS_UNIT * adjustment.bonus
     )
-    logits = functional.pad(torch.where(draws.is_on, _NEVER, values), (0, 1)) / _TEMPERATURE
+    logits = functional.pad(torch.where(draws.is_on, _NEVER, values), (0, 1)) / TEMPERATURE
     return logits.log_softmax(1).gather(1, draws.beam[:, None])[:, 0]

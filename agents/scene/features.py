@@ -13,23 +13,18 @@ from isac_gym._kernels.scenes.layout import VX, VY, X, Y
 from isac_gym._support.types import Array
 from isac_gym.agents.common.arrays import Values, stack_features
 from isac_gym.agents.scene.memory import MAPS, Memory, update_maps
-from isac_gym.baselines.scheduling.blind import Bearings, _likelihoods
 from isac_gym.envs.scene.observation import View
 from isac_gym.envs.scene.rule import Terms
 from isac_gym.model.scene.models import beam_sines
 
 N_BEAM_FEATURES = 2 * len(MAPS) + 12
 N_TRACK_FEATURES = 21
-N_USER_FEATURES = 14
+N_USER_FEATURES = 9
 N_CONTEXT_FEATURES = 11
 N_SITE_KNOTS = 33
 LEAST_UNFOUND = 0.003  # targets, added before a logarithm
 _BLUR_WIDTHS = 0.6, 2.5  # the standard deviations with which the maps are smoothed
 _BEAM_VARIANCE = 0.16  # of the Gaussian that stands for a beam's main lobe, in beam widths squared
-_POINTS = np.linspace(-3, 3, 13)  # at which a user's direction is weighed, in standard deviations
-_PRIOR = np.exp(-(_POINTS**2) / 2)
-_UNEXPLAINED = 0.003  # the power that no direct path explains, as a share of that path's
-_OFFSET_MEMORY = 0.6  # a slot
 
 
 class Inputs(NamedTuple):
@@ -74,11 +69,11 @@ def network_input(memory: Memory, view: View, terms: Terms, codebook: Codebook) 
     memory = update_maps(memory, view)
     beams = _beam_features(memory, view, terms, codebook, tracks, reach)
     rows = _track_features(view, tracks, claims, reach, beams)
-    user_offsets, users = _user_features(memory, view, terms)
+    users = _user_features(view, claims[:, :n_users])
     users |= {name: rows[name][:, :n_users] for name in ("log spread", "age", "misses", "clear", "range", "speed")}
     context = _context_features(view)
     inputs = Inputs(*map(stack_features, (beams, rows, users)), stack_features(context)[:, None])
-    return memory._replace(user_offsets=user_offsets), inputs, reach
+    return memory, inputs, reach
 
 
 def _beam_features(
@@ -143,28 +138,12 @@ def _track_features(
     }
 
 
-def _user_features(memory: Memory, view: View, terms: Terms) -> tuple[Array, dict[str, Array]]:
-    """The new `user_offsets`, and what the channel's last measurements say of each user. The filter ignores them."""
-    settings = view.settings[:, None]
-    x, y, vx, vy = (view.users["state"][..., i] for i in (X, Y, VX, VY))
-    distance = np.maximum(np.hypot(x, y), 1)
-    drift = settings["slot_s"] * (vx * y - vy * x) * y / distance**3
-    claims = terms.claims[:, : view.users.shape[1]]
-    spread = claims["spread"] + 1e-6
-    directions = (x / distance - drift)[..., None] + spread[..., None] * _POINTS
-    weights = _PRIOR * likelihoods(directions, distance, view, _UNEXPLAINED)
-    weights /= weights.sum(axis=2, keepdims=True)
-    offset = weights @ _POINTS
+def _user_features(view: View, claims: Array) -> dict[str, Array]:
     power = (np.abs(view.measurements) ** 2 @ view.active[..., None])[..., 0] / view.users.shape[1]
     rates = np.abs(view.mean_rates) + 0.1
-    return _OFFSET_MEMORY * memory.user_offsets + offset * spread, {
-        "measured offset": offset,
-        "earlier offsets": np.arcsinh(memory.user_offsets / spread),
-        "variance left": weights @ _POINTS**2 - offset**2,
+    return {
         "measured power": np.log(power / (claims["power"] + 1e-9) + 0.01) / 2 + 0.5,
         "log power": np.log1p(claims["power"]).clip(max=6) - 2.5,
-        "drift": np.arcsinh(drift / spread),
-        "outward": (x / distance / settings["edge"]).clip(-1, 1) ** 5,
         "share of the rates": np.log(rates / rates.mean(axis=1, keepdims=True)),
     }
 
@@ -186,7 +165,3 @@ def _context_features(view: View) -> dict[str, Array]:
         "targets tracked": np.log1p(np.abs(view.tracks["existence"]).sum(axis=1)) - 1.5,
         "targets unfound": np.log(np.abs(view.unfound).mean(axis=1) * settings["n_tx"] + 0.1),
     }
-
-
-def likelihoods(d, r, v, m):
-    return _likelihoods(d, Bearings(*[r] * 6), v, {"murk": m})

@@ -26,17 +26,15 @@ class Memory(NamedTuple):
     maps: Array  # (B, MAPS, N)
     confirmed: Array  # (B, T): the existence of each track that was detected twice, and otherwise 0
     unfound: Array  # (B, N): as in the view
-    user_offsets: Array  # (B, U): a running mean of how far the channel's measurements put a user beside its track
 
     def fits(self, view: View) -> bool:
-        shapes = self.unfound.shape, self.confirmed.shape, self.user_offsets.shape
-        return shapes == (view.unfound.shape, view.tracks.shape, view.users.shape)
+        return (self.unfound.shape, self.confirmed.shape) == (view.unfound.shape, view.tracks.shape)
 
 
 def blank_memory(view: View) -> Memory:
     count, n_beams = view.active.shape
     maps = np.zeros((count, len(MAPS), n_beams))
-    return Memory(maps, np.zeros(view.tracks.shape), view.unfound, np.zeros(view.users.shape))
+    return Memory(maps, np.zeros(view.tracks.shape), view.unfound)
 
 
 def update_maps(memory: Memory, view: View) -> Memory:
@@ -51,7 +49,7 @@ def update_maps(memory: Memory, view: View) -> Memory:
     marks = np.bincount(cells.ravel(), weights.ravel(), memory.maps.size).reshape(memory.maps.shape)
     maps = np.exp(view.settings["slot_s"] / -_MEMORY_S)[:, None, None] * memory.maps + marks
     maps[:, MAPS.index("searched")] += view.active * memory.unfound
-    return memory._replace(maps=maps, confirmed=confirmed, unfound=view.unfound)
+    return Memory(maps, confirmed, view.unfound)
 
 
 def _marks(states: Array, existence: Array, before: Array, settings: Array) -> tuple[Array, Array]:

@@ -33,14 +33,6 @@ BONUS_UNIT = 0.2  # bits
 RULE_PARAMETERS = tuple(sorted(MYOPIC))
 
 
-class Forecast(NamedTuple):
-    """What supervision trains. Each corrects the filter's own estimate."""
-
-    unfound: Values  # (B, N): the log of a factor on the targets that each beam would find
-    offset: Values  # (B, U): of each user's direction, in standard deviations
-    spread: Values  # (B, U): the log of a factor on that deviation
-
-
 class Adjustment(NamedTuple):
     """What PPO trains. All but the bonus are logs of factors on the rule's terms."""
 
@@ -56,7 +48,7 @@ class Decision(NamedTuple):
     memory: Memory
     inputs: Inputs
     reach: Array  # (B, R, N): how much of each track lies in each beam
-    forecast: Forecast
+    forecast: Array  # (B, N): see `SceneForecaster`
     adjustment: Adjustment
     terms: Terms  # as corrected
 
@@ -98,6 +90,8 @@ class _Layer(nn.Module):
 
 
 class SceneForecaster(nn.Module):
+    """Gives the log of a factor (B, N) on the unfound targets that the filter expects each beam to detect."""
+
     def __init__(self, width: int, n_layers: int) -> None:
         super().__init__()
         self.embed = nn.Linear(N_BEAM_FEATURES, width, bias=False)
@@ -105,14 +99,13 @@ class SceneForecaster(nn.Module):
         self.layers = nn.ModuleList(_Layer(width) for _ in range(n_layers))
         self.out = _zeroed(nn.Linear(width, 1))
         self.site = _zeroed(nn.Linear(N_SITE_KNOTS, 1, bias=False))
-        self.users = _Head(N_USER_FEATURES, width, 2)
 
-    def __call__(self, inputs: Inputs, codebook: Codebook) -> Forecast:
+    def __call__(self, inputs: Inputs, codebook: Codebook) -> Values:
         beams = relu(self.embed(inputs.beams) + self.context(inputs.context))
         for layer in self.layers:
             beams = layer(beams, like(beams, codebook.neighbours))
         unfound = self.out(beams) + _SITE_PACE * self.site(like(beams, codebook.site))
-        return Forecast(within(unfound[..., 0], _LARGEST_LOG), *self.users(inputs.users, inputs.context))
+        return within(unfound[..., 0], _LARGEST_LOG)
 
 
 class ScenePolicy(nn.Module):
@@ -120,13 +113,13 @@ class ScenePolicy(nn.Module):
         super().__init__()
         self.beams = _Head(N_BEAM_FEATURES + 1, _POLICY_WIDTH, 4)
         self.tracks = _Head(N_TRACK_FEATURES, 2 * _POLICY_WIDTH, 1)
-        self.users = _Head(N_USER_FEATURES + 1, _POLICY_WIDTH, 1)
+        self.users = _Head(N_USER_FEATURES, _POLICY_WIDTH, 1)
 
-    def __call__(self, inputs: Inputs, forecast: Forecast) -> Adjustment:
+    def __call__(self, inputs: Inputs, forecast: Values) -> Adjustment:
         join = library(inputs.beams).concatenate
-        search, scatter, toll, bonus = self.beams(join([inputs.beams, forecast.unfound[..., None]], -1), inputs.context)
+        search, scatter, toll, bonus = self.beams(join([inputs.beams, forecast[..., None]], -1), inputs.context)
         (revisit,) = self.tracks(inputs.tracks, inputs.context)
-        (serve,) = self.users(join([inputs.users, forecast.spread[..., None]], -1), inputs.context)
+        (serve,) = self.users(inputs.users, inputs.context)
         return Adjustment(search, scatter, toll, bonus, revisit, serve)
 
 
@@ -152,15 +145,12 @@ class SceneNetwork(nn.Module):
         return Decision(memory, inputs, reach, forecast, adjustment, _corrected(plain, forecast, adjustment))
 
 
-def _corrected(plain: Terms, forecast: Forecast, adjustment: Adjustment) -> Terms:
+def _corrected(plain: Terms, forecast: Values, adjustment: Adjustment) -> Terms:
     claims = plain.claims  # they are this decision's own
-    users = claims[:, : forecast.offset.shape[1]]
-    users["direction"] += forecast.offset * users["spread"]
-    users["spread"] *= np.exp(forecast.spread)
-    users["weight"] *= np.exp(adjustment.serve)
+    claims["weight"][:, : adjustment.serve.shape[1]] *= np.exp(adjustment.serve)
     claims["worth"][:, : adjustment.revisit.shape[1]] *= np.exp(adjustment.revisit)
     return plain._replace(
-        search=plain.search * np.exp(forecast.unfound + adjustment.search),
+        search=plain.search * np.exp(forecast + adjustment.search),
         scatter=plain.scatter * np.exp(adjustment.scatter),
         toll=plain.toll * np.exp(adjustment.toll) - BONUS_UNIT * adjustment.bonus,
     )

@@ -4,21 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isac_gym._kernels.scenes.layout import ECHO_REFERENCE_M, X, Y
+from isac_gym._kernels.scenes.layout import X, Y
 from isac_gym._support.types import Array
 from isac_gym.agents.common.arrays import Values, on_arrays, stack_features
 from isac_gym.agents.common.ppo import mapped
 from isac_gym.agents.scene.exploration import Draw, explore
 from isac_gym.agents.scene.features import Codebook, Inputs, codebook_of
 from isac_gym.agents.scene.memory import blank_memory
-from isac_gym.agents.scene.network import Decision, Forecast, SceneNetwork
+from isac_gym.agents.scene.network import Decision, SceneNetwork
 from isac_gym.envs.scene.episodes import Episodes
 from isac_gym.envs.scene.observation import View
 from isac_gym.envs.scene.rule import REVISIT, SEARCH, SERVE, Choice, choose
 from isac_gym.model.scene.filter import amplitudes
-from isac_gym.model.scene.world import linear, sensor_of
+from isac_gym.model.scene.models import Scene
+from isac_gym.model.scene.world import sensor_of
 
-N_CRITIC_INPUTS = 17
+N_CRITIC_INPUTS = 16
+_LIKELY = 0.2  # the existence from which a track stands for a target near it
 _STAY_DISCOUNT = 0.93  # a slot; a target is worth finding by how long it then stays
 _USUAL_STAY = 0.8  # of that measure, so that the labels have the size of the filter's own count
 
@@ -26,36 +28,35 @@ _USUAL_STAY = 0.8  # of that measure, so that the labels have the size of the fi
 class Labels(NamedTuple):
     expected: Values  # (N,): the unfound targets that the filter expects each beam to detect
     unfound: Values  # (N,): those that it truly would, each weighted by its stay
-    offset: Values  # (U,): of each user's true direction from its track's, in standard deviations
+
+
+class Step(NamedTuple):
+    """What is kept of one slot. A rollout has the axes (T, B) before each shape."""
+
+    inputs: Inputs
+    forecast: Values
+    labels: Labels
+    played: Values  # false past the end of a shorter episode
+    rewards: Values
+    is_present: Values  # (M,): the targets
+    was_found: Values  # (M,): in the slot before
+    is_unknown: Values  # (M,): in view, and far from every track
+    sines: Values  # (M,)
+    ranges: Values  # (M,)
 
 
 class Rollout(NamedTuple):
-    """Each array has the axes (T, B) first. The last three are only for PPO."""
-
     codebook: Codebook
-    played: Array  # false past the end of a shorter episode
-    inputs: Inputs
-    labels: Labels
-    forecast: Forecast
-    rewards: Array
-    draws: Draw | None
-    critic_inputs: Array | None
-
-
-class _Truth(NamedTuple):
-    """Of the slot that a step plays."""
-
-    targets: Array  # (B, M, 2)
-    user_sines: Array  # (B, U)
-    was_found: Array  # (B, M): in the slot before
-    played: Array
-    rewards: Array
+    steps: Step
+    draws: Draw | None = None  # the last two are for PPO
+    critic_inputs: Array | None = None
 
 
 def play(network: SceneNetwork, episodes: Episodes, explores: bool) -> Rollout:
+    """Play the episodes to their end, with the agent's own actions or with PPO's."""
     player = on_arrays(network)
     memory = blank_memory(episodes.view())
-    inputs, forecasts, labels, truths, draws, summaries = [], [], [], [], [], []
+    history, draws, summaries = [], [], []
     while not episodes.done:
         view = episodes.view()
         decision = player.decide(memory, view)
@@ -66,43 +67,44 @@ def play(network: SceneNetwork, episodes: Episodes, explores: bool) -> Rollout:
             active, draw = explore(decision, choice)
             draws.append(draw)
             summaries.append(_summary(episodes, view, decision, choice))
-        was_found, played = episodes.found, ~episodes.ended
-        rewards = episodes.step(active)
-        users = episodes.world.users
-        truth = _Truth(
-            episodes.world.targets, users[..., X] / np.hypot(users[..., X], users[..., Y]), was_found, played, rewards
-        )
-        inputs.append(decision.inputs)
-        forecasts.append(decision.forecast)
-        labels.append(Labels(view.unfound, view.unfound, _user_offsets(decision, truth)))
-        truths.append(truth)
+        history.append(_take_step(episodes, active, view, decision))
 
-    truth = mapped(_stacked, *truths)
-    stays = _stays(truth)
-    scene = episodes.scene
-    codebook = codebook_of(scene.n_tx, scene.n_beams)
-    label = mapped(_stacked, *labels)._replace(unfound=_findable(episodes, truth, stays))
-    rollout = Rollout(
-        codebook,
-        truth.played,
-        mapped(_stacked, *inputs),
-        label,
-        mapped(_stacked, *forecasts),
-        truth.rewards,
-        None,
-        None,
-    )
+    steps = mapped(_stacked, *history)
+    stays = _stays(steps)
+    steps = steps._replace(labels=steps.labels._replace(unfound=_findable(episodes.scene, steps, stays)))
+    codebook = codebook_of(episodes.scene.n_tx, episodes.scene.n_beams)
     if not explores:
-        return rollout
+        return Rollout(codebook, steps)
     hindsight = {
-        "missed, by their stay": (stays * ~truth.was_found).sum(axis=2) / 2,
-        "found, by their stay": (stays * truth.was_found).sum(axis=2) / 4,
-        "findable": label.unfound.sum(axis=2) / 2,
-        "users' errors": np.log1p(label.offset**2).mean(axis=2),
-        "end is near": np.exp(truth.played[::-1].cumsum(axis=0)[::-1] / -10),
+        "missed, by their stay": (stays * ~steps.was_found).sum(axis=2) / 2,
+        "found, by their stay": (stays * steps.was_found).sum(axis=2) / 4,
+        "unknown, by their stay": (stays * steps.is_unknown).sum(axis=2) / 2,
+        "end is near": np.exp(steps.played[::-1].cumsum(axis=0)[::-1] / -10),
     }
     critic_inputs = np.concatenate([np.stack(summaries), stack_features(hindsight)], axis=2)
-    return rollout._replace(draws=mapped(_stacked, *draws), critic_inputs=critic_inputs)
+    return Rollout(codebook, steps, mapped(_stacked, *draws), critic_inputs)
+
+
+def _take_step(episodes: Episodes, active: Array, view: View, decision: Decision) -> Step:
+    was_found, played = episodes.found, ~episodes.ended
+    rewards = episodes.step(active)
+    scene = episodes.scene
+    movers = episodes.world.places.view(complex)[..., 0]
+    targets = episodes.world.targets.view(complex)[..., 0]
+
+    is_unknown = ~np.isnan(targets) & ~was_found
+    rows, _ = missed = is_unknown.nonzero()
+    places = targets[missed][:, None]
+    tracks = view.tracks[:, : decision.reach.shape[1] - scene.n_users]
+    tracked = np.where(tracks["existence"] > _LIKELY, tracks["state"][..., X] + 1j * tracks["state"][..., Y], np.nan)
+    turned = movers[rows] * (places.conj() / np.abs(places))  # so that the target lies on the real axis
+    shadows = (np.abs(turned.imag) < scene.blocking_m) & (turned.real > 0) & (turned.real < np.abs(places) - 1e-6)
+    is_unknown[missed] = ~shadows.any(axis=1) & ~(np.abs(tracked[rows] - places) < scene.cutoff_m).any(axis=1)
+
+    labels = Labels(view.unfound, view.unfound)  # the second is known only at the episode's end
+    ranges = np.abs(targets)
+    truth = ~np.isnan(targets), was_found, is_unknown, targets.real / ranges, ranges
+    return Step(decision.inputs, decision.forecast, labels, played, rewards, *truth)
 
 
 def _stacked(*slots: Array) -> Array:
@@ -114,36 +116,23 @@ def _stacked(*slots: Array) -> Array:
     return stacked
 
 
-def _user_offsets(decision: Decision, truth: _Truth) -> Array:
-    """The decision's terms are already corrected by the forecast, so that is undone."""
-    forecast = decision.forecast
-    users = decision.terms.claims[:, : forecast.offset.shape[1]]
-    return forecast.offset + (truth.user_sines - users["direction"]) / (users["spread"] + 1e-9) * np.exp(
-        forecast.spread
-    )
-
-
-def _stays(truth: _Truth) -> Array:
-    """(T, B, M): the discounted share of the episode's coming slots in which each target is still there."""
-    is_present = ~np.isnan(truth.targets[..., X])
-    stays = is_present.astype(np.float32)
+def _stays(steps: Step) -> Array:
+    """(T, B, M): the discounted share of the coming slots in which each target is still there."""
+    stays = steps.is_present.astype(np.float32)
     for step in reversed(range(len(stays) - 1)):
-        later = np.where(truth.played[step + 1, :, None], stays[step + 1], 1)
+        later = np.where(steps.played[step + 1, :, None], stays[step + 1], 1)
         stays[step] *= 1 - _STAY_DISCOUNT + _STAY_DISCOUNT * later
     return stays
 
 
-def _findable(episodes: Episodes, truth: _Truth, stays: Array) -> Array:
-    """(T, B, N): the sum over the missed targets of their stay, times each beam's chance of detecting them."""
-    scene = episodes.scene
-    steps, rows, _ = missed = ((stays > 0) & ~truth.was_found).nonzero()
-    x, y = truth.targets[missed].T
-    ranges = np.hypot(x, y)[:, None]
-    gains = amplitudes(scene.n_tx, x[:, None] / ranges - scene.beam_sines) ** 2
-    snrs = linear(scene.radar.snr_db) * (ECHO_REFERENCE_M / ranges) ** 4 * gains
-    chances = np.exp(-sensor_of(scene).threshold / (1 + snrs))
-    findable = np.zeros((*truth.played.shape, scene.n_beams), np.float32)
-    np.add.at(findable, (steps, rows), (stays[missed][:, None] / _USUAL_STAY * chances).astype(np.float32))
+def _findable(scene: Scene, steps: Step, stays: Array) -> Array:
+    """(T, B, N): the sum over the unknown targets of their stay, times each beam's chance of detecting them."""
+    slots, rows, _ = unknown = steps.is_unknown.nonzero()
+    gains = amplitudes(scene.n_tx, steps.sines[unknown][:, None] - scene.beam_sines) ** 2
+    sensor = sensor_of(scene)
+    chances = np.exp(-sensor.threshold / (1 + sensor.snr_at_1m / steps.ranges[unknown][:, None] ** 4 * gains))
+    findable = np.zeros((*steps.played.shape, scene.n_beams), np.float32)
+    np.add.at(findable, (slots, rows), (stays[unknown][:, None] / _USUAL_STAY * chances).astype(np.float32))
     return findable
 
 

@@ -1,16 +1,18 @@
 """Training a scene agent: supervised forecasts, then PPO, keeping the network that validates best."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.optim import Adam, Optimizer
 
+from isac_gym._support.types import Array
+from isac_gym.agents.common.arrays import Values
 from isac_gym.agents.common.episodic_run import EpisodicRun, EpisodicSettings, Learner
 from isac_gym.agents.common.muon import MuonAndAdam, trapezoid
 from isac_gym.agents.common.ppo import clipped_loss, descend, generalized_advantages, mapped
@@ -19,9 +21,9 @@ from isac_gym.agents.common.storage import Json, StoredAgent
 from isac_gym.agents.common.training_loop import Row
 from isac_gym.agents.scene.agent import FORMAT_VERSION, SceneAgent
 from isac_gym.agents.scene.curriculum import N_BATCHES, N_COPIES, SceneCurriculum
-from isac_gym.agents.scene.exploration import log_probability
-from isac_gym.agents.scene.features import LEAST_UNFOUND, N_BEAM_FEATURES, N_TRACK_FEATURES
-from isac_gym.agents.scene.network import Forecast, SceneNetwork
+from isac_gym.agents.scene.exploration import TEMPERATURE, Draw, log_probability
+from isac_gym.agents.scene.features import LEAST_UNFOUND, N_BEAM_FEATURES, N_TRACK_FEATURES, Inputs
+from isac_gym.agents.scene.network import SceneNetwork
 from isac_gym.agents.scene.rollouts import N_CRITIC_INPUTS, Labels, Rollout, play
 from isac_gym.baselines import Scheduler
 from isac_gym.envs.scene.episodes import Episodes, check_memory
@@ -30,12 +32,13 @@ from isac_gym.model.scene.filter import count_tracks
 from isac_gym.tasks.scenes import Staged
 from isac_gym.tasks.task import Task
 
+Sample = TypeVar("Sample", bound=tuple)
+Update = Callable[[], None]
+
 _SUPERVISED_BATCH = 256
 _PPO_BATCH = 1024
-_UNFOUND_WEIGHT = 10.0
-_DEGREES = 5.0  # of freedom of the t distribution of a user's direction, which is now and then far off
-_DISCOUNT = 0.95
-_LAMBDA = 0.7
+_DISCOUNT = 0.985
+_LAMBDA = 0.85
 _CLIP = 0.5
 _CRITIC_WIDTH = 48
 _CRITIC_RATE = 3e-3
@@ -48,7 +51,7 @@ class SceneSettings(EpisodicSettings):
     """The recipe for a scene agent: supervision, then PPO.
 
     Attributes:
-        imitation_steps: slots in which the network learns to forecast unfound targets and users' directions.
+        imitation_steps: slots in which the network learns to forecast unfound targets.
         steps: environment steps of PPO; 0 for none.
         learning_rate: PPO's, which falls linearly to zero.
         vary: also train at other sizes, prices and kinds of traffic.
@@ -109,61 +112,73 @@ class SceneRun(EpisodicRun[SceneNetwork]):
 
     def reinforce(self, number: int) -> None:
         left = 1 - number / self.n_reinforced
-        updates: list[Callable[[], None]] = []
+        updates: list[Update] = []
         for episodes in self.curriculum.of_round(self.n_supervised + number, N_COPIES):
             rollout = play(self.learner.network, episodes, explores=True)
             updates += self._forecast_updates(rollout, N_COPIES, _FORECAST_SCALE_IN_PPO * left)
             updates += self._policy_updates(rollout, self.settings.learning_rate * left)
         _shuffled(updates)
 
-    def _minibatches(self, played: Any, size: int, *records: Any) -> Iterator[list[Any]]:
-        """The played steps of these records of arrays (T, B, ...), in random parts, as tensors."""
-        steps, rows = played.nonzero()
-        for part in np.array_split(torch.randperm(len(steps)).numpy(), -(-len(steps) // size)):
-            take = itemgetter((steps[part], rows[part]))
-            yield [mapped(self._tensor, mapped(take, record)) for record in records]
+    def _updates(self, update: Callable[[Sample], None], samples: Sample, used: Array, size: int) -> list[Update]:
+        """One for each random minibatch of the steps that are `used`, (T, B)."""
 
-    def _forecast_updates(self, rollout: Rollout, copies: int, scale: float) -> list[Callable[[], None]]:
+        def on_part(part: Array) -> None:
+            take = itemgetter((slots[part], rows[part]))
+            update(mapped(lambda values: self._tensor(take(values)), samples))
+
+        slots, rows = used.nonzero()
+        parts = np.array_split(torch.randperm(len(slots)).numpy(), -(-len(slots) // size))
+        return [partial(on_part, part) for part in parts]
+
+    def _forecast_updates(self, rollout: Rollout, copies: int, scale: float) -> list[Update]:
         """Copies of an episode have nearly the same labels, so only the first is used."""
 
-        def update(inputs: Any, labels: Labels) -> None:
-            forecast_loss(self.learner.network.forecaster(inputs, rollout.codebook), labels).backward()
+        def update(batch: _ForecastSample) -> None:
+            forecast_loss(self.learner.network.forecaster(batch.inputs, rollout.codebook), batch.labels).backward()
             self._descent.update(scale)
 
-        used = rollout.played & (np.arange(rollout.played.shape[1]) % copies == 0)
-        return [
-            partial(update, *part)
-            for part in self._minibatches(used, _SUPERVISED_BATCH, rollout.inputs, rollout.labels)
-        ]
+        steps = rollout.steps
+        used = steps.played & (np.arange(steps.played.shape[1]) % copies == 0)
+        return self._updates(update, _ForecastSample(steps.inputs, steps.labels), used, _SUPERVISED_BATCH)
 
-    def _policy_updates(self, rollout: Rollout, rate: float) -> list[Callable[[], None]]:
-        def update(inputs: Any, forecast: Forecast, draws: Any, step: _Advantages) -> None:
-            log_ratios = log_probability(draws, self.learner.network.policy(inputs, forecast)) - draws.log_probability
-            clipped_loss(log_ratios.clamp(max=2), step.advantages, _CLIP).mean().backward()
+    def _policy_updates(self, rollout: Rollout, rate: float) -> list[Update]:
+        def update(batch: _PolicySample) -> None:
+            adjustment = self.learner.network.policy(batch.inputs, batch.forecast)
+            log_ratios = log_probability(batch.draws, adjustment) - batch.draws.log_probability
+            clipped_loss(log_ratios.clamp(max=2), batch.advantages, _CLIP).mean().backward()
             descend(self._policy_optimizer, rate, largest_gradient=1.0)
 
-        records = rollout.inputs, rollout.forecast, rollout.draws, _Advantages(self._advantages(rollout).cpu().numpy())
-        return [partial(update, *part) for part in self._minibatches(rollout.played, _PPO_BATCH, *records)]
+        steps = rollout.steps
+        assert rollout.draws is not None
+        # An entropy bonus at the softmax's own temperature makes the best logits the true values, in bits. Without it,
+        # PPO distorts them to suppress its own noise, and the agent, which has none, then searches too little.
+        surprise = -rollout.draws.log_probability - rollout.draws.entropy
+        advantages = self._advantages(rollout).cpu().numpy() + TEMPERATURE * surprise
+        advantages /= advantages[steps.played].std() + 1e-8
+        samples = _PolicySample(steps.inputs, steps.forecast, rollout.draws, advantages)
+        return self._updates(update, samples, steps.played, _PPO_BATCH)
 
     def _advantages(self, rollout: Rollout) -> Tensor:
-        """(T, B), of unit size. It also trains the critic.
+        """(T, B), in bits. It also trains the critic.
 
         Copies of an episode meet the same users, targets and fading. So their mean is taken off each reward and value,
         which leaves what the actions changed.
         """
-        inputs, played = self._tensor(rollout.critic_inputs), self._tensor(rollout.played)
+        inputs, played = self._tensor(rollout.critic_inputs), self._tensor(rollout.steps.played)
 
         def values_at(steps: Tensor | slice) -> Tensor:
             return _centred(_VALUE_UNIT * self.learner.critic(inputs[steps])[..., 0]) * played[steps]
 
         with torch.no_grad():
             values = values_at(slice(None))
-            advantages = generalized_advantages(_centred(self._tensor(rollout.rewards)), values, _DISCOUNT, _LAMBDA)
+            advantages = generalized_advantages(
+                _centred(self._tensor(rollout.steps.rewards)), values, _DISCOUNT, _LAMBDA
+            )
             returns = values + advantages
         for steps in torch.randperm(len(inputs)).split(max(1, _PPO_BATCH // inputs.shape[1])):
             (values_at(steps) - returns[steps]).square().mean().backward()
             descend(self._critic_optimizer, _CRITIC_RATE, largest_gradient=10.0)
-        return advantages / (advantages[played].square().mean().sqrt() + 1e-8)
+        return advantages * N_COPIES / (N_COPIES - 1)  # as if each copy were left out of its own mean
 
     def reference(self) -> Json:
         return {"myopic": self._score(Scheduler("myopic"))}
@@ -182,17 +197,22 @@ class SceneRun(EpisodicRun[SceneNetwork]):
         return float(total / steps)
 
 
-class _Advantages(NamedTuple):
-    advantages: Any
+class _PolicySample(NamedTuple):
+    inputs: Inputs
+    forecast: Values
+    draws: Draw
+    advantages: Values
 
 
-def forecast_loss(forecast: Forecast, labels: Labels) -> Tensor:
-    """Negative log-likelihoods: Poisson for the unfound targets, and Student's t for the users' directions."""
-    log_means = forecast.unfound + (labels.expected + LEAST_UNFOUND).log()
-    unfound = log_means.exp() - labels.unfound * log_means
-    errors = (labels.offset - forecast.offset) / forecast.spread.exp()
-    directions = forecast.spread + (_DEGREES + 1) / 2 * (errors.square() / _DEGREES).log1p()
-    return _UNFOUND_WEIGHT * unfound.mean() + directions.mean()
+class _ForecastSample(NamedTuple):
+    inputs: Inputs
+    labels: Labels
+
+
+def forecast_loss(forecast: Tensor, labels: Labels) -> Tensor:
+    """The Poisson negative log-likelihood of the targets that all beams would find, but for a constant."""
+    log_means = forecast + (labels.expected + LEAST_UNFOUND).log()
+    return (log_means.exp() - labels.unfound * log_means).sum(1).mean()
 
 
 def _centred(values: Tensor) -> Tensor:
@@ -201,7 +221,7 @@ def _centred(values: Tensor) -> Tensor:
     return (copies - copies.mean(2, keepdim=True)).flatten(1)
 
 
-def _shuffled(updates: list[Callable[[], None]]) -> None:
+def _shuffled(updates: list[Update]) -> None:
     """Make the updates in a random order, so that no batch has the last word."""
     for number in torch.randperm(len(updates)).tolist():
         updates[number]()
