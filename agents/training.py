@@ -1,11 +1,12 @@
-"""Training an agent that selects or tracks, keeping the network that validates best."""
+"""Training an agent that selects, tracks or schedules a scene, keeping the network that validates best."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import torch
+from numpy.typing import ArrayLike
 
 from isac_gym import Mobility, Problem, Scenario
 from isac_gym.agents.common.kind import Request
@@ -14,11 +15,15 @@ from isac_gym.agents.common.storage import StoredAgent
 from isac_gym.agents.common.training_loop import Progress, Row
 from isac_gym.agents.kinds import KINDS
 from isac_gym.agents.loading import load
+from isac_gym.agents.scene.agent import SceneAgent
+from isac_gym.agents.scene.training_run import SceneSettings
 from isac_gym.agents.tracking.settings import TrackingSettings
 from isac_gym.constraints.reading import ConstraintLike
+from isac_gym.model.scene.models import Scene
 from isac_gym.objectives.reading import ObjectiveLike
 from isac_gym.tasks.reading import read_task
-from isac_gym.tasks.task import TRACKING
+from isac_gym.tasks.rewards import RewardLike
+from isac_gym.tasks.task import SCENES, TRACKING, TaskKind
 from isac_gym.tasks.traces import Trajectories
 
 
@@ -35,6 +40,11 @@ def train(
     trajectories: Trajectories | None = None,
     mobility: Mobility | None = None,
     switch_cost: float | None = None,
+    scene: Scene | None = None,
+    walks: ArrayLike | Sequence[ArrayLike] | None = None,
+    reward: RewardLike = None,
+    sensing_price: float | None = None,
+    chain_cost: float | None = None,
     mixture: bool = False,
     start: StoredAgent | str | os.PathLike[str] | None = None,
     device: str | torch.device = "auto",
@@ -63,12 +73,13 @@ def train(
     - checkpoint.safetensors: all that `resume` needs. It refuses other settings, or an objective that has changed.
     - log.csv: a row for each validation, with `phase`, `steps`, `seconds`, the mean `objective` and `best`. A
       selector's has `margin_over_gcs`, its own and GCS's gaps, and `invalid_actions`. A tracker's has `switches` and
-      `margin_over_ucb`: the suite's ucb, or else one that is tuned on the training trajectories.
+      `margin_over_ucb`: the suite's ucb, or else one that is tuned on the training trajectories. A scene agent's
+      has `margin_over_myopic`, with that rule's shipped parameters.
     - learning-curve.png: the command line draws it with `save_learning_curve`.
 
     Args:
-        settings: the recipe: `TrainSettings` for a selector, `TrackingSettings` for a tracker, or a dict of such
-            fields, which takes its other values from whichever agent is trained.
+        settings: the recipe: `TrainSettings` for a selector, `TrackingSettings` for a tracker, `SceneSettings` for
+            a scene, or a dict of such fields, which takes its other values from whichever agent is trained.
         suite, scenario, problems, k: as for the environment. Generated problems come from a random stream of their own,
             so they never include a suite's. Of given ones, the last fifth (at most `n_validation`) is held out.
         objective: what a selector is to maximize, as for the environment. By default it is the suite's, or else that
@@ -79,6 +90,8 @@ def train(
         trajectories, mobility, switch_cost: as for ISACRFTrack-v0. Any of them, a suite of trajectories or
             `TrackingSettings` trains a `TrackingAgent`. Of a single trajectory, the end is held out. Of a list of
             unequal ones, the last fifth of the steps is, and every other step is trained on.
+        scene, walks, reward, sensing_price, chain_cost: as for ISACRFScene-v0. Any of them, the suite "street" or
+            `SceneSettings` trains a `SceneAgent`. Of walks, the last fifth is held out.
         mixture: train a general network on problems of every size and kind, in place of all those.
         start: an agent, or its name or path, to fine-tune. It sets the network and its sizes.
         device: "auto" uses a GPU if there is one. On the CPU, the same settings give the same agent.
@@ -98,6 +111,11 @@ def train(
         "trajectories": trajectories,
         "mobility": mobility,
         "switch_cost": switch_cost,
+        "scene": scene,
+        "walks": walks,
+        "reward": reward,
+        "sensing_price": sensing_price,
+        "chain_cost": chain_cost,
     }
     parent = start if start is None or isinstance(start, StoredAgent) else load(start)
     if mixture:
@@ -105,7 +123,7 @@ def train(
     if suite is None:  # a suite has its own
         keywords["objective"] = objective or getattr(parent, "objective", None)
         keywords["constraint"] = getattr(parent, "constraint", None) if constraint is None else constraint
-    task = read_task(keywords, TRACKING if isinstance(settings, TrackingSettings) else None)
+    task = read_task(keywords, _kind_of(settings, parent))
     request = Request(task, settings, mixture, parent, choose_device(device))
     kind = next(kind for kind in KINDS if kind.trains(request))
     with repeatable():
@@ -118,6 +136,13 @@ def train(
             progress=progress,
             log=log,
         )
+
+
+def _kind_of(settings: object, parent: StoredAgent | None) -> TaskKind | None:
+    """The kind of task that these imply, or None if the keywords must tell it."""
+    if isinstance(settings, TrackingSettings):
+        return TRACKING
+    return SCENES if isinstance(settings, SceneSettings) or isinstance(parent, SceneAgent) else None
 
 
 def _check_alone(keywords: dict[str, Any]) -> None:
