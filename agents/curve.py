@@ -74,7 +74,7 @@ def _draw_margins(axes: "Axes", log: list[Row]) -> None:
     rival = column.removeprefix(_MARGIN)
     _draw_phases(axes, log, [row[column] for row in log])
     axes.axhline(0, color="#D55E00", linestyle="--", linewidth=1.3, label="tuned ucb" if rival == "ucb" else rival)
-    axes.set(ylabel=f"margin over {rival} (bits a slot)", title="Validation trajectories; higher is better")
+    axes.set(ylabel=f"margin over {rival} (bits a slot)", title="Validation episodes; higher is better")
 
 
 def _draw_gaps(axes: "Axes", log: list[Row], reference: dict[str, float], factor: float, unit: str) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from isac_gym._support.checks import check_choice
-from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
+from isac_gym._support.shipped import SHIPPED_AGENTS
 from isac_gym.agents.common.sb3_models import load_model
 from isac_gym.agents.common.storage import StoredAgent, damage_named, description_path, read_description
 from isac_gym.agents.kinds import KINDS
@@ -28,12 +28,11 @@ def load(
 
     A zip may hold PPO, MaskablePPO, RecurrentPPO, TRPO, A2C, DQN or QRDQN.
     """
-    shipped = SELECTOR_AGENTS + TRACKING_AGENTS
     if not isinstance(name_or_path, str | os.PathLike):
         raise ValueError(f"an agent is loaded by its name or path, not by a {type(name_or_path).__name__}")
-    path = SHIPPED / f"{name_or_path}.json" if name_or_path in shipped else Path(name_or_path).expanduser()
+    path = SHIPPED / f"{name_or_path}.json" if name_or_path in SHIPPED_AGENTS else Path(name_or_path).expanduser()
     if not path.exists():
-        names = f"{', '.join(shipped)} (general serves any suite of known channels)"
+        names = f"{', '.join(SHIPPED_AGENTS)} (general serves any suite of known channels)"
         raise ValueError(f"no agent is at {str(path)!r}; give a path, or a shipped name: {names}")
     if vec_normalize is not None and not zipfile.is_zipfile(path):
         raise ValueError(f"vec_normalize (--vec-normalize) applies to a Stable-Baselines3 zip, not to {name_or_path}")

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from isac_gym._support.checks import check_bytes
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym._support.types import Array
 from isac_gym.agents.common.coverage import Coverage
@@ -73,6 +74,9 @@ class SceneCurriculum:
 
     def validation(self, count: int) -> list[tuple[Task[Staged], Array]]:
         """Tasks with the keys of their episodes, from a stream that training never draws. `vary` adds small sites."""
+        check_bytes(
+            f"{count:,} validation episodes", 32 * count + self.vary * 1024 * count * self.task.source.scene.slots
+        )
         batches = np.array_split(np.arange(count), math.ceil(count / _MOST_EPISODES))
         own = [(self._held_out, make_keys(0, Stream.VALIDATION, numbers)) for numbers in batches]
         if not self.vary:

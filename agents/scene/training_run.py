@@ -62,8 +62,8 @@ class SceneSettings(EpisodicSettings):
     """
 
     imitation_steps: int = 400_000
-    steps: int = 1_000_000
-    learning_rate: float = 2e-3
+    steps: int = 600_000
+    learning_rate: float = 1e-3
     width: int = 24
     n_layers: int = 1
     n_checkpoints: int = 4

@@ -13,3 +13,5 @@ SELECTOR_AGENTS = (
     "crb",
 )
 TRACKING_AGENTS = "general-tracker", "mobile"
+SCENE_AGENTS = ("street",)
+SHIPPED_AGENTS = SELECTOR_AGENTS + TRACKING_AGENTS + SCENE_AGENTS

@@ -10,12 +10,11 @@ from typing import Annotated, Any
 import typer
 
 from isac_gym._support.checks import check_int
-from isac_gym._support.shipped import SELECTOR_AGENTS, TRACKING_AGENTS
+from isac_gym._support.shipped import SHIPPED_AGENTS
 from isac_gym._support.user_code import import_named
 from isac_gym.scripts._old_releases import usual_baselines
 
 USUAL = ("random", "fixed", "dbs", "ges", "gcs", "forward", "swap", "tabu", "convex", "denoised_swap", "exact")
-_SHIPPED = SELECTOR_AGENTS + TRACKING_AGENTS
 _BASELINES = (
     f"With commas: {', '.join(USUAL)} (all by default); exhaustive; or none. "
     "Over time: hold, random, sweep, greedy, ucb, rescan, neighbours, thompson, adaptive (all by default). "
@@ -119,7 +118,7 @@ class RowFlags:
             label, target = _split(text)
             options = {"vec_normalize": next(statistics)} if self.vec_normalize and _is_zip(target) else {}
             loaded = load(target, allow_pickle=self.allow_pickle, **options)
-            label = label or (f"agent {target}" if target in _SHIPPED else target)
+            label = label or (f"agent {target}" if target in SHIPPED_AGENTS else target)
             for n in dict.fromkeys(check_int("--samples", n, 1) for n in self.samples or [1]):
                 if n > 1 and not callable(loaded):
                     kind = "a Stable-Baselines3 model" if _is_zip(target) else "a tracker"
@@ -136,11 +135,11 @@ def _check_names(names: list[str], allowed: Collection[str], faults: dict[str, s
 def _split(text: str) -> tuple[str, str]:
     """An agent's label, if it has one, and its name or path. A path may hold "=" too, as in runs/seed=0."""
     splits = [("", text), *((text[:i], text[i + 1 :]) for i, character in enumerate(text) if character == "=")]
-    return next((s for s in splits if s[1] in _SHIPPED or (s[1] and Path(s[1]).exists())), splits[-1])
+    return next((s for s in splits if s[1] in SHIPPED_AGENTS or (s[1] and Path(s[1]).exists())), splits[-1])
 
 
 def _is_zip(target: str) -> bool:
-    return target not in _SHIPPED and zipfile.is_zipfile(Path(target).expanduser())
+    return target not in SHIPPED_AGENTS and zipfile.is_zipfile(Path(target).expanduser())
 
 
 def _as_tracker(found: Any) -> Any:

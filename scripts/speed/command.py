@@ -13,7 +13,7 @@ from isac_gym._support.checks import check_float, check_int
 from isac_gym._support.threads import using_threads
 from isac_gym.scripts.common.terminal import output, progress_bar
 
-_N_COMPARISONS = 38
+_N_COMPARISONS = 39
 _SIZES = (  # chains, subcarriers and problems
     (16, 1, 1_000),
     (16, 1, 10_000),
@@ -72,6 +72,7 @@ def speed(
             yield tracking.tracker_decision(rounds, n_comm=1)
             yield tracking.tracker_decision(rounds, n_comm=8)
             yield from scenes.compare_all(rounds, math.ceil(scenes.WIDTH * scale))
+            yield scenes.agent_decision(rounds)
             yield comparisons.general_agent(rounds, math.ceil(64 * scale))
             yield sweeps.against_points(rounds, math.ceil(200 * scale))
             yield proofs.tabu_against_swap(rounds, math.ceil(20 * scale))

@@ -4,7 +4,9 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 
 import gymnasium as gym
+from threadpoolctl import threadpool_limits
 
+from isac_gym.baselines import Scheduler
 from isac_gym.scripts.speed.timing import Comparison, race
 
 WIDTH = 256
@@ -38,6 +40,27 @@ def compare_all(rounds: int, width: int) -> Iterator[Comparison]:
     yield Comparison(f"Scene, {width} wide, against ISACRFTrack-v0", "step", usual, tracking / width / (SLOTS - 1))
     yield Comparison(f"Scene of {10 * SLOTS:,} slots, against {SLOTS}", "step", long, small)
     yield Comparison(f"Scene, {10 * few} wide, against {few}", "step", wide, small)
+
+
+def agent_decision(rounds: int) -> Comparison:
+    """Both decide on the observations of one episode that myopic played, one call a slot."""
+    from isac_gym import agents
+
+    env = gym.make("ISACRFScene-v0")
+    myopic = Scheduler("myopic")
+    observations = [env.reset(seed=0)[0]]
+    for _ in range(SLOTS - 1):
+        observations.append(env.step(myopic.predict(observations[-1])[0])[0])
+
+    def decide(scheduler: Scheduler | agents.SceneAgent) -> None:
+        state = None
+        for observation in observations:
+            state = scheduler.predict(observation, state)[1]
+
+    agent = agents.load("street")
+    with threadpool_limits(1):  # again, for the libraries that the agent has loaded
+        (ours, theirs), _ = race(5 * rounds, lambda: decide(agent), lambda: decide(myopic))
+    return Comparison("The agent street, against myopic", "decision", ours / SLOTS, theirs / SLOTS)
 
 
 def peak_bytes(width: int, slots: int) -> int:

@@ -9,10 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
+from isac_gym._support.shipped import SCENE_AGENTS
 from isac_gym.constraints.reading import SPELLINGS as CONSTRAINTS
 from isac_gym.objectives.reading import SPELLINGS
 from isac_gym.scripts.common.file_flags import FileFlags
 from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields, refuse_flags
+from isac_gym.scripts.common.scene_flags import SceneFlags
 from isac_gym.scripts.common.task_flags import TaskFlags
 from isac_gym.scripts.common.terminal import errors, output, progress_bar
 from isac_gym.tasks.reading import SUITE_NAMES, suite_task
@@ -101,12 +103,16 @@ def train(
     motion: MobilityFlags,
     scenario: ScenarioFlags,
     link: LinkFlags,
+    staging: SceneFlags,
     reading: FileFlags,
 ) -> None:
     """Train an agent by imitation and PPO, and save the one that validates best.
 
     The suites mobile and mobile-64, and a file with a time axis, train a tracker. Its recipe has other defaults:
     500,000 slots of supervision (--imitation-steps), 2,000,000 steps of PPO, width 32 and 3 layers.
+
+    The suite street, and the flags of scenes, train a scheduler: 400,000 slots of supervision, 600,000 steps of PPO,
+    width 24 and 1 layer.
 
     An agent for an objective or a constraint imitates 30,000 states, and has no PPO unless --steps asks for it.
 
@@ -122,16 +128,20 @@ def train(
       isac-gym train --mixture --out runs/general
       isac-gym train --suite mobile --out runs/mobile
       isac-gym train trace.npy --axes time,rx,tx --normalize --k 4 --from mobile --out runs/trace
+      isac-gym train --suite street --out runs/street
+      isac-gym train --walks site.npy --from street --out runs/site
 
     After Ctrl-C or a kill, repeat the command with --resume.
     """
     from isac_gym import agents
 
+    if start in SCENE_AGENTS:
+        suite = suite or start
     # Without an objective, --vary is for a tracker.
     has_objective = objective is not None or (suite is not None and not suite_task(suite).objective.is_information)
     over_time = list(_given(switch_cost=switch_cost, vary=(vary and not has_objective) or None))
     keywords = {"k": k, "objective": objective, "constraint": constraint or None, "switch_cost": switch_cost}
-    flags = TaskFlags(file, suite, scenario, link, motion, reading, keywords, over_time)
+    flags = TaskFlags(file, suite, scenario, link, motion, reading, keywords, over_time, staging)
     if mixture:
         if file is not None:
             raise ValueError("--mixture draws its own problems and k; leave out FILE")

@@ -13,6 +13,7 @@ from isac_gym.scripts.train.command import print_row
 _RECIPE = {"imitation_steps": 120_000, "steps": 40_000, "n_checkpoints": 8}
 _RIVALS = "ges", "gcs", "dbs", "forward", "swap", "random", "exhaustive"
 _TRACKING_RECIPE = {"imitation_steps": 250_000, "steps": 400_000, "n_checkpoints": 4, "n_validation": 100}
+_SCENE_RECIPE = {"imitation_steps": 400_000, "steps": 300_000, "n_checkpoints": 3}
 
 
 def demo(
@@ -21,7 +22,8 @@ def demo(
     ] = None,
     seed: Annotated[int, typer.Option(help="The training seed.")] = 0,
     suite: Annotated[
-        str, typer.Option(help="antenna, to select from known channels, or mobile, to track.")
+        str,
+        typer.Option(help="antenna, to select from known channels; mobile, to track; or street, to schedule a scene."),
     ] = "antenna",
 ) -> None:
     """Train an agent from scratch, and set it beside the classical methods and the optimum. Takes a few minutes.
@@ -30,18 +32,17 @@ def demo(
 
       isac-gym demo
       isac-gym demo --suite mobile
+      isac-gym demo --suite street
       isac-gym demo --seed 1 --out runs/second
     """
-    is_moving = check_choice("suite", suite, ("antenna", "mobile")) == "mobile"
+    demos = {"antenna": _select, "mobile": _track, "street": _schedule}
+    run = demos[check_choice("suite", suite, demos)]
     if out is None:
         names = itertools.chain(["demo"], (f"demo-{i}" for i in itertools.count(2)))
         out = next(path for name in names if not (path := Path("runs", name)).exists())
     elif out.is_dir() and any(out.iterdir()):
         raise ValueError(f"{out} is not empty; choose a new folder")
-    if is_moving:
-        _track(out, seed)
-    else:
-        _select(out, seed)
+    run(out, seed)
     output.print(f"Saved learning-curve.png, agent.json and report.json in {out}", soft_wrap=True)
 
 
@@ -63,6 +64,15 @@ def _track(out: Path, seed: int) -> None:
         out, settings, "mobile", {name: baselines.Tracker(name, suite="mobile") for name in baselines.TRACKERS}
     )
     _print_verdict(row, row.beats_ucb, "tuned ucb", "bits a slot")
+
+
+def _schedule(out: Path, seed: int) -> None:
+    errors.print("Training an agent to serve, track and search with 4 of 32 beams.", soft_wrap=True)
+    from isac_gym import baselines
+
+    rivals = {name: baselines.Scheduler(name) for name in baselines.SCHEDULERS}
+    row = _train_and_compare(out, _SCENE_RECIPE | {"seed": seed}, "street", rivals)
+    _print_verdict(row, row.beats_myopic, "tuned myopic", "bits a slot")
 
 
 def _train_and_compare(out: Path, settings: dict[str, int], suite: str, rivals: dict[str, Any]) -> Any:

@@ -138,7 +138,9 @@ def test_the_labels_are_the_chances_of_detecting_a_target_that_nothing_hides():
 
 def test_torch_gives_the_draws_the_probabilities_that_numpy_drew_them_with(network):
     rollout = rollouts.play(network, episodes_of(range(6), slots=25, n_users=3, chain_cost=0.2), explores=True)
-    inputs, draws = (mapped(lambda x: torch.as_tensor(x).flatten(0, 1), r) for r in (rollout.steps.inputs, rollout.draws))
+    inputs, draws = (
+        mapped(lambda x: torch.as_tensor(x).flatten(0, 1), r) for r in (rollout.steps.inputs, rollout.draws)
+    )
     forecast = network.forecaster(inputs, rollout.codebook)
     again = log_probability(draws, network.policy(inputs, forecast))
     assert draws.log_probability.min() < -2
