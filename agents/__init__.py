@@ -1,4 +1,4 @@
-"""Learned selectors, trackers and schedulers: shipped agents, training, and the parts for your own Stable-Baselines3 code."""
+"""Learned agents: the shipped ones, training, and the parts for your own Stable-Baselines3 code."""
 
 from isac_gym._old_releases import keep_old_paths
 from isac_gym.agents.common.coverage import OutsideTrainingWarning

@@ -39,9 +39,8 @@ class Request:
         if isinstance(settings, Mapping):
             return dict(settings)
         if not dataclasses.is_dataclass(settings) or isinstance(settings, type):
-            raise ValueError(
-                f"settings must be a TrainSettings, a TrackingSettings, a SceneSettings or a dict, not {type(settings).__name__}"
-            )
+            kinds = "a TrainSettings, a TrackingSettings, a SceneSettings or a dict"
+            raise ValueError(f"settings must be {kinds}, not {type(settings).__name__}")
         defaults = {field.name: field.default for field in dataclasses.fields(settings)}
         return {name: getattr(settings, name) for name in defaults if getattr(settings, name) != defaults[name]}
 

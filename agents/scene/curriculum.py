@@ -27,6 +27,7 @@ N_COPIES = 4  # of each episode in PPO, which meet the same luck
 _BATCH_STEPS = 8000
 _MOST_EPISODES = 128  # in a batch
 _LONGEST = 400  # slots; longer walks are cut into parts
+_KEY_BYTES, _SITE_BYTES_A_SLOT = 32, 1024  # that a validation episode holds
 _HELD_OUT = 5  # one part in so many of the walks
 
 _OTHER_STATION = 0.35  # the share of varied batches with other sizes and prices
@@ -74,9 +75,8 @@ class SceneCurriculum:
 
     def validation(self, count: int) -> list[tuple[Task[Staged], Array]]:
         """Tasks with the keys of their episodes, from a stream that training never draws. `vary` adds small sites."""
-        check_bytes(
-            f"{count:,} validation episodes", 32 * count + self.vary * 1024 * count * self.task.source.scene.slots
-        )
+        bytes_each = _SITE_BYTES_A_SLOT * self.task.source.scene.slots if self.vary else _KEY_BYTES
+        check_bytes(f"{count:,} validation episodes", count * bytes_each)
         batches = np.array_split(np.arange(count), math.ceil(count / _MOST_EPISODES))
         own = [(self._held_out, make_keys(0, Stream.VALIDATION, numbers)) for numbers in batches]
         if not self.vary:

@@ -23,7 +23,7 @@ def demo(
     seed: Annotated[int, typer.Option(help="The training seed.")] = 0,
     suite: Annotated[
         str,
-        typer.Option(help="antenna, to select from known channels; mobile, to track; or street, to schedule a scene."),
+        typer.Option(help="antenna, to select; mobile, to track; or street, to schedule a scene."),
     ] = "antenna",
 ) -> None:
     """Train an agent from scratch, and set it beside the classical methods and the optimum. Takes a few minutes.
