@@ -29,6 +29,7 @@ from isac_gym.envs.scene.rule import MYOPIC, Terms, terms
 _POLICY_WIDTH = 16
 _LARGEST_LOG = 4.0  # of any factor
 _SITE_PACE = 8.0  # the map of a site has to be learned in a short fine-tuning
+_HIDDEN_PACE = 0.3  # PPO's noisy gradient settles the few linear weights far better than the many hidden ones
 BONUS_UNIT = 0.2  # bits
 RULE_PARAMETERS = tuple(sorted(MYOPIC))
 
@@ -70,9 +71,8 @@ class _Head(nn.Module):
         self.direct = _zeroed(nn.Linear(n_inputs, n_outputs, bias=False))
 
     def __call__(self, features: Values, context: Values) -> list[Values]:
-        out = within(
-            self.out(relu(self.hidden(features) + self.context(context))) + self.direct(features), _LARGEST_LOG
-        )
+        hidden = _HIDDEN_PACE * relu(self.hidden(features) + self.context(context))
+        out = within(self.out(hidden) + self.direct(features), _LARGEST_LOG)
         return [out[..., i] for i in range(out.shape[-1])]
 
 

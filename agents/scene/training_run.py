@@ -51,7 +51,7 @@ class SceneSettings(EpisodicSettings):
     """The recipe for a scene agent: supervision, then PPO.
 
     Attributes:
-        imitation_steps: slots in which the network learns to forecast unfound targets.
+        imitation_steps: slots in which the network learns to forecast the unfound targets.
         steps: environment steps of PPO; 0 for none.
         learning_rate: PPO's, which falls linearly to zero.
         vary: also train at other sizes, prices and kinds of traffic.
@@ -61,9 +61,9 @@ class SceneSettings(EpisodicSettings):
         seed: sets the episodes, the initial weights and the sampling.
     """
 
-    imitation_steps: int = 400_000
-    steps: int = 600_000
-    learning_rate: float = 1e-3
+    imitation_steps: int = 700_000
+    steps: int = 400_000
+    learning_rate: float = 7e-4
     width: int = 24
     n_layers: int = 1
     n_checkpoints: int = 4

@@ -111,7 +111,7 @@ def train(
     The suites mobile and mobile-64, and a file with a time axis, train a tracker. Its recipe has other defaults:
     500,000 slots of supervision (--imitation-steps), 2,000,000 steps of PPO, width 32 and 3 layers.
 
-    The suite street, and the flags of scenes, train a scheduler: 400,000 slots of supervision, 600,000 steps of PPO,
+    The suite street, and the flags of scenes, train a scheduler: 700,000 slots of supervision, 400,000 steps of PPO,
     width 24 and 1 layer.
 
     An agent for an objective or a constraint imitates 30,000 states, and has no PPO unless --steps asks for it.
