@@ -23,6 +23,7 @@ _SIZE = 4.5  # of a marker that stands alone, in points
 _NESTING = 2.6  # points by which a marker is larger than the next one inside it
 _LARGEST = 13.0
 _NEAR = 0.025  # of the axes' extent: markers so close hide one another
+_WIDTH = 3.48  # inches: a column of IEEEtran is just under 3.5
 _LEGEND_CHARACTERS = 62  # across the figure, of which a handle takes 9
 
 
@@ -36,7 +37,7 @@ def draw(curves: Curves, axes: Axes | None, xlabel: str | None, ylabel: str | No
     n_columns = math.ceil(len(legends) / math.ceil(len(legends) / n_columns))  # no more than its rows need
     n_lines = math.ceil(sum(text.count("\n") + 1 for text in legends) / n_columns)
     with paper_style():
-        figure = PaperFigure(figsize=(3.5, 2.6 + 0.18 * n_lines), layout="constrained")
+        figure = PaperFigure(figsize=(_WIDTH, 2.6 + 0.18 * n_lines), layout="constrained")
         handles = _draw_into(figure.subplots(), curves, xlabel, ylabel)
         spacing = {"labelspacing": 0.8, "columnspacing": 1.2}
         add_legend(figure, handles, legends, loc="outside lower center", ncols=n_columns, frameon=False, **spacing)
