@@ -17,7 +17,8 @@ NOTEBOOKS = sorted((ROOT / "examples").glob("*.ipynb"))
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 CODE = re.compile(r"```(.*?)```|`([^`]*)`", re.DOTALL)
 # The README has a test of its own. tests/model/test_sionna.py and `make recipes` run those that need other libraries.
-RUN_ELSEWHERE = "README.md", "sionna.md", "libraries.md"
+# tests/benchmark/test_studies.py runs those of figures.md at a small size.
+RUN_ELSEWHERE = "README.md", "figures.md", "sionna.md", "libraries.md"
 # These declare an `__all__` only for other rooms, or for programs of earlier releases.
 INTERNAL = (
     "baselines.selection",

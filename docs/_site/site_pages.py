@@ -18,6 +18,7 @@ CONTENTS = {
     "How to": [
         "train",
         "evaluate",
+        "figures",
         "objectives",
         "constraints",
         "tracking",
