@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from isac_gym._support.checks import check_int
 from isac_gym._support.shipped import SHIPPED_AGENTS
 from isac_gym._support.user_code import import_named
 from isac_gym.scripts._old_releases import usual_baselines
+from isac_gym.scripts.common.flags import panel
 
 USUAL = ("random", "fixed", "dbs", "ges", "gcs", "forward", "swap", "tabu", "convex", "denoised_swap", "exact")
 _BASELINES = (
@@ -22,29 +21,24 @@ _BASELINES = (
 )
 
 
-def _who(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(
-        *names, help=text, metavar=metavar, rich_help_panel="Selectors and trackers", show_default=False
-    )
+_who = panel("Selectors and trackers")
 
 
 @dataclass(frozen=True)
 class RowFlags:
     """Who is scored."""
 
-    baseline: Annotated[list[str] | None, _who(_BASELINES, metavar="NAMES")] = None
-    agent: Annotated[list[str] | None, _who("A shipped agent's name, or a saved agent's path.", metavar="AGENT")] = None
-    samples: Annotated[list[int] | None, _who("Agents keep the best of N rollouts (1).", metavar="N")] = None
-    allow_pickle: Annotated[bool, _who("Load SB3 zip files, which can run any code.", "--allow-pickle")] = False
+    baseline: Annotated[list[str] | None, _who(_BASELINES, "NAMES")] = None
+    agent: Annotated[list[str] | None, _who("A shipped agent's name, or a saved agent's path.", "AGENT")] = None
+    samples: Annotated[list[int] | None, _who("Agents keep the best of N rollouts (1).", "N")] = None
+    allow_pickle: Annotated[bool, _who("Load SB3 zip files, which can run any code.", names="--allow-pickle")] = False
     vec_normalize: Annotated[
-        list[Path] | None, _who("What VecNormalize.save wrote: one for each SB3 zip, in order.", metavar="FILE")
+        list[Path] | None, _who("What VecNormalize.save wrote: one for each SB3 zip, in order.", "FILE")
     ] = None
-    selector: Annotated[list[str] | None, _who("Your function (problem, k).", metavar="MODULE:NAME")] = None
-    policy: Annotated[list[str] | None, _who("Your function of the observation.", metavar="MODULE:NAME")] = None
+    selector: Annotated[list[str] | None, _who("Your function (problem, k).", "MODULE:NAME")] = None
+    policy: Annotated[list[str] | None, _who("Your function of the observation.", "MODULE:NAME")] = None
     observation: Annotated[str, _who("What --policy sees: full (the default), compact or graph.")] = "full"
-    tracker: Annotated[list[str] | None, _who("Your tracker or scheduler, with predict().", metavar="MODULE:NAME")] = (
-        None
-    )
+    tracker: Annotated[list[str] | None, _who("Your tracker or scheduler, with predict().", "MODULE:NAME")] = None
 
     def check(self) -> None:
         """Refuse a flag that would have no effect."""

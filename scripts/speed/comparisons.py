@@ -13,7 +13,7 @@ from isac_gym._support.threads import using_threads
 from isac_gym._support.types import Array
 from isac_gym.model.arrays import dft_codebook
 from isac_gym.scripts.speed import plain
-from isac_gym.scripts.speed.timing import Comparison, race, require_same
+from isac_gym.scripts.speed.timing import Timing, race, require_same
 
 
 def _raw(scenario: Scenario, count: int) -> tuple[Array, Array]:
@@ -21,7 +21,7 @@ def _raw(scenario: Scenario, count: int) -> tuple[Array, Array]:
     return problems.channel.copy(), problems.trm_covariance.copy()
 
 
-def greedy_batch(rounds: int, count: int) -> Comparison:
+def greedy_batch(rounds: int, count: int) -> Timing:
     channel, covariance = _raw(Scenario(), count)
     (ours, theirs), answers = race(
         rounds,
@@ -29,10 +29,10 @@ def greedy_batch(rounds: int, count: int) -> Comparison:
         lambda: [plain.gcs(h, r, 8) for h, r in zip(channel, covariance, strict=True)],
     )
     require_same("gcs", *answers)
-    return Comparison(f"GCS on a batch of {count:,}", "problem", ours / count, theirs / count)
+    return Timing(f"GCS on a batch of {count:,}", "problem", ours / count, theirs / count)
 
 
-def environments(rounds: int, count: int) -> list[Comparison]:
+def environments(rounds: int, count: int) -> list[Timing]:
     """All three draw problems and play GCS's moves."""
     rng = np.random.default_rng(0)
     codebook = dft_codebook(16, 16)
@@ -54,12 +54,12 @@ def environments(rounds: int, count: int) -> list[Comparison]:
         lambda: [plain.gcs(*plain.draw(rng, codebook), 8) for _ in range(count)],
     )
     return [
-        Comparison(f"Vector environment, {width} wide", "step", wide / (8 * width * n_batches), theirs / (8 * count)),
-        Comparison("Single environment", "step", one / (8 * count), theirs / (8 * count)),
+        Timing(f"Vector environment, {width} wide", "step", wide / (8 * width * n_batches), theirs / (8 * count)),
+        Timing("Single environment", "step", one / (8 * count), theirs / (8 * count)),
     ]
 
 
-def exact_batch(rounds: int, count: int) -> Comparison:
+def exact_batch(rounds: int, count: int) -> Timing:
     """Enumeration takes as long on any problem, so it runs on the first only."""
     channel, covariance = _raw(Scenario(), count)
     (ours, theirs), answers = race(
@@ -68,20 +68,20 @@ def exact_batch(rounds: int, count: int) -> Comparison:
         lambda: plain.enumerate_subsets(channel[0], covariance[0], 8),
     )
     require_same("exact", *answers)
-    return Comparison(f"exact on a batch of {count:,}, against enumeration", "problem", ours / count, theirs)
+    return Timing(f"exact on a batch of {count:,}, against enumeration", "problem", ours / count, theirs)
 
 
-def exact_massive(rounds: int, count: int) -> Comparison:
+def exact_massive(rounds: int, count: int) -> Timing:
     pairs = list(zip(*_raw(Scenario(n_tx=64), count), strict=True))
     (ours, theirs), _ = race(
         rounds,
         lambda: [baselines.exact(Problem(h, r), 8) for h, r in pairs],
         lambda: [plain.gcs(h, r, 8) for h, r in pairs],
     )
-    return Comparison("exact, 8 of 64 beams, against one GCS run", "problem", ours / count, theirs / count)
+    return Timing("exact, 8 of 64 beams, against one GCS run", "problem", ours / count, theirs / count)
 
 
-def general_agent(rounds: int, count: int) -> Comparison:
+def general_agent(rounds: int, count: int) -> Timing:
     from isac_gym import agents
 
     agent = agents.load("general")
@@ -95,12 +95,10 @@ def general_agent(rounds: int, count: int) -> Comparison:
             lambda: agent(Problem(channel, trm_factors=factors), 4),
             lambda: [plain.gcs(h, r, 4) for h, r in zip(channel, covariance, strict=True)],
         )
-    return Comparison(
-        "The agent general, 4 of 64 antennas, against Algorithm 2", "problem", ours / count, theirs / count
-    )
+    return Timing("The agent general, 4 of 64 antennas, against Algorithm 2", "problem", ours / count, theirs / count)
 
 
-def two_threads(rounds: int, count: int) -> list[Comparison]:
+def two_threads(rounds: int, count: int) -> list[Timing]:
     channel, covariance = _raw(Scenario(), count)
 
     def run(n_threads: int, name: str) -> Array:
@@ -110,11 +108,11 @@ def two_threads(rounds: int, count: int) -> list[Comparison]:
     rows = []
     for name in "gcs", "exact":
         (two, one), _ = race(rounds, lambda name=name: run(2, name), lambda name=name: run(1, name))  # type: ignore[misc]
-        rows.append(Comparison(f"{name} on {count:,}, two threads against one", "problem", two / count, one / count))
+        rows.append(Timing(f"{name} on {count:,}, two threads against one", "problem", two / count, one / count))
     return rows
 
 
-def compare_all(rounds: int, scale: float = 1.0) -> Iterator[Comparison]:
+def compare_all(rounds: int, scale: float = 1.0) -> Iterator[Timing]:
     """Every comparison. `scale` multiplies the numbers of problems."""
     count = math.ceil(1024 * scale)
     with using_threads(1), threadpool_limits(1):

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from isac_gym import Scenario, baselines
 from isac_gym._support.threads import using_threads
 from isac_gym.objectives.reading import read_objective
-from isac_gym.scripts.speed.timing import Comparison, race, require_same
+from isac_gym.scripts.speed.timing import Timing, race, require_same
 
 _HYBRID = Scenario(domain="antenna", n_tx=64)
 _FLUID = Scenario(domain="antenna", n_tx=64, spacing=4 / 63, channel_model="users", n_comm=3, n_sense=0)
@@ -25,17 +25,17 @@ _TASKS: list[tuple[Scenario, dict[str, Any], str]] = [
 ]
 
 
-def _against_none(work: str, unit: str, count: int, rounds: int, run: Callable[..., Any], text: str) -> Comparison:
+def _against_none(work: str, unit: str, count: int, rounds: int, run: Callable[..., Any], text: str) -> Timing:
     (ours, theirs), _ = race(rounds, partial(run, constraint=text), partial(run, constraint=None))
-    return Comparison(f"{work} under {text}, against no constraint", unit, ours / count, theirs / count)
+    return Timing(f"{work} under {text}, against no constraint", unit, ours / count, theirs / count)
 
 
-def proofs(rounds: int, n_antennas: int, k: int, count: int) -> Comparison:
+def proofs(rounds: int, n_antennas: int, k: int, count: int) -> Timing:
     run = partial(baselines.exact, Scenario(domain="antenna", n_tx=n_antennas).sample(count, seed=1), k)
     return _against_none(f"exact, {k} of {n_antennas} antennas,", "problem", count, rounds, run, f"sub-arrays:{k}")
 
 
-def enumeration(rounds: int, name: str, count: int) -> Comparison:
+def enumeration(rounds: int, name: str, count: int) -> Timing:
     """The baseline is handed the list of sets, and its objective checks nothing."""
     problems = _USERS.sample(count, seed=0)
     objective = read_objective(name)
@@ -48,10 +48,10 @@ def enumeration(rounds: int, name: str, count: int) -> Comparison:
     )
     require_same("exhaustive", *answers)
     work = f"exhaustive on {name}, 4 of 32 antennas, under sub-arrays:4, against scoring the allowed sets"
-    return Comparison(work, "problem", ours / count, theirs / count)
+    return Timing(work, "problem", ours / count, theirs / count)
 
 
-def vector_step(rounds: int, width: int, scenario: Scenario, task: dict[str, Any], text: str) -> Comparison:
+def vector_step(rounds: int, width: int, scenario: Scenario, task: dict[str, Any], text: str) -> Timing:
     """Whole episodes with their resets. Each removes the valid chain that comes first in a random order."""
     options = {"scenario": scenario, "observation": "compact", **task}
     envs = {own: gym.make_vec("ISACRFSelect-v0", width, constraint=own, **options) for own in (text, None)}
@@ -66,7 +66,7 @@ def vector_step(rounds: int, width: int, scenario: Scenario, task: dict[str, Any
     return _against_none(f"A vector step on {task['objective']},", "step", width * n_steps, rounds, run, text)
 
 
-def compare_all(rounds: int, scale: float) -> Iterator[Comparison]:
+def compare_all(rounds: int, scale: float) -> Iterator[Timing]:
     yield proofs(rounds, 48, 6, math.ceil(8 * scale))
     yield proofs(1, 64 if scale >= 1 else 32, 8, math.ceil(2 * scale))
     for name in "mi", "sum-rate:rzf":

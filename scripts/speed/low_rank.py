@@ -8,7 +8,7 @@ import numpy as np
 from isac_gym import Problem, Scenario, baselines
 from isac_gym._support.types import Array
 from isac_gym.scripts.speed import plain
-from isac_gym.scripts.speed.timing import Comparison, race, require_same
+from isac_gym.scripts.speed.timing import Timing, race, require_same
 
 _SIZES = (64, 8, 32), (256, 16, 8), (1024, 32, 2)  # antennas, k and problems
 
@@ -18,7 +18,7 @@ def _raw(scenario: Scenario, count: int) -> tuple[Array, Array]:
     return problems.channel.copy(), problems.trm_factors.copy()
 
 
-def one_by_one(work: str, select: Callable, scenario: Scenario, k: int, rounds: int, count: int) -> Comparison:
+def one_by_one(work: str, select: Callable, scenario: Scenario, k: int, rounds: int, count: int) -> Timing:
     pairs = list(zip(*_raw(scenario, count), strict=True))
     wideband = scenario.n_subcarriers > 1
     (ours, theirs), answers = race(
@@ -28,10 +28,10 @@ def one_by_one(work: str, select: Callable, scenario: Scenario, k: int, rounds: 
     )
     if select is baselines.gcs:
         require_same(work, *answers)
-    return Comparison(f"{work}, against Algorithm 1", "problem", ours / count, theirs / count)
+    return Timing(f"{work}, against Algorithm 1", "problem", ours / count, theirs / count)
 
 
-def batch(rounds: int, count: int) -> Comparison:
+def batch(rounds: int, count: int) -> Timing:
     """Algorithm 2 is handed the covariances, so it does not pay for forming them."""
     channel, factors = _raw(Scenario(), count)
     covariance = factors @ factors.conj().mT
@@ -41,10 +41,10 @@ def batch(rounds: int, count: int) -> Comparison:
         lambda: [plain.gcs(h, r, 8) for h, r in zip(channel, covariance, strict=True)],
     )
     require_same("gcs", *answers)
-    return Comparison(f"GCS from factors on a batch of {count:,}", "problem", ours / count, theirs / count)
+    return Timing(f"GCS from factors on a batch of {count:,}", "problem", ours / count, theirs / count)
 
 
-def antenna_batch(rounds: int, count: int) -> Comparison:
+def antenna_batch(rounds: int, count: int) -> Timing:
     channel, factors = _raw(Scenario(domain="antenna", n_tx=64), count)
     (ours, theirs), answers = race(
         rounds,
@@ -53,10 +53,10 @@ def antenna_batch(rounds: int, count: int) -> Comparison:
     )
     require_same("gcs", *answers)
     work = f"GCS, 8 of 64 antennas, a batch of {count:,}, against Algorithm 1"
-    return Comparison(work, "problem", ours / count, theirs / count)
+    return Timing(work, "problem", ours / count, theirs / count)
 
 
-def compare_all(rounds: int, scale: float) -> Iterator[Comparison]:
+def compare_all(rounds: int, scale: float) -> Iterator[Timing]:
     yield batch(rounds, math.ceil(1024 * scale))
     yield antenna_batch(rounds, math.ceil(32 * scale))
     for n, k, count in _SIZES:

@@ -10,7 +10,7 @@ from isac_gym import Problem, Scenario, baselines
 from isac_gym._support.types import Array
 from isac_gym.model.presets import preset
 from isac_gym.objectives import LeastPower, Objective, SumRate
-from isac_gym.scripts.speed.timing import Comparison, race, require_same
+from isac_gym.scripts.speed.timing import Timing, race, require_same
 
 _LAST_STEP = 1e-7  # as in our kernel
 _MAX_STEPS = 100
@@ -41,7 +41,7 @@ def _enumerate_least_power(channel: Array, k: int, target: float) -> Array:
     return sets[(1 / x).sum(axis=1).argmin()]
 
 
-def least_power(rounds: int, count: int) -> Comparison:
+def least_power(rounds: int, count: int) -> Timing:
     chosen = preset("least-power")
     objective = LeastPower()
     problems = chosen.scenario.sample(count, seed=0)
@@ -56,10 +56,10 @@ def least_power(rounds: int, count: int) -> Comparison:
         lambda: [_enumerate_least_power(10 ** (snr_db / 20) * h, chosen.k, target) for h in channels],
     )
     require_same("exhaustive", *answers)
-    return Comparison("exhaustive on least-power, against batched NumPy", "problem", ours / count, theirs / count)
+    return Timing("exhaustive on least-power, against batched NumPy", "problem", ours / count, theirs / count)
 
 
-def zero_forcing(rounds: int, count: int) -> Comparison:
+def zero_forcing(rounds: int, count: int) -> Timing:
     """A sum of one term has the same compiled values, but no rank-one updates."""
     channels = Scenario(domain="antenna", channel_model="rayleigh", n_tx=64, n_sense=0).sample(count, seed=0).channel
 
@@ -69,9 +69,9 @@ def zero_forcing(rounds: int, count: int) -> Comparison:
     (ours, theirs), answers = race(rounds, lambda: select(SumRate("zf")), lambda: select(1 * SumRate("zf")))
     require_same("gcs", *answers)
     work = "GCS on the ZF rate of 8 users, 12 of 64 antennas, against the generic path"
-    return Comparison(work, "problem", ours / count, theirs / count)
+    return Timing(work, "problem", ours / count, theirs / count)
 
 
-def compare_all(rounds: int, scale: float) -> Iterator[Comparison]:
+def compare_all(rounds: int, scale: float) -> Iterator[Timing]:
     yield least_power(rounds, math.ceil(2 * scale))
     yield zero_forcing(rounds, math.ceil(32 * scale))

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from isac_gym import Problem, Scenario, baselines
 from isac_gym._support.threads import using_threads
 from isac_gym._support.types import Array
-from isac_gym.scripts.speed.timing import Comparison, race
+from isac_gym.scripts.speed.timing import Timing, race
 
 _K = 8
 _SEED = 1  # the solvers were tuned on seed 0
@@ -33,13 +33,13 @@ def _problems(n_antennas: int, count: int) -> Problem:
     return Scenario(n_tx=n_antennas, domain="antenna").sample(count, seed=_SEED)
 
 
-def tabu_against_swap(rounds: int, count: int) -> Comparison:
+def tabu_against_swap(rounds: int, count: int) -> Timing:
     problems = _problems(44, count)
     (ours, theirs), _ = race(rounds, lambda: baselines.tabu(problems, _K), lambda: baselines.swap(problems, _K))
-    return Comparison("tabu, 8 of 44 antennas, against swap", "problem", ours / count, theirs / count)
+    return Timing("tabu, 8 of 44 antennas, against swap", "problem", ours / count, theirs / count)
 
 
-def one_proof_on_two_threads(rounds: int, n_antennas: int = 56) -> Comparison:
+def one_proof_on_two_threads(rounds: int, n_antennas: int = 56) -> Timing:
     problem = _problems(n_antennas, 1)
 
     def run(n_threads: int) -> Array:
@@ -49,7 +49,7 @@ def one_proof_on_two_threads(rounds: int, n_antennas: int = 56) -> Comparison:
     (two, one), answers = race(rounds, partial(run, 2), partial(run, 1))
     if not np.array_equal(*answers):
         raise RuntimeError("exact chose different chains on two threads than on one")
-    return Comparison(f"exact on one problem, 8 of {n_antennas} antennas, two threads against one", "problem", two, one)
+    return Timing(f"exact on one problem, 8 of {n_antennas} antennas, two threads against one", "problem", two, one)
 
 
 def gaps(n_antennas: int, count: int) -> Iterator[tuple[str, Array, float]]:

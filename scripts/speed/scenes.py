@@ -1,13 +1,12 @@
 """The scene environment beside the tracking one, and how its time and memory grow. Its actions are random."""
 
-import tracemalloc
 from collections.abc import Callable, Iterator
 
 import gymnasium as gym
 from threadpoolctl import threadpool_limits
 
 from isac_gym.baselines import Scheduler
-from isac_gym.scripts.speed.timing import Comparison, race
+from isac_gym.scripts.speed.timing import Timing, race, traced_peak
 
 WIDTH = 256
 SLOTS = 100
@@ -28,7 +27,7 @@ def _player(env_id: str, width: int, **options: object) -> Callable[[], None]:
     return play
 
 
-def compare_all(rounds: int, width: int) -> Iterator[Comparison]:
+def compare_all(rounds: int, width: int) -> Iterator[Timing]:
     """Each time is for one step of one copy. So growth is linear where the ratio is 1."""
     few = max(width // 4, 1)
     scenes = (width, SLOTS), (few, SLOTS), (few, 10 * SLOTS), (10 * few, SLOTS)
@@ -37,12 +36,12 @@ def compare_all(rounds: int, width: int) -> Iterator[Comparison]:
     usual, small, long, wide = (
         time / copies / (slots - 1) for time, (copies, slots) in zip(times, scenes, strict=True)
     )
-    yield Comparison(f"Scene, {width} wide, against ISACRFTrack-v0", "step", usual, tracking / width / (SLOTS - 1))
-    yield Comparison(f"Scene of {10 * SLOTS:,} slots, against {SLOTS}", "step", long, small)
-    yield Comparison(f"Scene, {10 * few} wide, against {few}", "step", wide, small)
+    yield Timing(f"Scene, {width} wide, against ISACRFTrack-v0", "step", usual, tracking / width / (SLOTS - 1))
+    yield Timing(f"Scene of {10 * SLOTS:,} slots, against {SLOTS}", "step", long, small)
+    yield Timing(f"Scene, {10 * few} wide, against {few}", "step", wide, small)
 
 
-def agent_decision(rounds: int) -> Comparison:
+def agent_decision(rounds: int) -> Timing:
     """Both decide on the observations of one episode that myopic played, one call a slot."""
     from isac_gym import agents
 
@@ -60,14 +59,9 @@ def agent_decision(rounds: int) -> Comparison:
     agent = agents.load("street")
     with threadpool_limits(1):  # again, for the libraries that the agent has loaded
         (ours, theirs), _ = race(5 * rounds, lambda: decide(agent), lambda: decide(myopic))
-    return Comparison("The agent street, against myopic", "decision", ours / SLOTS, theirs / SLOTS)
+    return Timing("The agent street, against myopic", "decision", ours / SLOTS, theirs / SLOTS)
 
 
 def peak_bytes(width: int, slots: int) -> int:
     """The most memory that the vector environment holds while it plays episodes of this length."""
-    tracemalloc.start()
-    try:
-        _player("ISACRFScene-v0", width, slots=slots)()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    return traced_peak(lambda: _player("ISACRFScene-v0", width, slots=slots)())

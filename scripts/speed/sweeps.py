@@ -5,12 +5,12 @@ from functools import partial
 
 from isac_gym import baselines, benchmark
 from isac_gym.model.presets import preset
-from isac_gym.scripts.speed.timing import Comparison, race, require_same
+from isac_gym.scripts.speed.timing import Timing, race, require_same
 
 _SNRS_DB = 0, 10, 20, 30
 
 
-def against_points(rounds: int, count: int) -> Comparison:
+def against_points(rounds: int, count: int) -> Timing:
     chosen = preset("antenna")
     methods = {name: baselines.SELECTORS[name] for name in ("random", "gcs", "swap", "exact")}
     alone = partial(benchmark.evaluate, methods, k=chosen.k, n_problems=count)
@@ -22,4 +22,4 @@ def against_points(rounds: int, count: int) -> Comparison:
     )
     for swept, single in zip(*answers, strict=True):
         require_same("a sweep", swept.results["swap"].indices, single.results["swap"].indices)
-    return Comparison("A sweep, against its points run alone", "point", ours / len(_SNRS_DB), theirs / len(_SNRS_DB))
+    return Timing("A sweep, against its points run alone", "point", ours / len(_SNRS_DB), theirs / len(_SNRS_DB))

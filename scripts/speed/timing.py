@@ -14,7 +14,7 @@ from isac_gym._support.types import Array
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Timing:
     """Median seconds for one `unit` of work."""
 
     work: str

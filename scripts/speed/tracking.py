@@ -14,7 +14,7 @@ from isac_gym.model.arrays import dft_codebook
 from isac_gym.model.mobility import Mobility
 from isac_gym.roaming import Route
 from isac_gym.scripts.speed import plain
-from isac_gym.scripts.speed.timing import Comparison, race, traced_peak
+from isac_gym.scripts.speed.timing import Timing, race, traced_peak
 
 WIDTH = 256
 # Those of the suite `mobile`.
@@ -99,7 +99,7 @@ def _play(envs: gym.vector.VectorEnv, actions: Array) -> None:
         envs.step(row)
 
 
-def tracking_environment(rounds: int, count: int) -> Comparison:
+def tracking_environment(rounds: int, count: int) -> Timing:
     """Both draw whole trajectories, make initial access and take random actions. The loop takes about 4·count steps."""
     rng = np.random.default_rng(0)
     slots = Mobility().slots
@@ -111,10 +111,10 @@ def tracking_environment(rounds: int, count: int) -> Comparison:
         lambda: _play(envs, actions),
         lambda: [sum(reward for _, reward in plain_episode(PlainWorld(rng), column)) for column in columns],
     )
-    return Comparison(f"Tracking environment, {WIDTH} wide", "step", ours / actions.size, theirs / columns.size)
+    return Timing(f"Tracking environment, {WIDTH} wide", "step", ours / actions.size, theirs / columns.size)
 
 
-def tracker_decision(rounds: int, n_comm: int) -> Comparison:
+def tracker_decision(rounds: int, n_comm: int) -> Timing:
     """Both decide on the observations of one trace of 64 chains, one call a slot."""
     from isac_gym import agents
 
@@ -133,7 +133,7 @@ def tracker_decision(rounds: int, n_comm: int) -> Comparison:
         (ours, theirs), _ = race(5 * rounds, lambda: decide(agent), lambda: decide(ucb))
     count = len(observations)
     work = f"general-tracker, 4 of 64 chains, N_c = {n_comm}, against ucb"
-    return Comparison(work, "decision", ours / count, theirs / count)
+    return Timing(work, "decision", ours / count, theirs / count)
 
 
 def peak_bytes(width: int, slots: int) -> int:

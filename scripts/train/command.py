@@ -13,15 +13,14 @@ from isac_gym._support.shipped import SCENE_AGENTS
 from isac_gym.constraints.reading import SPELLINGS as CONSTRAINTS
 from isac_gym.objectives.reading import SPELLINGS
 from isac_gym.scripts.common.file_flags import FileFlags
-from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields, refuse_flags
+from isac_gym.scripts.common.flags import LinkFlags, MobilityFlags, ScenarioFlags, given_fields, panel, refuse_flags
 from isac_gym.scripts.common.scene_flags import SceneFlags
 from isac_gym.scripts.common.task_flags import TaskFlags
 from isac_gym.scripts.common.terminal import errors, output, progress_bar
 from isac_gym.tasks.reading import SUITE_NAMES, suite_task
 
-
-def _recipe(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Recipe", show_default=False)
+_recipe = panel("Recipe")
+_over_time = panel("Selection over time")
 
 
 @dataclass(frozen=True)
@@ -31,9 +30,9 @@ class RecipeFlags:
     algorithm: Annotated[str | None, _recipe("maskable-ppo (the default) or ppo.")] = None
     network: Annotated[str | None, _recipe("equivariant (the default with masks), general, or mlp.")] = None
     observation: Annotated[str | None, _recipe("What an mlp sees: full (the default), compact or graph.")] = None
-    shaping: Annotated[bool | None, _recipe("GCS-rollout shaping (on if equivariant).", "--shaping/--no-shaping")] = (
-        None
-    )
+    shaping: Annotated[
+        bool | None, _recipe("GCS-rollout shaping (on if equivariant).", names="--shaping/--no-shaping")
+    ] = None
     expert: Annotated[str | None, _recipe("Whom to imitate: oracle (the default) or gcs.")] = None
     imitation_steps: Annotated[int | None, _recipe("States to imitate (400,000; 100,000 with --from).")] = None
     steps: Annotated[int | None, _recipe("Steps of PPO (50,000 after imitation, otherwise 500,000).")] = None
@@ -43,10 +42,6 @@ class RecipeFlags:
     n_validation: Annotated[int | None, _recipe("Validation problems (500).")] = None
     n_checkpoints: Annotated[int | None, _recipe("Validations and checkpoints in each phase (10).")] = None
     seed: Annotated[int | None, _recipe("The training seed (0).")] = None
-
-
-def _over_time(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Selection over time", show_default=False)
 
 
 def print_row(row: Mapping[str, Any]) -> None:
@@ -97,7 +92,7 @@ def train(
     tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Log to OUT/tensorboard too.")] = False,
     switch_cost: Annotated[float | None, _over_time("Bits that a change of the set costs (0.5).")] = None,
     vary: Annotated[
-        bool, _over_time("Also train at other drifts, costs and sizes; for an objective, sizes.", "--vary")
+        bool, _over_time("Also train at other drifts, costs and sizes; for an objective, sizes.", names="--vary")
     ] = False,
     recipe: RecipeFlags,
     motion: MobilityFlags,
