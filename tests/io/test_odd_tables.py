@@ -301,3 +301,45 @@ def test_a_label_that_is_spelled_otherwise_is_named(put, usual, stray, message):
     if stray != "nroth":
         with pytest.warns(UserWarning, match=message):
             read_problems(path, **LONG, missing=-120)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        (
+            "t b v\n0 0 -70 ok\n0 1 -71 see 3\n1 0 -72 ok\n1 1 -73 ok\n",
+            {"columns": "time=1,tx=2,value=3"},
+            [[-70, -71], [-72, -73]],
+        ),
+        ("0\tnote\n0.0\t-74\tok\n0.25\t-83\tok\n", {"skip_columns": 1, "max_columns": 1}, [[-74], [-83]]),
+        ("2024-05-01 rooftop\n10:00:00 -47.5\n10:00:01 -81.4\n", {"skip_columns": 1}, [[-47.5], [-81.4]]),
+        (
+            "left;mid;right\n0.0;-70;NA;NA\n",
+            {"skip_columns": 1, "missing": -120, "axes": "batch,tx"},
+            [[-70, -120, -120]],
+        ),
+    ],
+)
+def test_titles_remarks_and_unmeasured_columns_leave_the_numbers_in_place(put, content, options, expected):
+    layout = {"values": "db"} if "columns" in options else WIDE
+    assert_levels(put("h.csv", content), layout | options, 10 ** (np.array(expected) / 20))
+
+
+def test_a_decimal_comma_does_not_pass_for_the_start_of_a_remark(put):
+    path = put("h.csv", "slot,beam,rsrp,note\n0,0,-70.5,ok\n0,1,-71.5,ok\n1,0,-72,5,ok\n1,1,-60.5,ok\n")
+    with pytest.raises(ValueError, match=r"row 4 has 5 cells.*decimal comma"):
+        read_problems(path, **LONG)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (FRAME["beam0"].rename(0).add(0.5).to_csv(index=False), {}),
+        ("SNR,20\nnorth,-57 dBm\nsouth,-76 dBm\n", {"skip_columns": 1}),
+    ],
+)
+def test_a_number_that_may_head_a_single_column_is_warned_of(put, content, options):
+    with pytest.warns(UserWarning, match="row 1 is read as data|far above its levels") as caught:
+        read_problems(put("h.csv", content), **WIDE | options)
+    assert any("if it is a heading, pass --skip-rows 1" in str(each.message) for each in caught)
+    read_problems(put("h.csv", content), **WIDE | options, skip_rows=1)

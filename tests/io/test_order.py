@@ -154,3 +154,10 @@ def test_a_description_shows_the_first_and_last_labels_of_chains_and_slots(put):
             ),
         ):
             assert all(f"'{label}'" in file.description for label in ("B0", "B19", "t0", "t29"))
+
+
+@pytest.mark.parametrize("beams", [["m30", "m10", "p10", "p30"], ["az_L30", "az_L10", "az_0", "az_R10"]])
+def test_letters_that_may_stand_for_signs_are_warned_of(beams):
+    log = pd.DataFrame([(slot, beam, -70.5 - slot) for slot in range(3) for beam in beams], columns=["t", "b", "v"])
+    with pytest.warns(UserWarning, match="if letters stand for signs"):
+        read_problems(log, columns="time=t,tx=b,value=v", values="db")

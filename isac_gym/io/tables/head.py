@@ -53,7 +53,6 @@ class Head:
         self.lines = list(islice((item for item in numbered_lines(text) if not is_blank(item[1])), _MOST_LINES))
         table = [(row, line) for row, line in self.lines if row > (options.skip_rows or 0) and not is_comment(line)]
         last_lines = [line for _, line in table[len(table) // 2 :][-_TYPICAL:]]
-        last = last_lines[-1] if last_lines else ""
         self.delimiter = delimiter or _delimiter(last_lines, options)
         self._options = options
         self._wanted = wanted
@@ -61,7 +60,7 @@ class Head:
         has_column_of_units = any(re.search(r"(?i)\sunits?(\s|$)(?![:=])", line) for _, line in table[:_TYPICAL])
         self._joins_units = self._has_units and self.delimiter == SPACE and not has_column_of_units
         # Brackets among the labels that --skip-columns leaves out hold no list, and each of their cells counts.
-        kept = options.cut(split_around_lists(last, self.delimiter))
+        kept = options.cut(split_around_lists(last_lines[-1] if last_lines else "", self.delimiter))
         self._has_lists = not options.skip_columns or any(map(is_list, kept))
         # In a short table, the last lines may include its titles and headers.
         rows = [self.split(line) for line in last_lines]
@@ -82,13 +81,25 @@ class Head:
             line = UNIT_AFTER_NUMBER.sub(lambda unit: unit[0].strip(), line)
         return split_around_lists(line, self.delimiter) if self._has_lists else split(line, self.delimiter)
 
+    def doubtful_row(self) -> int | None:
+        """One of the first two rows of data that is 0, 1, 2... like pandas' header, or lacks the others' unit."""
+        rows = [trim(self._options.cut(cells)) for cells in self.rows[:_TYPICAL]]
+        for i, cells in reversed(list(enumerate(rows[:-1][:2]))):
+            below = [cell for row in rows[i + 1 :] for cell in row if not is_missing(cell)]
+            is_bare = not any(map(UNIT_AFTER_NUMBER.search, cells)) and all(map(UNIT_AFTER_NUMBER.search, below))
+            counts = cells == [str(number) for number in range(len(cells))] and not any(map(str.isdecimal, below))
+            if any(map(_is_number, cells)) and (counts or (is_bare and below)):
+                return self.data[i][0]
+        return None
+
     def _below(self, column: int, cells: Sequence[str] = ()) -> list[str]:
         """What the typical rows other than `cells` have in a column."""
         return [row[column] for row in self._typical if column < len(row) and row != cells]
 
     def _is_numeric(self, column: int) -> bool:
         cells = [cell for cell in self._below(column) if not is_missing(cell)]
-        return 2 * sum(map(_is_number, cells)) > len(cells)
+        is_unmeasured = self._options.allow_missing and not cells and any(self._below(column))
+        return is_unmeasured or 2 * sum(map(_is_number, cells)) > len(cells)
 
     def _has_wanted(self, cells: list[str]) -> bool:
         headings = set(map(folded, cells))
@@ -109,7 +120,7 @@ class Head:
                 break
             else:
                 is_aside = is_units_row(cells) or (not after_named and self._is_title(cells))
-                if self._is_header(cells, in_numeric) or (is_aside and position == start):
+                if self._is_header(cells) or (is_aside and position == start):
                     start = position + 1
         return start
 
@@ -126,14 +137,14 @@ class Head:
         stands_apart = is_over_digits and is_text(words[0]) and not re.search(r"\d", words[0])
         return (counts_from_zero and is_named) or (stands_apart and (counts_from_zero or is_named))
 
-    def _is_header(self, cells: list[str], in_numeric: list[str]) -> bool:
-        words = [cell for cell in in_numeric if not is_missing(cell)]
-        if not words or len(cells) <= max(self.numeric) or self._has_labels_of_data(cells):
+    def _is_header(self, cells: list[str]) -> bool:
+        read = [column for column in self._options.cut(range(self._width)) if column in self.numeric] or self.numeric
+        words = [cell for column, cell in enumerate(cells) if column in read and not is_missing(cell)]
+        if not words or len(cells) <= max(read) or self._has_labels_of_data(cells):
             return False
         if self._has_units and any(map(_is_number, words)):
             return False
-        quantities = [word for word in words if _QUANTITY.fullmatch(word) and not match_number(word)]
-        return all(is_text(word) or (word in quantities and len(words) > 1) for word in words)
+        return all(is_text(own) or (words[1:] and _QUANTITY.fullmatch(own) and not match_number(own)) for own in words)
 
     def _is_title(self, cells: list[str]) -> bool:
         kept = trim(self._options.cut(cells))
@@ -154,7 +165,8 @@ class Head:
         for column, cell in enumerate(cells):
             below = self._below(column, cells)
             is_alike = stem_without_numbers(cell) in map(stem_without_numbers, below) and column not in self.numeric
-            if cell and (cell in below or is_alike or (_STAMP.match(cell) and any(map(_STAMP.match, below)))):
+            marks = {found[1] for found in map(_STAMP.match, below) if found}  # A date is not like a clock.
+            if cell and (cell in below or is_alike or ((stamp := _STAMP.match(cell)) and stamp[1] in marks)):
                 return True
         return False
 

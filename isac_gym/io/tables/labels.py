@@ -72,7 +72,8 @@ def may_be_header(matrix: np.ndarray, headers: Sequence[Sequence[str]], is_chann
 def refuse_labels(table: Table, columns: Sequence[int], names: Sequence[str], matrix: np.ndarray) -> None:
     """Refuse labels on a side of the matrix that the user has said nothing about. `names` may be empty."""
     options = table.options
-    reasons = {j: _heading_of(names[j]) for j in named_labels(names) if not np.any(matrix[:, j].imag)}
+    named = [j for j in named_labels(names) if not np.any(matrix[:, j].imag)]
+    reasons = {j: f"has the heading {quote(names[j])}" if names[j] else "has no heading" for j in named}
     data = [j for j in range(len(columns)) if j not in reasons]
     while len(data) > 1 and (reason := _numbering(matrix, data, 0, bool(names), options.is_channel)):
         if data[0] and is_whole(matrix[:, data]):
@@ -90,15 +91,10 @@ def refuse_labels(table: Table, columns: Sequence[int], names: Sequence[str], ma
             warnings.warn(f"{table.called(columns[j])} is read as a chain, but {doubt}", stacklevel=2)
 
 
-def _heading_of(name: str) -> str:
-    return f"has the heading {quote(name)}" if name else "has no heading"
-
-
 def warn_of_text_order(names: Sequence[str]) -> None:
     """Chains count by column, and a pivot puts beam10 before beam2. Trackers take neighbours for alike."""
-    names = list(names)
-    if len(set(names)) == len(names) > 2 and names == sorted(names):
-        order = order_of(names)
+    if len(names) > 2 and list(names) == sorted(set(names)):
+        order = order_of(list(names))
         if order.values is not None and np.any(np.diff(order.ranks) < 0):
             warnings.warn(
                 f"its chains count by column, and those are in alphabetical order: {first_and_last(names)}; if they "

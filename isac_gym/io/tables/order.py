@@ -25,6 +25,8 @@ _DATE = re.compile(
     rf"(?<!\d)(?:\d\d?[-/. _](?:\d\d?|{_MONTH})[-/. _]{_YEAR}|{_YEAR}[-/. _]{_MONTH}[-/. _]\d\d?"
     rf"|{_MONTH}[- _]\d\d?,?[- _]{_YEAR})(?!\d)"
 )
+_WORD_AS_SIGN = re.compile(r"(?<![a-z])([lmnpr]|left|right|neg|pos|minus|plus)[ _]?[0-9]", re.IGNORECASE)
+_SIGNS = ("m", "p"), ("n", "p"), ("l", "r"), ("left", "right"), ("neg", "pos"), ("minus", "plus")
 _DASHES = str.maketrans("\u2212\u2013", "--")
 
 
@@ -42,6 +44,9 @@ def order_of(labels: list[str], is_time: bool = False) -> Order:
         return Order(np.unique(values, return_inverse=True)[1], values)
     keys = _sort_keys(_with_day_numbers([label.casefold().translate(_DASHES) for label in labels]))
     ranks = np.argsort(sorted(range(len(labels)), key=lambda i: (keys[i], labels[i])))
+    signs = [match[1].lower() for label in labels if (match := _WORD_AS_SIGN.search(label))]
+    if any(signs.count(minus) > 1 and plus in signs for minus, plus in _SIGNS):
+        warnings.warn(f"names like {labels[0]!r} are in text order; if letters stand for signs, use -, +", stacklevel=2)
     is_series = all(len(key) == 3 and key[::2] == keys[0][::2] for key in keys)  # as t0, t1, t2
     return Order(ranks, np.array([key[1] for key in keys], float) if is_series else None)
 

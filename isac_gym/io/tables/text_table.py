@@ -110,8 +110,14 @@ class TextTable(Table):
         if last_needed + 1 == (self.options.skip_columns or 0) + (self.options.max_columns or 0) <= len(cells):
             return
         before_remarks = max(last_needed, *self._head.numeric, 0) + 1
-        has_remarks = before_remarks < width or self.delimiter == SPACE
-        if len(cells) >= before_remarks and (len(filled) <= width or (has_remarks and is_text(filled[width]))):
+        if len(filled) <= width:
+            fits = len(cells) >= before_remarks
+        elif self.delimiter == SPACE:
+            fits = is_text(filled[width]) or (before_remarks < width and is_text(filled[before_remarks]))
+        else:
+            seam = self.delimiter.join(filled[before_remarks - 1 : before_remarks + 1])
+            fits = before_remarks < width and is_text(filled[width]) and not re.fullmatch(r"[-+]?\d+,\d+", seam)
+        if fits:
             return
         cause = "a cell is missing, or the file is truncated"
         if len(filled) > width:
@@ -134,6 +140,8 @@ class TextTable(Table):
             if row < head.first_row and not is_comment(line) and all(map(is_missing, head.split(line))):
                 raise _ambiguous(row, "has only dashes, like a row of units")
         self.check_first_row(matrix)
+        if options.skip_rows is None and options.is_channel and (row := head.doubtful_row()):
+            warnings.warn(f"row {row} is read as data; if it is a heading, pass --skip-rows {row}", stacklevel=2)
         if np.iscomplexobj(matrix):
             self._check_complex_cells(matrix, columns)
         has_empty_column = all(len(cells) > len(self.names) for cells in head.rows) and not options.max_columns
