@@ -52,7 +52,8 @@ def evaluate_selectors(selectors: Mapping[str, Any], task: Task[Generated | Give
 
     example = problems(items[:1])
     settings["imperfect_csi"] = example.channel_estimate is not None
-    code = unrecorded(task.objective, example, uses_array=bool(task.constraint))
+    is_checked_whole = isinstance(items, Problem) and request.options["checkpoint"] is not None
+    code = unrecorded(task.objective, items if is_checked_whole else example, uses_array=bool(task.constraint))
     if not constraint_from_json(constraint_to_json(task.constraint)).callable:
         code["the constraint's code"] = task.constraint
     measures = request.measures_for(example, Summary)

@@ -24,6 +24,7 @@ from isac_gym.benchmark.common.tables import (
 )
 from isac_gym.benchmark.selection.oracle import SETS_A_SECOND
 from isac_gym.benchmark.selection.results import BestKnown, Reference, Result, Summary
+from isac_gym.constraints.stored import constraint_from_json
 from isac_gym.objectives import Objective
 from isac_gym.objectives.wording import floor_note, heading, precoder_notes
 
@@ -59,7 +60,7 @@ def sheet(
     notes += shared_notes(results, "problem")
     records = [_record(row, reference, objective) for row in rows]
     subject = captions.subject(settings, len(reference.numbers), "problem")
-    if reference.unsolvable is not None:
+    if reference.unsolvable is not None and not constraint_from_json(settings["constraint"]).is_structural:
         n_problems = len(reference.numbers) + len(reference.unsolvable)
         subject = f"those of {captions.subject(settings, n_problems, 'problem')} that have a feasible set"
     return Sheet(

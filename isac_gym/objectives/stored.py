@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+import numpy as np
+
 from isac_gym._support.checks import check_choice, check_float
 from isac_gym._support.types import Array
 from isac_gym.model.arrays import usual_line
@@ -56,9 +58,13 @@ def unrecorded(objective: Objective, problems: Problem, uses_array: bool = False
     if objective_from_json(objective_to_json(objective)) != objective:
         found["the objective's code"] = objective
     aperture = record_of(problems).aperture
-    uses_array |= any(isinstance(term, AngleCRB) and term.angles for _, term in terms_of(objective))
+    bounds = [term for _, term in terms_of(objective) if isinstance(term, AngleCRB)]
+    uses_array |= any(bound.angles for bound in bounds)
     if uses_array and aperture != usual_line(problems.n_chains):
         found["the array"] = repr(aperture)
+    # Release 0.3 took the rounding in such a target's slope for information, so its chunks must not be resumed.
+    if any(np.any(bound.floored(problems, np.arange(problems.n_chains))) for bound in bounds):
+        found["the correction for targets at endfire, or that no beam sees,"] = True
     return found
 
 

@@ -14,7 +14,7 @@ import pytest
 from isac_gym import Scenario, agents, baselines
 from isac_gym.benchmark import Policy, evaluate, load_report
 from isac_gym.benchmark.grid import evaluate_grid
-from isac_gym.objectives import LeastPower, MutualInformation, SumRate
+from isac_gym.objectives import AngleCRB, LeastPower, MutualInformation, SumRate
 
 SCENARIO = Scenario(n_tx=7, n_comm=2, n_sense=0, domain="antenna", channel_model="rayleigh")
 PROBLEMS = SCENARIO.sample(12, seed=0)
@@ -249,3 +249,14 @@ def test_a_report_says_what_its_numbers_mean(objective, said):
     if "crb" in objective:
         others = PROBLEMS.objective(report.results["gcs"].indices[0]).mean()
         assert report["gcs"].objective == pytest.approx(-450 if "-450" in said else others - 150)
+
+
+def test_chunks_from_before_the_correction_for_endfire_are_not_resumed(tmp_path):
+    """Release 0.3 wrote the same settings, but for the one that names the correction."""
+    options = {"objective": AngleCRB([np.pi / 2, 0.1]), "checkpoint": tmp_path}
+    run({"gcs": baselines.gcs}, **options)
+    manifest = json.loads((tmp_path / "run.json").read_text())
+    manifest["settings"] = {name: value for name, value in manifest["settings"].items() if "correction" not in name}
+    (tmp_path / "run.json").write_text(json.dumps(manifest | {"begun_by": "0.3.0"}))
+    with pytest.raises(ValueError, match="correction for targets at endfire"):
+        run({"gcs": baselines.gcs}, **options)
