@@ -11,6 +11,8 @@ SELECTOR_AGENTS = (
     "users",
     "least-power",
     "crb",
+    "fluid",
+    "rate-crb",
 )
 TRACKING_AGENTS = "general-tracker", "mobile"
 SCENE_AGENTS = ("street",)

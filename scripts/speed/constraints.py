@@ -66,6 +66,20 @@ def vector_step(rounds: int, width: int, scenario: Scenario, task: dict[str, Any
     return _against_none(f"A vector step on {task['objective']},", "step", width * n_steps, rounds, run, text)
 
 
+def staged_agent(rounds: int, count: int) -> Timing:
+    """One problem at a time, where torch's overhead counts most."""
+    from isac_gym import agents
+
+    agent = agents.load("fluid")
+    swap = partial(baselines.swap, objective=agent.objective, constraint=agent.constraint)
+    problems = list(_FLUID.sample(count, seed=0))
+    with threadpool_limits(1):  # again, for the libraries that the agent has loaded
+        (ours, theirs), _ = race(
+            rounds, lambda: [agent(p, 4) for p in problems], lambda: [swap(p, 4) for p in problems]
+        )
+    return Timing("The agent fluid, 4 of 64 ports, against swap", "problem", ours / count, theirs / count)
+
+
 def compare_all(rounds: int, scale: float) -> Iterator[Timing]:
     yield proofs(rounds, 48, 6, math.ceil(8 * scale))
     yield proofs(1, 64 if scale >= 1 else 32, 8, math.ceil(2 * scale))
@@ -78,6 +92,7 @@ def compare_all(rounds: int, scale: float) -> Iterator[Timing]:
             work = f"{selector.__name__} on {task['objective']}, {task['k']} of 64 antennas,"
             yield _against_none(work, "problem", count, rounds, partial(selector, problems, **task), text)
         yield vector_step(rounds, count, scenario, task, text)
+    yield staged_agent(rounds, math.ceil(8 * scale))
 
 
 if __name__ == "__main__":
