@@ -25,6 +25,7 @@ INTERNAL = (
     "benchmark.chunks",
     "benchmark.report",
     "benchmark.suites",
+    "envs.scene.rule",
 )
 WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8")) and page.name not in RUN_ELSEWHERE]
 

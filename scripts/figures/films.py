@@ -11,8 +11,7 @@ from isac_gym._support.types import Array
 
 N_CANDIDATES = 41  # episodes, of which the one with the median lead is shown
 _LAST_FRAME_MS = 2500
-_COLOURS = 128
-_SAMPLED_FRAMES = 10  # from which the colours are taken
+_COLOURS = 255
 
 
 def typical(leads: Array) -> int:
@@ -22,9 +21,9 @@ def typical(leads: Array) -> int:
 
 def save_film(frames: Sequence[Array], path: Path, frame_ms: int) -> None:
     """A GIF that rests on its last frame."""
-    images = [Image.fromarray(frame) for frame in frames]
-    palette = Image.fromarray(np.concatenate(frames[:: -max(len(frames) // _SAMPLED_FRAMES, 1)])).quantize(_COLOURS)
-    first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+    height, width, _ = frames[0].shape
+    strip = Image.fromarray(np.concatenate(frames)).quantize(_COLOURS, Image.Quantize.FASTOCTREE)  # one palette for all
+    first, *rest = (strip.crop((0, top, width, top + height)) for top in range(0, strip.height, height))
     with atomic_path(path) as temporary:
         durations = [frame_ms] * len(rest) + [_LAST_FRAME_MS]
         first.save(temporary, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)

@@ -105,7 +105,7 @@ def draw_scene(axes: "Axes", episodes: Episodes, i: int) -> None:
 
     scene = episodes.scene
     edge = _half_width(scene) / scene.far_m
-    axes.fill(*_wedge(scene.near_m, scene.far_m, -edge, edge).T, facecolor="#F3F3F3", edgecolor="#BBBBBB")
+    axes.fill(*_wedge(scene.near_m, scene.far_m, -edge, edge).T, facecolor="#EFEFEF", edgecolor="#BBBBBB")
     for sine in scene.beam_sines[episodes.active[i]]:
         beam = _wedge(0, scene.far_m, sine - 1 / scene.n_tx, sine + 1 / scene.n_tx)
         axes.fill(*beam.T, color=_ORANGE, alpha=0.45, linewidth=0)
