@@ -69,12 +69,14 @@ def _of_column(sheets: Sheets, key: str, names: Sequence[str]) -> Coordinate:
             if (row := sheet.row_of(name)) is not None:
                 means[i, j] = column.values[row]
                 lows[i, j], highs[i, j] = column.intervals[row]
-    label = words_of(sheets, key)
+    label = words_of(sheets, key) + " (s)" * (key == "seconds")
     if prefix := max(each.column(key).prefix for each in sheets.values()):
         label += ", at most" if "≤" in prefix else ", at least"
-    if key == "seconds":
-        return Coordinate(f"{label} (s), log scale", means, lows, highs, is_logarithmic=True)
-    return Coordinate(label, means, lows, highs)
+    # Points that leave out different problems do not compare, and a figure is read without the table's notes.
+    if key != "n_unsolvable" and any(row.get("n_unsolvable") for each in sheets.values() for row in each.records):
+        label += ", on each point's solvable problems"
+    is_time = key == "seconds"
+    return Coordinate(label + ", log scale" * is_time, means, lows, highs, is_logarithmic=is_time)
 
 
 def _of_setting(over: str, sheets: Sheets, n_entrants: int) -> Coordinate:

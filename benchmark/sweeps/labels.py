@@ -33,6 +33,8 @@ def heading_of(setting: str) -> str:
     *words, last = setting.rpartition(".")[2].removeprefix("n_").split("_")
     ending = f"({_UNITS[last]})" if words and last in _UNITS else last
     text = " ".join([*words, ending])
+    if setting.endswith("radar.snr_db"):
+        return "Echo's SNR (dB)"
     return _HEADINGS.get(setting.rpartition(".")[2], printable(text[:1].upper() + text[1:]))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from isac_gym import Problem
 from isac_gym.benchmark.evaluation import evaluate
 from isac_gym.benchmark.sweeps.labels import Point, as_point, point_text
+from isac_gym.model.scene.walks import Walks
 from isac_gym.tasks.reading import read_task
 from isac_gym.tasks.task import Task
 from isac_gym.tasks.traces import Traces
@@ -42,6 +43,7 @@ def keywords_at(keywords: Mapping[str, Any], name: str, value: Any) -> dict[str,
     is_fixed = keywords.get("suite") is not None and name in _FIXED_IN_A_SUITE
     if is_fixed or not (name in own or _paths_to(name, keywords)):  # then a suite, or a default, supplies the setting
         no_default = {} if keywords.get("suite") else {"k": keywords.get("k")}
+        no_default["walks"] = keywords.get("walks")  # as given, so that each point checks them in its own sector
         keywords = {**keywords, **task_of(keywords).keywords(), **no_default, "suite": None}
     if name in own:
         return {**keywords, name: value}
@@ -49,6 +51,7 @@ def keywords_at(keywords: Mapping[str, Any], name: str, value: Any) -> dict[str,
     if len(matches) > 1 and matches[0].count(".") == matches[1].count("."):
         raise ValueError(f"{name!r} may be {' or '.join(matches)}; give one of those")
     if matches:
+        _check_is_free(matches[0], keywords.get("walks"))
         keyword, *fields = matches[0].split(".")
         return {**keywords, keyword: _replaced(keywords[keyword], fields, value)}
     if name in _OF_OWN_CHANNELS and (problems := keywords.get("problems")) is not None:
@@ -57,6 +60,14 @@ def keywords_at(keywords: Mapping[str, Any], name: str, value: Any) -> dict[str,
         return {**keywords, "trajectories": dataclasses.replace(traces, slots=traces.slots.replace(**{name: value}))}
     fields = [path.rpartition(".")[2] for path in _fields(keywords)] or list(_OF_OWN_CHANNELS)
     raise ValueError(f"there is no setting {name!r} to sweep; choose k, another keyword, or one of {', '.join(fields)}")
+
+
+def _check_is_free(path: str, walks: Any) -> None:
+    """Walks bring their own targets and slots. Those that the command line has read were also cut to one sector."""
+    fixed = "scene.slots", "scene.slot_s", "scene.traffic"
+    sector = "scene.near_m", "scene.far_m", "scene.half_angle_deg"
+    if (walks is not None and path.startswith(fixed)) or (isinstance(walks, Walks) and path in sector):
+        raise ValueError(f"the walks fix {path}, so it cannot be swept; sweep a scene without walks")
 
 
 def task_of(keywords: Mapping[str, Any]) -> Task[Any]:
@@ -74,7 +85,7 @@ def _paths_to(name: str, keywords: Mapping[str, Any]) -> list[str]:
 def _fields(settings: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     """Every field of the dataclasses among these settings, however deep, by its path."""
     for name, owner in settings.items():
-        if dataclasses.is_dataclass(owner) and not isinstance(owner, Problem | Traces | type):
+        if dataclasses.is_dataclass(owner) and not isinstance(owner, Problem | Traces | Walks | type):
             own = {each.name: getattr(owner, each.name) for each in dataclasses.fields(owner) if each.init}
             yield from (f"{prefix}{name}.{field}" for field in own)
             yield from _fields(own, f"{prefix}{name}.")

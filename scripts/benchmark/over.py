@@ -20,7 +20,8 @@ class Over:
     @classmethod
     def parse(cls, text: str) -> "Over":
         name, _, values = text.partition("=")
-        texts = [each.strip() for each in values.split(",")]
+        has_lists = name.strip("- ") in ("constraint", "objective")  # as in keep:0,5
+        texts = [each.strip() for each in re.split(r",(?![-+. ]*\d+[.\d]*(?![*.\d]))" if has_lists else ",", values)]
         if not name.strip("- ") or not all(texts):
             raise ValueError(f"--over {text!r} is not a setting and its values, such as snr-db=0,10,20")
         return cls(name.strip("- ").replace("-", "_"), texts)
@@ -35,7 +36,7 @@ class Over:
             return given
         if given is not None:
             raise ValueError(f"--{name.replace('_', '-')} and --over both set {name}; leave one out")
-        return self.texts[0] if as_text else self.values[0]
+        return self.texts[0] if as_text and self.texts[0] != "none" else self.values[0]
 
     def first_in(self, flags: Group) -> Group:
         """The same, for a group of flags."""

@@ -58,3 +58,8 @@ def test_a_wrong_column_loses_no_result(cli, tmp_path):
     assert done.returncode == 1
     assert "choose from objective, gap" in done.stderr
     assert list(load_report(tmp_path / "r.json")) == ["gcs"]
+
+
+def test_constraints_are_swept_from_none_and_with_their_own_commas(cli):
+    done = cli("benchmark", "--over", "constraint=none,keep:0,5,avoid:3", *FEW, "--json")
+    assert [point["value"] for point in json.loads(done.stdout)["points"]] == [None, "keep:0,5", "avoid:3"]

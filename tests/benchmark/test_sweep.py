@@ -190,3 +190,22 @@ def test_notes_that_differ_in_a_number_are_given_once_in_the_order_of_the_points
     curves.save(tmp_path / "c.md", y="gap")
     means = " / ".join(f"{report['exact'].objective:.3f}" for report in curves.values())
     assert f"20 / 0 / 10: Gaps are to the proven optimum, whose mean is {means} bits" in (tmp_path / "c.md").read_text()
+
+
+def test_a_figure_says_when_its_points_leave_out_problems():
+    options = SMALL | {"objective": "sum-rate:rzf", "constraint": "min-rate:rzf>=2"}
+    curves = sweep({"gcs": baselines.gcs}, over={"snr_db": [-10, 30]}, **options)
+    assert curves[-10]["gcs"].n_unsolvable > curves[30]["gcs"].n_unsolvable
+    assert "solvable" in curves.figure().axes[0].get_ylabel()
+
+
+def test_walks_are_seen_in_the_sector_of_each_point_and_fix_their_own_length():
+    walks = np.stack(np.broadcast_arrays(np.linspace(-20, 20, 40), 70 + 0.3 * np.arange(5)[:, None]), axis=-1)
+    walks[:, 0, 1] -= 40
+    serve = {"serve": baselines.Scheduler("serve")}
+    curves = sweep(serve, over={"far_m": [60, 90]}, walks=walks)
+    alone = evaluate(serve, scene=Scene(far_m=90), walks=walks)
+    assert (curves[90].settings["walks"], curves[90].ideal.gospa) == ({"most": 40}, alone.ideal.gospa)
+    for name in "slots", "n_targets":
+        with pytest.raises(ValueError, match="the walks fix"):
+            sweep(serve, over={name: [3, 4]}, walks=walks)
