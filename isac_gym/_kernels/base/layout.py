@@ -15,7 +15,7 @@ VALUE_BYTES = 16 * WIDTH  # of one complex SIMD value
 _GROUPED_SIZE = 2047  # SIMD values; a group of larger problems would fall out of the cache
 
 
-class Stack(NamedTuple):
+class BlockStack(NamedTuple):
     """A problem's list of blocks, and their weights. The sensing antennas come first, then the subcarriers."""
 
     n_tiles: int
@@ -39,7 +39,7 @@ class Batch(NamedTuple):
     powers: Array  # (B, N_s, r)
     snr: Array  # (B,), linear
     n_slots: float
-    stack: Stack
+    stack: BlockStack
 
 
 class Scratch(NamedTuple):
@@ -57,9 +57,9 @@ class Scratch(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def make_stack(n_sense: int, n_subcarriers: int, weight: float) -> Stack:
+def make_stack(n_sense: int, n_subcarriers: int, weight: float) -> BlockStack:
     n_tiles = tiles_for(n_sense + n_subcarriers)
-    return Stack(n_tiles, n_sense, n_subcarriers, float(weight), 1 / max(n_sense, 1), 1 / n_subcarriers)
+    return BlockStack(n_tiles, n_sense, n_subcarriers, float(weight), 1 / max(n_sense, 1), 1 / n_subcarriers)
 
 
 def aligned(*shape: int) -> Array:

@@ -21,7 +21,7 @@ from isac_gym._kernels.base.lanes import (
     triangle,
     with_lane,
 )
-from isac_gym._kernels.base.layout import Batch, Scratch, Stack
+from isac_gym._kernels.base.layout import Batch, BlockStack, Scratch
 from isac_gym._kernels.base.weighing import tally, weigh
 from isac_gym._kernels.dense.hermitian import log_determinants, subtract_two_outers
 from isac_gym._support.types import Array
@@ -151,7 +151,7 @@ def _add_subcarriers(out: Pointer, batch: Batch, b: int, chains: Array, m: int, 
 
 
 @inlined
-def rounding_error(traces: Lanes, m: int, stack: Stack) -> float:
+def rounding_error(traces: Lanes, m: int, stack: BlockStack) -> float:
     """Of a score on m chains, in bits, from the tallied traces of the blocks less the identity.
 
     Rounding the entries moves a block's eigenvalues, which are at least 1, by about epsilon times its trace.

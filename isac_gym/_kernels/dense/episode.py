@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.base.lanes import WIDTH, Pointer, abs2, lanes, log2, maximum, real, splat, spread, triangle
-from isac_gym._kernels.base.layout import Batch, Scratch, Stack
+from isac_gym._kernels.base.layout import Batch, BlockStack, Scratch
 from isac_gym._kernels.base.weighing import first_best, mix, split, tally
 from isac_gym._kernels.dense.blocks import assemble_all
 from isac_gym._kernels.dense.greedy import pivot_greedily
@@ -29,18 +29,18 @@ class State(NamedTuple):
     overlaps: Array  # (B, 2, packed pairs of chains), or empty
     informations: Array  # (2, B): the true MIs
     tolerances: Array  # (B,)
-    stack: Stack
+    stack: BlockStack
 
 
 @routine
-def _diagonals(out: Array, a: Pointer, m: int, stack: Stack, sign: float) -> None:
+def _diagonals(out: Array, a: Pointer, m: int, stack: BlockStack, sign: float) -> None:
     for j in range(m):
         comm, sense = log_diagonal(a, m, j, stack)
         out[0, j], out[1, j] = max(sign * comm, 0.0), max(sign * sense, 0.0)
 
 
 @inlined
-def _pair_value(a: Pointer, m: int, i: int, j: int, stack: Stack) -> tuple[float, float]:
+def _pair_value(a: Pointer, m: int, i: int, j: int, stack: BlockStack) -> tuple[float, float]:
     """-log2(1 - |a_ij|² / (a_ii a_jj)) for j < i, in units: by how much a pair's log-determinant is not a sum."""
     sums = spread(0j)
     for t in range(stack.n_tiles):

@@ -19,7 +19,7 @@ from isac_gym._kernels.base.lanes import (
     total,
     triangle,
 )
-from isac_gym._kernels.base.layout import Stack
+from isac_gym._kernels.base.layout import BlockStack
 from isac_gym._kernels.base.weighing import ends_run, split, tally, weigh
 from isac_gym._support.types import Array
 
@@ -160,7 +160,7 @@ def invert_tile(out: Pointer, a: Pointer, m: int, v: Pointer) -> Lanes:
 
 
 @routine
-def invert(out: Pointer, a: Pointer, m: int, stack: Stack, v: Pointer) -> tuple[float, float]:
+def invert(out: Pointer, a: Pointer, m: int, stack: BlockStack, v: Pointer) -> tuple[float, float]:
     """Invert a stack, perhaps in place. Returns its two log-determinants, as `split` does."""
     sums = spread(0j)
     for t in range(stack.n_tiles):
@@ -169,7 +169,7 @@ def invert(out: Pointer, a: Pointer, m: int, stack: Stack, v: Pointer) -> tuple[
 
 
 @routine
-def invert_group(a: Pointer, count: int, m: int, stack: Stack, spare: Pointer, v: Pointer, logs: Array) -> None:
+def invert_group(a: Pointer, count: int, m: int, stack: BlockStack, spare: Pointer, v: Pointer, logs: Array) -> None:
     """Invert up to four adjacent stacks in place. logs[:, i] gets the two log-determinants of stack i.
 
     With one subcarrier and N_s a multiple of four, as is usual, each D is alone in its tile. The group's then share
@@ -198,7 +198,7 @@ def invert_group(a: Pointer, count: int, m: int, stack: Stack, spare: Pointer, v
 
 
 @routine
-def log_determinants(a: Pointer, m: int, stack: Stack, v: Pointer) -> tuple[float, float]:
+def log_determinants(a: Pointer, m: int, stack: BlockStack, v: Pointer) -> tuple[float, float]:
     """The two log-determinants of a stack, which is overwritten."""
     sums = spread(0j)
     for t in range(stack.n_tiles):
@@ -207,7 +207,7 @@ def log_determinants(a: Pointer, m: int, stack: Stack, v: Pointer) -> tuple[floa
 
 
 @inlined
-def _diagonal_sums(a: Pointer, m: int, j: int, stack: Stack) -> Lanes:
+def _diagonal_sums(a: Pointer, m: int, j: int, stack: BlockStack) -> Lanes:
     sums = spread(0j)
     product = splat(1.0)
     diagonal = a + (triangle(j) + j)
@@ -221,20 +221,20 @@ def _diagonal_sums(a: Pointer, m: int, j: int, stack: Stack) -> Lanes:
 
 
 @inlined
-def log_diagonal(a: Pointer, m: int, j: int, stack: Stack) -> tuple[float, float]:
+def log_diagonal(a: Pointer, m: int, j: int, stack: BlockStack) -> tuple[float, float]:
     """log2 a[j, j] of a stack, as `split` gives it."""
     return split(_diagonal_sums(a, m, j, stack), stack)
 
 
 @routine
-def scores(out: Array, a: Pointer, m: int, stack: Stack) -> None:
+def scores(out: Array, a: Pointer, m: int, stack: BlockStack) -> None:
     """The weighted log-diagonal: the gains of a stack of blocks, or minus the contributions of their inverses."""
     for j in range(m):
         out[j] = weigh(_diagonal_sums(a, m, j, stack), stack)
 
 
 @routine
-def restrict(out: Pointer, a: Pointer, m: int, rows: Array, n_rows: int, stack: Stack) -> None:
+def restrict(out: Pointer, a: Pointer, m: int, rows: Array, n_rows: int, stack: BlockStack) -> None:
     """out = a[rows, rows] for a stack and ascending rows. May be in place."""
     for t in range(stack.n_tiles):
         for i in range(n_rows):
@@ -246,7 +246,15 @@ def restrict(out: Pointer, a: Pointer, m: int, rows: Array, n_rows: int, stack: 
 
 @routine
 def eliminate(
-    out: Pointer, a: Pointer, m: int, pivot: int, rows: Array, n_rows: int, stack: Stack, v: Pointer, ahead: Pointer
+    out: Pointer,
+    a: Pointer,
+    m: int,
+    pivot: int,
+    rows: Array,
+    n_rows: int,
+    stack: BlockStack,
+    v: Pointer,
+    ahead: Pointer,
 ) -> None:
     """out = a[rows, rows] - a[rows, pivot] a[pivot, rows] / a[pivot, pivot], for a stack and ascending rows.
 
@@ -279,7 +287,7 @@ def eliminate(
 
 @routine
 def remove(
-    a: Pointer, m: int, pivot: int, chains: Array, rows: Array, stack: Stack, v: Pointer, ahead: Pointer
+    a: Pointer, m: int, pivot: int, chains: Array, rows: Array, stack: BlockStack, v: Pointer, ahead: Pointer
 ) -> None:
     """Eliminate one row of a stack in place, and take it out of `chains`, the rows' names."""
     for i in range(m - 1):

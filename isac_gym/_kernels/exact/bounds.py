@@ -4,7 +4,7 @@ import math
 
 from isac_gym._kernels.base.compiler import inlined, routine
 from isac_gym._kernels.base.lanes import lanes
-from isac_gym._kernels.base.layout import Stack
+from isac_gym._kernels.base.layout import BlockStack
 from isac_gym._kernels.base.weighing import mix
 from isac_gym._kernels.constraints.bounds import highest_sum
 from isac_gym._kernels.constraints.guard import Guard
@@ -91,7 +91,7 @@ def sum_bound(s: Search, depth: int, needed: int, guard: Guard | None) -> float:
 
 
 @inlined
-def _update_inverses(s: Search, depth: int, stack: Stack) -> None:
+def _update_inverses(s: Search, depth: int, stack: BlockStack) -> None:
     """Bring a level's inverses down to its candidates."""
     level, chains = s.levels[depth], s.inverse_rows[depth]
     x = lanes(s.inverses) + level.inverse_offset
@@ -113,7 +113,7 @@ def _update_inverses(s: Search, depth: int, stack: Stack) -> None:
 
 
 @routine
-def contribution_bound(s: Search, depth: int, needed: int, stack: Stack) -> tuple[float, int]:
+def contribution_bound(s: Search, depth: int, needed: int, stack: BlockStack) -> tuple[float, int]:
     """The bound from the contributions, and a chain that every better set keeps (or -1)."""
     _update_inverses(s, depth, stack)
     level = s.levels[depth]
@@ -143,7 +143,7 @@ def spectral_is_due(s: Search, depth: int, needed: int) -> bool:
 
 
 @routine
-def try_spectral(s: Search, depth: int, needed: int, rival: float, stack: Stack, guard: Guard | None) -> bool:
+def try_spectral(s: Search, depth: int, needed: int, rival: float, stack: BlockStack, guard: Guard | None) -> bool:
     """Give a level the spectral bound's terms, if that bound is well below `rival`. Returns whether it was."""
     level = s.levels[depth]
     status = s.status[0]

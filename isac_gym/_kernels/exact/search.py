@@ -20,7 +20,7 @@ import numpy as np
 
 from isac_gym._kernels.base.compiler import inlined, kernel, routine
 from isac_gym._kernels.base.lanes import abs2, as_complex, lanes, log2, real, splat, spread, total, triangle
-from isac_gym._kernels.base.layout import Batch, Scratch, Stack
+from isac_gym._kernels.base.layout import Batch, BlockStack, Scratch
 from isac_gym._kernels.base.weighing import ends_run, mix, tally, weigh
 from isac_gym._kernels.constraints.guard import Guard
 from isac_gym._kernels.constraints.search import admits, choose, open_quotas
@@ -86,7 +86,7 @@ def _finish(s: Search, depth: int) -> None:
 
 
 @inlined
-def _score_child(s: Search, depth: int, chain: int, stack: Stack, guard: Guard | None) -> None:
+def _score_child(s: Search, depth: int, chain: int, stack: BlockStack, guard: Guard | None) -> None:
     """Move a candidate from this level into a new one below, and find the others' gains there."""
     level = s.levels[depth]
     child = s.levels[depth + 1]
@@ -134,7 +134,7 @@ def _score_child(s: Search, depth: int, chain: int, stack: Stack, guard: Guard |
 
 
 @inlined
-def _form_child(s: Search, depth: int, stack: Stack) -> None:
+def _form_child(s: Search, depth: int, stack: BlockStack) -> None:
     """The blocks of the level below, and its inverses if this one has them."""
     level = s.levels[depth]
     child = s.levels[depth + 1]
@@ -161,7 +161,7 @@ def _form_child(s: Search, depth: int, stack: Stack) -> None:
 
 
 @routine
-def _keep(s: Search, depth: int, chain: int, needed: int, stack: Stack, guard: Guard | None) -> bool:
+def _keep(s: Search, depth: int, chain: int, needed: int, stack: BlockStack, guard: Guard | None) -> bool:
     """Branch on keeping a candidate. Returns whether the level below needs searching."""
     _score_child(s, depth, chain, stack, guard)
     if needed == 2:
@@ -175,7 +175,7 @@ def _keep(s: Search, depth: int, chain: int, needed: int, stack: Stack, guard: G
 
 
 @inlined
-def _advance(s: Search, depth: int, needed: int, stack: Stack, guard: Guard | None) -> int:
+def _advance(s: Search, depth: int, needed: int, stack: BlockStack, guard: Guard | None) -> int:
     """Take one branch of a level, and return the level to go on with."""
     level = s.levels[depth]
     status = s.status[0]
@@ -256,7 +256,7 @@ def _first_set(s: Search, k: int, batch: Batch, scratch: Scratch) -> None:
 
 
 @routine
-def _open_root(s: Search, stack: Stack, guard: Guard | None) -> None:
+def _open_root(s: Search, stack: BlockStack, guard: Guard | None) -> None:
     """With the given chains as its candidates, or else with all."""
     status, root = s.status[0], s.levels[0]
     if guard is not None:
@@ -276,7 +276,7 @@ def _open_root(s: Search, stack: Stack, guard: Guard | None) -> None:
 
 
 @routine
-def _keep_given(s: Search, k: int, stack: Stack, guard: Guard | None) -> int:
+def _keep_given(s: Search, k: int, stack: BlockStack, guard: Guard | None) -> int:
     """Go down to the given branch. Returns its level, or -1 if it holds no better set."""
     for depth in range(s.status[0].n_given_kept):
         mark(s.marks, s.live[depth], s.levels[depth].n_live)

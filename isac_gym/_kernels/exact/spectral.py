@@ -29,7 +29,7 @@ from isac_gym._kernels.base.lanes import (
     total,
     triangle,
 )
-from isac_gym._kernels.base.layout import Stack, packed_size
+from isac_gym._kernels.base.layout import BlockStack, packed_size
 from isac_gym._kernels.base.weighing import block_weight, tally
 from isac_gym._kernels.dense.hermitian import entry, invert_tile
 from isac_gym._support.types import Array
@@ -115,7 +115,15 @@ def _quadratic_form(theta: Pointer, c: Pointer, q: int, m: int) -> Lanes:
 
 @routine
 def spectral_terms(
-    out: Array, a: Pointer, n_rows: int, rows: Array, m: int, needed: int, damping: float, stack: Stack, work: Pointer
+    out: Array,
+    a: Pointer,
+    n_rows: int,
+    rows: Array,
+    m: int,
+    needed: int,
+    damping: float,
+    stack: BlockStack,
+    work: Pointer,
 ) -> float:
     """out[i] = the term of rows[i] of a stack, in bits. Returns the constant. `damping` must exceed their rounding."""
     sums = work

@@ -29,7 +29,7 @@ from isac_gym._kernels.base.lanes import (
     spread,
     sqrt,
 )
-from isac_gym._kernels.base.layout import Stack
+from isac_gym._kernels.base.layout import BlockStack
 from isac_gym._kernels.base.weighing import ends_run, tally, weigh
 from isac_gym._support.types import Array
 
@@ -41,7 +41,7 @@ class KeptSet(NamedTuple):
 
     chains: Array  # (k,), in the order of the rows
     n: int
-    stack: Stack
+    stack: BlockStack
     cholesky: Pointer  # L, (tile, place, chain)
     coefficients: Pointer  # W, (tile, place, chain)
     inverse_diagonal: Pointer  # x, (tile, place)
@@ -57,7 +57,7 @@ def kept_set_size(n: int, k: int, n_tiles: int) -> int:
 
 
 @inlined
-def kept_set_in(cholesky: Pointer, chains: Array, n: int, stack: Stack) -> KeptSet:
+def kept_set_in(cholesky: Pointer, chains: Array, n: int, stack: BlockStack) -> KeptSet:
     """In the memory that starts at `cholesky`."""
     n_rows = stack.n_tiles * len(chains)
     coefficients = cholesky + n_rows * n

@@ -12,7 +12,7 @@ import numpy as np
 
 from isac_gym._kernels.base.compiler import kernel, routine
 from isac_gym._kernels.base.lanes import Pointer, lanes, spread, triangle
-from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, Stack, aligned, packed_size
+from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, BlockStack, aligned, packed_size
 from isac_gym._kernels.base.sampling import CHOICE, uniforms
 from isac_gym._kernels.constraints.guard import Guard
 from isac_gym._kernels.constraints.moves import count_held, may_exchange
@@ -77,7 +77,7 @@ def new_walker(batch: Batch, k: int, low_rank: bool) -> Walker:
 
 
 @routine
-def _read_entries(out: Pointer, w: Walker, chain: int, stack: Stack) -> None:
+def _read_entries(out: Pointer, w: Walker, chain: int, stack: BlockStack) -> None:
     """out[tile, c] = the blocks' entries [chain, c], or with a chain of -1, [c, c]."""
     n = len(w.gains)
     form = form_in(w.space, stack)
@@ -164,7 +164,7 @@ def _search(
     effort: int,
     seed: int,
     tolerance: float,
-    stack: Stack,
+    stack: BlockStack,
     halt: Array,
     guard: Guard | None,
 ) -> None:

@@ -43,8 +43,8 @@ from isac_gym._kernels.low_rank.roots import FLOOR
 from isac_gym._kernels.low_rank.shortlist import draw_up, renew_slacks
 from isac_gym._kernels.low_rank.whitened import (
     UNIT,
-    Blocks,
-    Memory,
+    Buffers,
+    Whitened,
     block_rank,
     carve,
     count_blocks,
@@ -96,7 +96,7 @@ def _update_run(u: Pointer, a: Pointer, slacks: Pointer, pulls: Array, count: in
 
 
 @routine
-def _update(s: Blocks, m: int, memory: Memory, removed: bool, turn: bool) -> float:
+def _update(s: Whitened, m: int, memory: Buffers, removed: bool, turn: bool) -> float:
     """Score every place, after applying the pivots if a chain was `removed`. Returns the best score.
 
     The logarithms have a loop of their own, since each is a long chain of steps that would hold up the products.
@@ -131,7 +131,7 @@ def _update(s: Blocks, m: int, memory: Memory, removed: bool, turn: bool) -> flo
 
 
 @routine
-def _take_out(s: Blocks, place: int, last: int) -> None:
+def _take_out(s: Whitened, place: int, last: int) -> None:
     """Copy a place's vectors to the pivots, and move the last chain into it."""
     hole, end = row_of(s, UNIT * s.n_spare + place), row_of(s, UNIT * s.n_spare + last)
     for column in range(s.n_columns):
@@ -144,7 +144,7 @@ def _take_out(s: Blocks, place: int, last: int) -> None:
 
 
 @routine
-def _reset_inverses(s: Blocks) -> None:
+def _reset_inverses(s: Whitened) -> None:
     column = s.inverses
     for block in range(count_blocks(s)):
         rank = block_rank(s, block)
@@ -156,7 +156,7 @@ def _reset_inverses(s: Blocks) -> None:
 
 
 @routine
-def _pivot_by_inverses(s: Blocks, a: Pointer) -> bool:
+def _pivot_by_inverses(s: Whitened, a: Pointer) -> bool:
     """Turn the pivots v into the first way's a. Returns whether A stays near enough to I for it."""
     v, inverse = s.pivots, s.inverses
     for block in range(count_blocks(s)):
@@ -185,7 +185,7 @@ def _pivot_by_inverses(s: Blocks, a: Pointer) -> bool:
 
 
 @routine
-def _pivot_by_turning(s: Blocks, pulls: Array) -> None:
+def _pivot_by_turning(s: Whitened, pulls: Array) -> None:
     """Turn the pivots v into the second way's a."""
     v = s.pivots
     for block in range(count_blocks(s)):
@@ -212,7 +212,7 @@ def _prefetch_share(batch: Batch, b: int, stop: int, step: int, n_steps: int) ->
 
 
 @inlined
-def _begin(s: Blocks, batch: Batch, b: int, chains: Array, guard: Guard | None) -> float:
+def _begin(s: Whitened, batch: Batch, b: int, chains: Array, guard: Guard | None) -> float:
     """Returns the rounding error of a score."""
     tolerance = load(s, batch, b)
     whiten(s, len(chains))
@@ -224,7 +224,7 @@ def _begin(s: Blocks, batch: Batch, b: int, chains: Array, guard: Guard | None) 
 
 
 @inlined
-def _bar(best: float, count: int, memory: Memory, tolerance: float, guard: Guard | None) -> float:
+def _bar(best: float, count: int, memory: Buffers, tolerance: float, guard: Guard | None) -> float:
     """The score from which a place ties with the best of those that may go."""
     if guard is not None:
         return veto(guard, memory.scores, memory.chains, count, tolerance) - tolerance
@@ -232,7 +232,7 @@ def _bar(best: float, count: int, memory: Memory, tolerance: float, guard: Guard
 
 
 @inlined
-def _remove_lowest(s: Blocks, m: int, memory: Memory, count: int, bar: float, guard: Guard | None) -> int:
+def _remove_lowest(s: Whitened, m: int, memory: Buffers, count: int, bar: float, guard: Guard | None) -> int:
     """Of the first `count` places whose score reaches the bar, take out the one with the lowest chain. Returns that."""
     chains = memory.chains
     place = 0
@@ -250,7 +250,7 @@ def _remove_lowest(s: Blocks, m: int, memory: Memory, count: int, bar: float, gu
 
 
 @kernel
-def order_of_few(batch: Batch, start: int, stop: int, memory: Memory, out: Array, guard: Guard | None) -> None:
+def order_of_few(batch: Batch, start: int, stop: int, memory: Buffers, out: Array, guard: Guard | None) -> None:
     """The chains that GES removes, in order, by the second way alone. Of those that tie, the lowest goes."""
     s = carve(lanes(memory.values), batch)
     for b in range(start, stop):
@@ -264,7 +264,7 @@ def order_of_few(batch: Batch, start: int, stop: int, memory: Memory, out: Array
 
 
 @kernel
-def order_of_many(batch: Batch, start: int, stop: int, memory: Memory, out: Array, guard: Guard | None) -> None:
+def order_of_many(batch: Batch, start: int, stop: int, memory: Buffers, out: Array, guard: Guard | None) -> None:
     """The same, by the first way for as long as it serves."""
     s = carve(lanes(memory.values), batch)
     n = len(memory.chains)

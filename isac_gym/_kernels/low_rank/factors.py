@@ -24,7 +24,7 @@ from isac_gym._kernels.base.lanes import (
     sqrt,
     triangle,
 )
-from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, Stack, aligned
+from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, BlockStack, aligned
 from isac_gym._kernels.base.weighing import ends_run, split, tally
 from isac_gym._kernels.dense.blocks import channel_entry, load_sensing, rounding_error
 from isac_gym._kernels.low_rank.roots import FLOOR, clear, exclude, include, log_determinant, solve_four
@@ -54,7 +54,7 @@ class Form(NamedTuple):
     roots: Pointer
     work: Pointer
     ranks: Ranks
-    stack: Stack
+    stack: BlockStack
 
 
 class Workspace(NamedTuple):
@@ -97,7 +97,7 @@ def workspace_for(batch: Batch, n_chains: int | None = None) -> Workspace:
 
 
 @inlined
-def form_in(space: Workspace, stack: Stack) -> Form:
+def form_in(space: Workspace, stack: BlockStack) -> Form:
     return Form(lanes(space.vectors), lanes(space.roots), lanes(space.work), space.ranks, stack)
 
 

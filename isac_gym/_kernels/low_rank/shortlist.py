@@ -23,8 +23,8 @@ from isac_gym._kernels.base.lanes import (
 )
 from isac_gym._kernels.low_rank.whitened import (
     UNIT,
-    Blocks,
-    Memory,
+    Buffers,
+    Whitened,
     block_rank,
     count_blocks,
     get_slack,
@@ -62,7 +62,7 @@ def _slacks(u: Pointer, inverse: Pointer, rank: int) -> Lanes:
 
 
 @routine
-def renew_slacks(s: Blocks, m: int) -> None:
+def renew_slacks(s: Whitened, m: int) -> None:
     """Of every place, from the inverses."""
     n_units = (m + UNIT - 1) // UNIT
     u = row_of(s, UNIT * s.n_spare)
@@ -102,7 +102,7 @@ def _cut(scores: Array, m: int, wanted: int) -> tuple[float, int]:
 
 
 @routine
-def _trade(s: Blocks, memory: Memory, i: int, j: int) -> None:
+def _trade(s: Whitened, memory: Buffers, i: int, j: int) -> None:
     first, second = row_of(s, UNIT * s.n_spare + i), row_of(s, UNIT * s.n_spare + j)
     for e in range(0, 2 * s.n_columns, 2):
         entry = get_lane(first + e, i & 3)
@@ -117,7 +117,7 @@ def _trade(s: Blocks, memory: Memory, i: int, j: int) -> None:
 
 
 @routine
-def draw_up(s: Blocks, m: int, memory: Memory, least: int) -> tuple[int, float]:
+def draw_up(s: Whitened, m: int, memory: Buffers, least: int) -> tuple[int, float]:
     """Move the best chains to the front, at `least` so many. Returns their number, and the best score of the rest."""
     scores = memory.scores
     wanted = max(least, int(_BALANCE * math.sqrt(m)))

@@ -26,7 +26,7 @@ from isac_gym._kernels.base.lanes import (
     spread,
     total,
 )
-from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, Stack, aligned
+from isac_gym._kernels.base.layout import VALUE_BYTES, Batch, BlockStack, aligned
 from isac_gym._kernels.base.weighing import block_weight
 from isac_gym._kernels.dense.blocks import EPSILON
 from isac_gym._support.checks import check_bytes
@@ -36,7 +36,7 @@ UNIT = 2 * WIDTH
 _TOGETHER = 16  # blocks that are whitened in turns: enough that none waits for its last step, and few for the cache
 
 
-class Memory(NamedTuple):
+class Buffers(NamedTuple):
     """Working memory for one problem at a time."""
 
     values: Array  # SIMD values, which `carve` divides
@@ -45,20 +45,20 @@ class Memory(NamedTuple):
     pulls: Array  # ρ / (1 + ρ) of each block
 
 
-class Blocks(NamedTuple):
+class Whitened(NamedTuple):
     units: Pointer
     slacks: Pointer  # (unit of chains, block)
     products: Pointer  # of a run's slacks, for each unit
     pivots: Pointer  # a, for each column
     inverses: Pointer  # each block's A, column after column
-    stack: Stack
+    stack: BlockStack
     sense_rank: int
     comm_rank: int
     n_columns: int
     n_spare: int  # units of the identity
 
 
-def memory_for(batch: Batch) -> Memory:
+def memory_for(batch: Batch) -> Buffers:
     _, _, n_comm, n = batch.channel.shape
     stack = batch.stack
     rank = max(n_comm, batch.factors.shape[3])
@@ -67,11 +67,11 @@ def memory_for(batch: Batch) -> Memory:
     n_units = -(-n // UNIT)
     size = n_columns * (2 * (n_units + -(-rank // UNIT)) + 1 + -(-rank // WIDTH)) + n_units * (n_blocks + 1) + rank
     check_bytes(f"the factors of one problem on {n} RF chains", VALUE_BYTES * size)
-    return Memory(aligned(size), np.empty(n_units * UNIT), np.empty(n, np.int64), np.empty(n_blocks))
+    return Buffers(aligned(size), np.empty(n_units * UNIT), np.empty(n, np.int64), np.empty(n_blocks))
 
 
 @routine
-def carve(values: Pointer, batch: Batch) -> Blocks:
+def carve(values: Pointer, batch: Batch) -> Whitened:
     stack = batch.stack
     sense = batch.factors.shape[3]
     comm = batch.channel.shape[2]
@@ -81,27 +81,27 @@ def carve(values: Pointer, batch: Batch) -> Blocks:
     slacks = values + 2 * n_columns * (n_spare + n_units)
     products = slacks + n_units * (stack.n_sense + stack.n_subcarriers)
     pivots = products + n_units
-    return Blocks(values, slacks, products, pivots, pivots + n_columns, stack, sense, comm, n_columns, n_spare)
+    return Whitened(values, slacks, products, pivots, pivots + n_columns, stack, sense, comm, n_columns, n_spare)
 
 
 @inlined
-def count_blocks(s: Blocks) -> int:
+def count_blocks(s: Whitened) -> int:
     return s.stack.n_sense + s.stack.n_subcarriers
 
 
 @inlined
-def block_rank(s: Blocks, block: int) -> int:
+def block_rank(s: Whitened, block: int) -> int:
     return s.sense_rank if block < s.stack.n_sense else s.comm_rank
 
 
 @inlined
-def row_of(s: Blocks, row: int) -> Pointer:
+def row_of(s: Whitened, row: int) -> Pointer:
     """Lane row % WIDTH of every second value from here holds a row, where those of the identity come first."""
     return s.units + (2 * s.n_columns * (row >> 3) + ((row >> 2) & 1))
 
 
 @routine
-def load(s: Blocks, batch: Batch, b: int) -> float:
+def load(s: Whitened, batch: Batch, b: int) -> float:
     """Returns the rounding error of a score, as `blocks.rounding_error` does."""
     channel = batch.channel[b]
     n = batch.channel.shape[3]
@@ -168,20 +168,20 @@ def _project_out(own: Pointer, n_later: int, size: int, step: int) -> None:
 
 
 @inlined
-def set_slack(s: Blocks, place: int, block: int, slack: float) -> None:
+def set_slack(s: Whitened, place: int, block: int, slack: float) -> None:
     address = s.slacks + ((place >> 3) * count_blocks(s) + block)
     old = get_lane(address, place & 3)
     set_lane(address, place & 3, complex(old.real, slack) if place & WIDTH else complex(slack, old.imag))
 
 
 @inlined
-def get_slack(s: Blocks, place: int, block: int) -> float:
+def get_slack(s: Whitened, place: int, block: int) -> float:
     both = get_lane(s.slacks + ((place >> 3) * count_blocks(s) + block), place & 3)
     return both.imag if place & WIDTH else both.real
 
 
 @routine
-def whiten(s: Blocks, m: int) -> None:
+def whiten(s: Whitened, m: int) -> None:
     """And find the slacks. An empty place has none, so that it never scores best."""
     u = s.units
     for first in range(0, count_blocks(s), _TOGETHER):
@@ -189,7 +189,7 @@ def whiten(s: Blocks, m: int) -> None:
 
 
 @routine
-def _whiten_blocks(s: Blocks, m: int, start: Pointer, first: int, stop: int) -> Pointer:
+def _whiten_blocks(s: Whitened, m: int, start: Pointer, first: int, stop: int) -> Pointer:
     """Their columns begin at `start`. Returns where they end."""
     n_units = (m + UNIT - 1) // UNIT
     step = 2 * s.n_columns

@@ -37,7 +37,7 @@ class Sector(NamedTuple):
     edge: float  # the sine of half its angle
 
 
-class Motion(NamedTuple):
+class MoverRules(NamedTuple):
     """The fields of `Traffic`, and those of `Scene` that move the users."""
 
     n_users: int

@@ -14,7 +14,7 @@ from isac_gym._kernels.scenes.layout import (
     WARM_UP_STEP_S,
     WARM_UP_STEPS,
     Entry,
-    Motion,
+    MoverRules,
     Sector,
 )
 from isac_gym._support.types import Array
@@ -78,7 +78,7 @@ def _enter_lane(target: Entry, sector: Sector, key: Key, lane: int, side: float,
 
 
 @routine
-def _arrive(target: Entry, sector: Sector, motion: Motion, key: Key, part: int, m: int) -> None:
+def _arrive(target: Entry, sector: Sector, motion: MoverRules, key: Key, part: int, m: int) -> None:
     pace, vehicles = uniforms(key, EPISODE, 1)
     kind, speed = uniforms(key, part, _DRAWS * m)
     route, choice = uniforms(key, part, _DRAWS * m + 1)
@@ -100,7 +100,7 @@ def _arrive(target: Entry, sector: Sector, motion: Motion, key: Key, part: int, 
 
 
 @routine
-def _move_target(target: Entry, sector: Sector, motion: Motion, event: float, draw: float, dt: float) -> None:
+def _move_target(target: Entry, sector: Sector, motion: MoverRules, event: float, draw: float, dt: float) -> None:
     target.stay_s += dt
     is_walker = target.speed <= motion.walker_speeds[1] * _PACES[1]
     if target.is_stopped:
@@ -121,7 +121,7 @@ def _move_target(target: Entry, sector: Sector, motion: Motion, event: float, dr
 
 
 @routine
-def _step(movers: Array, sector: Sector, motion: Motion, key: Key, tick: int, dt: float) -> None:
+def _step(movers: Array, sector: Sector, motion: MoverRules, key: Key, tick: int, dt: float) -> None:
     for m in range(len(movers)):
         mover = movers[m]
         if mover.stay_s == math.inf:
@@ -144,7 +144,7 @@ def _write_places(movers: Array, places: Array) -> None:
 
 @kernel
 def start_movers(
-    keys: Array, chosen: Array, sector: Sector, motion: Motion, movers: Array, reflectors: Array, places: Array
+    keys: Array, chosen: Array, sector: Sector, motion: MoverRules, movers: Array, reflectors: Array, places: Array
 ) -> None:
     """Slot 0 of the `chosen` episodes. An episode uses twice as many rows as it has targets on average."""
     for b in range(len(movers)):
@@ -173,7 +173,7 @@ def start_movers(
 
 @kernel
 def advance_movers(
-    keys: Array, slots: Array, sector: Sector, motion: Motion, slot_s: float, movers: Array, places: Array
+    keys: Array, slots: Array, sector: Sector, motion: MoverRules, slot_s: float, movers: Array, places: Array
 ) -> None:
     """Move every episode on to its entry of `slots`."""
     for b in range(len(movers)):

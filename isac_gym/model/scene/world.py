@@ -8,7 +8,7 @@ import numpy as np
 from isac_gym._kernels.base.compiler import with_fixed_types
 from isac_gym._kernels.base.sampling import NOISE_BLOCK
 from isac_gym._kernels.scenes import movers, radio
-from isac_gym._kernels.scenes.layout import DETECTION, ECHO_REFERENCE_M, MOVER, Link, Motion, Sensor
+from isac_gym._kernels.scenes.layout import DETECTION, ECHO_REFERENCE_M, MOVER, Link, MoverRules, Sensor
 from isac_gym._support.types import Array
 from isac_gym.model.problem import Problem, from_record
 from isac_gym.model.record import make_record
@@ -66,7 +66,7 @@ class World:
         self._sector = sector_of(scene)
         self._sensor = sensor_of(scene)
         traffic = scene.traffic if walks is None else dataclasses.replace(scene.traffic, n_targets=0)
-        self._motion = Motion(n_users=scene.n_users, user_speeds=scene.user_speeds, **vars(traffic))
+        self._motion = MoverRules(n_users=scene.n_users, user_speeds=scene.user_speeds, **vars(traffic))
         self._link = Link(
             n_tx=scene.n_tx,
             wavelength_m=scene.wavelength_m,
