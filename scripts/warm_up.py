@@ -89,6 +89,12 @@ def _play_scene() -> None:
     Scheduler("blind").predict(env.step(action)[0], state)
 
 
+def _scene_agent() -> None:
+    from isac_gym import agents
+
+    agents.load("street").predict(gym.make("ISACRFScene-v0").reset(seed=0)[0])
+
+
 def _general_agent() -> None:
     from isac_gym.agents.general.remainder import Remainder
 
@@ -119,6 +125,7 @@ _STEPS: list[Callable[[], None]] = [
     partial(_track, "adaptive"),
     partial(_track, "general-tracker"),
     _play_scene,
+    _scene_agent,
     _general_agent,
 ]
 

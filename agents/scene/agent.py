@@ -12,7 +12,7 @@ from isac_gym._support.types import Array
 from isac_gym.agents.common.arrays import on_arrays
 from isac_gym.agents.common.coverage import Coverage, needs_check, warn_if_outside
 from isac_gym.agents.common.storage import Description, Json, save_agent
-from isac_gym.agents.scene.memory import Memory, blank_memory
+from isac_gym.agents.scene.features import Memory, blank_memory
 from isac_gym.agents.scene.network import SceneNetwork
 from isac_gym.baselines.tracking.memory import merged
 from isac_gym.envs.scene.observation import View, decode

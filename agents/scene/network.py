@@ -19,10 +19,10 @@ from isac_gym.agents.scene.features import (
     N_USER_FEATURES,
     Codebook,
     Inputs,
+    Memory,
     codebook_of,
     network_input,
 )
-from isac_gym.agents.scene.memory import Memory
 from isac_gym.envs.scene.observation import View
 from isac_gym.envs.scene.rule import MYOPIC, Terms, terms
 

@@ -9,8 +9,7 @@ from isac_gym._support.types import Array
 from isac_gym.agents.common.arrays import Values, on_arrays, stack_features
 from isac_gym.agents.common.ppo import mapped
 from isac_gym.agents.scene.exploration import Draw, explore
-from isac_gym.agents.scene.features import Codebook, Inputs, codebook_of
-from isac_gym.agents.scene.memory import blank_memory
+from isac_gym.agents.scene.features import Codebook, Inputs, blank_memory, codebook_of
 from isac_gym.agents.scene.network import Decision, SceneNetwork
 from isac_gym.envs.scene.episodes import Episodes
 from isac_gym.envs.scene.observation import View

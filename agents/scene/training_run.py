@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Adam, Optimizer
 
+from isac_gym._kernels.scene_agent.features import LEAST_UNFOUND
 from isac_gym._support.types import Array
 from isac_gym.agents.common.arrays import Values
 from isac_gym.agents.common.episodic_run import EpisodicRun, EpisodicSettings, Learner
@@ -22,7 +23,7 @@ from isac_gym.agents.common.training_loop import Row
 from isac_gym.agents.scene.agent import FORMAT_VERSION, SceneAgent
 from isac_gym.agents.scene.curriculum import N_BATCHES, N_COPIES, SceneCurriculum
 from isac_gym.agents.scene.exploration import TEMPERATURE, Draw, log_probability
-from isac_gym.agents.scene.features import LEAST_UNFOUND, N_BEAM_FEATURES, N_TRACK_FEATURES, Inputs
+from isac_gym.agents.scene.features import N_BEAM_FEATURES, N_TRACK_FEATURES, Inputs
 from isac_gym.agents.scene.network import SceneNetwork
 from isac_gym.agents.scene.rollouts import N_CRITIC_INPUTS, Labels, Rollout, play
 from isac_gym.baselines import Scheduler

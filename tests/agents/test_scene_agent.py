@@ -8,13 +8,13 @@ import pytest
 import torch
 
 from isac_gym import agents
+from isac_gym._kernels.scene_agent.maps import PATH_ENDS, PRESENT
 from isac_gym._support.keys import Stream, make_keys
 from isac_gym.agents.common.ppo import mapped
 from isac_gym.agents.common.run_folder import read_checkpoint
 from isac_gym.agents.scene import rollouts
 from isac_gym.agents.scene.curriculum import SceneCurriculum
 from isac_gym.agents.scene.exploration import log_probability
-from isac_gym.agents.scene.memory import MAPS
 from isac_gym.agents.scene.network import SceneNetwork
 from isac_gym.baselines import Scheduler
 from isac_gym.envs.scene.episodes import Episodes
@@ -122,7 +122,7 @@ def test_the_memory_marks_where_a_walker_was_and_where_its_line_leaves_the_secto
     while not episodes.done:
         state = shipped.predict(episodes.observe(), state)[1]
         episodes.step([(sines > 0.2) & (sines < 0.4)])
-    present, ends = (state.maps[0, MAPS.index(name)] for name in ("present", "path ends"))
+    present, ends = state.maps[0, [PRESENT, PATH_ENDS]]
     assert sines[present.argmax()] == pytest.approx(10 / np.hypot(10, 36), abs=0.05)
     assert sines[np.where(sines < 0.8, ends, 0).argmax()] == pytest.approx(10 / 60, abs=0.07)
 
