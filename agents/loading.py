@@ -3,17 +3,33 @@
 import os
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from isac_gym._support.checks import check_choice
-from isac_gym._support.shipped import SHIPPED_AGENTS
+from isac_gym._support.shipped import SHIPPED_AGENTS, SceneAgentName, SelectorAgentName, TrackingAgentName
 from isac_gym.agents.common.sb3_models import load_model
 from isac_gym.agents.common.storage import StoredAgent, damage_named, description_path, read_description
 from isac_gym.agents.kinds import KINDS
+from isac_gym.agents.scene.agent import SceneAgent
+from isac_gym.agents.selection.agent import Agent
+from isac_gym.agents.tracking.agent import TrackingAgent
 
 SHIPPED = Path(__file__).parent / "weights"
 
 
+@overload
+def load(name_or_path: SelectorAgentName) -> Agent: ...
+@overload
+def load(name_or_path: TrackingAgentName) -> TrackingAgent: ...
+@overload
+def load(name_or_path: SceneAgentName) -> SceneAgent: ...
+@overload
+def load(
+    name_or_path: str | os.PathLike[str],
+    *,
+    allow_pickle: bool = False,
+    vec_normalize: str | os.PathLike[str] | None = None,
+) -> Agent | TrackingAgent | SceneAgent | Any: ...  # a zip gives a model of Stable-Baselines3
 def load(
     name_or_path: str | os.PathLike[str],
     *,

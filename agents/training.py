@@ -3,12 +3,12 @@
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import torch
-from numpy.typing import ArrayLike
 
 from isac_gym import Mobility, Problem, Scenario
+from isac_gym._support.types import ArrayLike
 from isac_gym.agents.common.kind import Request
 from isac_gym.agents.common.runtime import choose_device, repeatable
 from isac_gym.agents.common.storage import StoredAgent
@@ -17,8 +17,11 @@ from isac_gym.agents.kinds import KINDS
 from isac_gym.agents.loading import load
 from isac_gym.agents.scene.agent import SceneAgent
 from isac_gym.agents.scene.training_run import SceneSettings
+from isac_gym.agents.selection.agent import Agent
+from isac_gym.agents.tracking.agent import TrackingAgent
 from isac_gym.agents.tracking.settings import TrackingSettings
 from isac_gym.constraints.reading import ConstraintLike
+from isac_gym.model.presets import SceneSuiteName, SelectionSuiteName, TrackingSuiteName
 from isac_gym.model.scene.models import Scene
 from isac_gym.objectives.reading import ObjectiveLike
 from isac_gym.tasks.reading import read_task
@@ -26,9 +29,25 @@ from isac_gym.tasks.rewards import RewardLike
 from isac_gym.tasks.task import SCENES, TRACKING, TaskKind
 from isac_gym.tasks.traces import Trajectories
 
+Folder = str | os.PathLike[str]
 
-def train(
-    out: str | os.PathLike[str],
+
+@overload
+def train(out: Folder, settings: object = None, *, suite: SelectionSuiteName, **options: Any) -> Agent: ...
+@overload
+def train(out: Folder, settings: object = None, *, suite: TrackingSuiteName, **options: Any) -> TrackingAgent: ...
+@overload
+def train(out: Folder, settings: object = None, *, suite: SceneSuiteName, **options: Any) -> SceneAgent: ...
+@overload
+def train(out: Folder, settings: object = None, *, problems: Problem, **options: Any) -> Agent: ...
+@overload
+def train(out: Folder, settings: object = None, *, trajectories: Trajectories, **options: Any) -> TrackingAgent: ...
+@overload
+def train(out: Folder, settings: object = None, *, scene: Scene, **options: Any) -> SceneAgent: ...
+@overload
+def train(out: Folder, settings: object = None, **options: Any) -> Agent | TrackingAgent | SceneAgent: ...
+def train(  # type: ignore[misc]
+    out: Folder,
     settings: object = None,
     *,
     suite: str | None = None,

@@ -21,7 +21,6 @@ The rest of the paper, by section:
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isac_gym.baselines.selection.interface import check_task
 from isac_gym.model.problem import Problem

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym import Problem, Scenario
 from isac_gym._support.checks import MAX_SEED, check_float, check_int
+from isac_gym._support.types import ArrayLike
 from isac_gym.benchmark.common.running import RunRequest
 from isac_gym.benchmark.scene.evaluation import evaluate_schedulers
 from isac_gym.benchmark.scene.report import SceneReport

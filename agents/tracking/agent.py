@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.agents.common.coverage import needs_check, tracking_coverage, warn_if_outside
 from isac_gym.agents.common.runtime import to_tensors
 from isac_gym.agents.common.storage import Description, Json, save_agent

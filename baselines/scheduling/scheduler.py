@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice, check_float, check_int, check_seed
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.baselines.scheduling.blind import Bearings
 from isac_gym.baselines.scheduling.parameters import LARGEST, LIMITS, TUNED
 from isac_gym.baselines.scheduling.rules import decide

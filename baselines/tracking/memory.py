@@ -7,9 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.envs.track.observation import View
 
 Memory = TypeVar("Memory", bound=tuple)  # a NamedTuple of arrays whose first axis is the batch, or of such tuples

@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from isac_gym._support.checks import check_choice, check_float, check_int, check_seed
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.baselines.tracking.memory import (
     bring_in,
     episode_starts,

@@ -3,9 +3,8 @@
 import enum
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 
 
 class Stream(enum.IntEnum):

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.model.problem import Problem
 from isac_gym.objectives._calls import checked_verdicts, name_of
 from isac_gym.objectives.base import broadcast

@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from numpy.typing import ArrayLike
-
+from isac_gym._support.types import ArrayLike
 from isac_gym._support.user_code import import_named
 from isac_gym.constraints.base import UNCONSTRAINED, Constraint, adopted, all_of
 from isac_gym.constraints.conditions import AtLeast

@@ -1,9 +1,8 @@
 """What a set scores if it does not meet the constraint."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.objectives.base import Objective
 
 

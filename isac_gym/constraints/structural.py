@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import MAX_CHAINS, check_float, check_int
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.constraints.base import Constraint
 from isac_gym.model.arrays import Aperture
 from isac_gym.model.problem import Problem, record_of

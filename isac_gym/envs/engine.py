@@ -7,11 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice
 from isac_gym._support.keys import Stream
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.envs.seeding import Seeds
 from isac_gym.model.problem import Problem
 

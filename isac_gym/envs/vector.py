@@ -7,10 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice, check_int
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.envs.attributes import Copy, SeedsEngine
 from isac_gym.envs.engine import AnyObservation, Engine, EpisodeOverError, row_of
 from isac_gym.envs.single import SingleEnv

@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice, check_float, check_int
+from isac_gym._support.types import ArrayLike
 from isac_gym.io._variables import MAX_GIB, FileError, show_shape
 from isac_gym.io.channels.assembly import ChannelOptions, Link, assemble, check_weight
 from isac_gym.io.channels.fetch import Given, variables_of

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from isac_gym._support.checks import MAX_CHAINS, check_choice, check_float, check_int
+from isac_gym._support.types import Array, ArrayLike
 
 __all__ = ["Panel", "dft_codebook", "steering"]
 
@@ -23,20 +23,20 @@ _NULL = 1e-11  # a beam's response to a unit steering entry is rounding below th
 _MAX_SPACING = 1e6  # wavelengths; past it, rounding shows in the phases
 
 
-def steering(n_antennas: int, angles: ArrayLike) -> NDArray[np.complex128]:
+def steering(n_antennas: int, angles: ArrayLike) -> Array:
     """t(θ), with entries exp(-jπ n sin θ), for angles in radians. Shape (..., n_antennas)."""
     n = np.arange(check_int("n_antennas", n_antennas, 1))
     return np.exp(-1j * np.pi * np.sin(np.asarray(angles, float))[..., None] * n)
 
 
-def dft_codebook(n_tx: int, n_beams: int) -> NDArray[np.complex128]:
+def dft_codebook(n_tx: int, n_beams: int) -> Array:
     """U, with entries exp(-j2π n m / M) / √N_t. Shape (n_tx, n_beams). The beam domain is H U and UᴴR U."""
     n = np.arange(check_int("n_tx", n_tx, 1))
     m = np.arange(check_int("n_beams", n_beams, 1, MAX_CHAINS))
     return dft_weights(n_tx, n_beams)[np.outer(n, m) % n_beams]
 
 
-def dft_weights(n_tx: int, n_beams: int) -> NDArray[np.complex128]:
+def dft_weights(n_tx: int, n_beams: int) -> Array:
     """The M values that the entries of `dft_codebook` take."""
     return np.exp(-2j * np.pi * np.arange(n_beams) / n_beams) / np.sqrt(n_tx)
 
@@ -88,7 +88,7 @@ class Panel:
         """Vertical and horizontal."""
         return self.spacing if isinstance(self.spacing, tuple) else (self.spacing, self.spacing)
 
-    def steering(self, azimuths: ArrayLike, elevations: ArrayLike = 0.0) -> NDArray[np.complex128]:
+    def steering(self, azimuths: ArrayLike, elevations: ArrayLike = 0.0) -> Array:
         """t, (..., n_antennas), for angles in radians that broadcast. It is the same in both polarizations.
 
         The element i rows up and j columns along has exp(-j2π (i d_v sin(el) + j d_h cos(el) sin(az))).
@@ -100,7 +100,7 @@ class Panel:
         turns = vertical * np.sin(elevation) * row + horizontal * np.cos(elevation) * np.sin(azimuth) * column
         return np.tile(np.exp(-2j * np.pi * turns), self.polarizations)
 
-    def target_factors(self, azimuths: ArrayLike, elevations: ArrayLike = 0.0) -> NDArray[np.complex128]:
+    def target_factors(self, azimuths: ArrayLike, elevations: ArrayLike = 0.0) -> Array:
         """G, (..., n_antennas, P L), for L targets (..., L) of unit power, whose TRM covariance is G Gᴴ.
 
         A target reflects the P polarizations independently, so column p L + l is target l in polarization p alone.
@@ -108,7 +108,7 @@ class Panel:
         vectors = self.steering(np.atleast_1d(azimuths), elevations)[..., : self.rows * self.columns]
         return self._for_each_polarization(vectors.swapaxes(-1, -2))
 
-    def codebook(self, beams: tuple[int, int] | None = None) -> NDArray[np.complex128]:
+    def codebook(self, beams: tuple[int, int] | None = None) -> Array:
         """U, (n_antennas, P M_v M_h): the two-dimensional DFT, by default with as many beams as elements each way.
 
         Beam (p M_v + i) M_h + j is vertical beam i and horizontal beam j of polarization p, in any element order.
@@ -120,18 +120,18 @@ class Panel:
         across = dft_codebook(self.columns, horizontal)[column]
         return self._for_each_polarization((upward[:, :, None] * across[:, None]).reshape(len(row), -1))
 
-    def positions(self) -> NDArray[np.float64]:
+    def positions(self) -> Array:
         """Of the antennas, (n_antennas, 2): how many wavelengths each lies up and along from the corner."""
         return np.tile(np.column_stack(self._places()) * self.spacings, (self.polarizations, 1))
 
-    def _places(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def _places(self) -> tuple[Array, Array]:
         """The row, from the bottom, and the column of each element of one polarization."""
         elements = np.arange(self.rows * self.columns)
         if self.order == "deepmimo":
             return elements // self.columns, elements % self.columns
         return self.rows - 1 - elements % self.rows, elements // self.rows
 
-    def _for_each_polarization(self, block: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def _for_each_polarization(self, block: Array) -> Array:
         return np.ascontiguousarray(np.kron(np.eye(self.polarizations), block), np.complex128)
 
 
@@ -145,7 +145,7 @@ class Aperture(NamedTuple):
     def n_chains(self) -> int:
         return self.panel.n_antennas if self.beams is None else self.beams[0] * self.beams[1] * self.panel.polarizations
 
-    def responses(self, directions: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def responses(self, directions: Array) -> Array:
         """The chains' responses to L targets, and then their derivatives by azimuth, (B, P, 2 L, N).
 
         `directions` (B, 2, L) holds azimuths and elevations. Each polarization's rows are zero in the other's chains.
@@ -173,7 +173,7 @@ def usual_line(n_antennas: int) -> Aperture:
 
 
 @functools.lru_cache(maxsize=4)
-def _conjugate_codebook(panel: Panel, beams: tuple[int, int]) -> NDArray[np.complex128]:
+def _conjugate_codebook(panel: Panel, beams: tuple[int, int]) -> Array:
     """Of one polarization."""
     return panel.codebook(beams)[: panel.rows * panel.columns, : beams[0] * beams[1]].conj()
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_float, check_int
+from isac_gym._support.types import ArrayLike
 from isac_gym.model.problem import Problem
 from isac_gym.model.problem_input import read_indices
 

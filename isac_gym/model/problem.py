@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._kernels.base.layout import Batch
 from isac_gym._kernels.base.sampling import ADDED_ERROR, draw_uniforms
 from isac_gym._support.checks import check_float, check_seed
 from isac_gym._support.keys import Stream, make_keys
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.model.covariance import dense_covariance
 from isac_gym.model.problem_input import read_indices, read_record, replaced_record
 from isac_gym.model.record import Record, as_batch, stack, take, thawed

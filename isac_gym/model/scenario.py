@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_bytes, check_choice, check_float, check_int, check_seed
 from isac_gym._support.keys import Stream, make_keys
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.model.generator import check_size, draw_scenes, problem_of
 from isac_gym.model.problem import Problem
 from isac_gym.model.scenario_fields import ScenarioFields

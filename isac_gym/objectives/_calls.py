@@ -7,9 +7,8 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.model.problem import Problem, record_of
 
 _Search = TypeVar("_Search", bound=Callable[..., Any])

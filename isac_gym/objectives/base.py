@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_float
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.model.problem import Problem
 from isac_gym.model.problem_input import read_indices
 from isac_gym.model.running import Guarding

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._kernels.base.layout import scratch_for
 from isac_gym._kernels.dense import greedy
 from isac_gym._kernels.low_rank import eigen_removal, whitened
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.model.factors import has_factors, removal_costs, with_factors
 from isac_gym.model.problem import Problem, batch_of, from_record, record_of
 from isac_gym.model.record import restricted

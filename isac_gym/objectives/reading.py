@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from numpy.typing import ArrayLike
-
+from isac_gym._support.types import ArrayLike
 from isac_gym._support.user_code import import_named
 from isac_gym.objectives.base import Objective, WeightedSum, adopted, terms_of
 from isac_gym.objectives.information import INFORMATION, MutualInformation

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._kernels.base.lanes import WIDTH
 from isac_gym._kernels.base.layout import VALUE_BYTES, aligned
@@ -16,7 +15,7 @@ from isac_gym._kernels.objectives.rates import EACH, LEAST, MRT, RZF, SUM, ZF, r
 from isac_gym._kernels.objectives.zero_forcing import removal_work_size, shrink_by_updates
 from isac_gym._support.checks import check_bytes, check_choice, check_float
 from isac_gym._support.threads import run_chunks
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.model.problem import Problem, record_of
 from isac_gym.model.running import Guarding, direct_with_guard
 from isac_gym.model.targets import aperture_of, own_targets

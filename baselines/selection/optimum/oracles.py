@@ -12,7 +12,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._kernels.base.layout import Scratch, scratch_for, state_size
 from isac_gym._kernels.constraints.sets import list_sets
@@ -20,7 +19,7 @@ from isac_gym._kernels.exact.enumeration import enumerate_subsets
 from isac_gym._support.checks import check_float
 from isac_gym._support.memory import usable_memory
 from isac_gym._support.threads import run_chunks
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.baselines.selection import generic
 from isac_gym.baselines.selection.interface import ExactSelection, Selection, batched, read_rules, scored
 from isac_gym.baselines.selection.optimum.branches import search_bytes, solve

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.baselines.selection.blocks import prefix_objectives
 from isac_gym.baselines.selection.greedy import removal_order
 from isac_gym.baselines.selection.interface import Selection, check_task

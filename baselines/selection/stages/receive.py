@@ -4,10 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_bytes, check_choice, check_int, check_seed
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.baselines.selection.blocks import adjoint, antenna_bits, entries_of
 from isac_gym.baselines.selection.greedy import forward, gcs, ges, swap
 from isac_gym.baselines.selection.interface import check_task

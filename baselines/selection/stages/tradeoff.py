@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_float
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.baselines.selection.greedy import gcs, swap
 from isac_gym.baselines.selection.interface import Selection, Selector, check_task
 from isac_gym.baselines.selection.stages.pipeline import ask

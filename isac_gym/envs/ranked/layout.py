@@ -5,9 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.envs.engine import Observation, read_actions
 
 # Features are of about unit size, so that no normalization is needed. A tight bound also lets the benchmark tell

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.envs.engine import Engine, Observation
 from isac_gym.envs.scene.episodes import Episodes, check_memory, sizes_of
 from isac_gym.envs.scene.observation import observation_space

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
 
 from isac_gym._kernels.scenes.layout import DETECTION, TRACK, floats
 from isac_gym._support.checks import MAX_CHAINS
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.envs.engine import Observation
 
 BOUND = 2.0**20  # far past all that a scene of a usual size shows

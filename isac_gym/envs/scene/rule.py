@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._kernels.base.compiler import with_fixed_types
 from isac_gym._kernels.scenes import beams, claims
@@ -13,7 +12,7 @@ from isac_gym._kernels.scenes.beams import REVISIT, SEARCH, SERVE, SPOT, Desk
 from isac_gym._kernels.scenes.claims import CLAIM, Pilots
 from isac_gym._kernels.scenes.geometry import MAX_POINTS
 from isac_gym._kernels.scenes.layout import floats
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.envs.scene.observation import MAX_AGE, View
 from isac_gym.model.scene.filter import beam_pattern
 from isac_gym.model.scene.models import beam_sines

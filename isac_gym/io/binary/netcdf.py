@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from isac_gym._support.types import ArrayLike
 from isac_gym.io._units import decibels_in_unit
 from isac_gym.io._variables import Variable, numeric_variables
 

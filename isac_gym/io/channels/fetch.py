@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from isac_gym._support.types import ArrayLike
 from isac_gym.io._variables import FileError, show_shape
 from isac_gym.io.channels.axes import Arranged
 from isac_gym.io.opening.files import open_source

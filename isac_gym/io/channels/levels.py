@@ -4,9 +4,9 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_choice
+from isac_gym._support.types import ArrayLike
 from isac_gym.io._units import is_loss
 from isac_gym.io._variables import Captions, FileError, MisreadError
 from isac_gym.io._wording import counted, quote

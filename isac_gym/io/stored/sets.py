@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.atomic import atomic_path
 from isac_gym._support.checks import check_float, check_int
+from isac_gym._support.types import ArrayLike
 from isac_gym.io._variables import MAX_GIB, FileError
 from isac_gym.io.opening.files import open_source
 from isac_gym.io.opening.formats import NPZ

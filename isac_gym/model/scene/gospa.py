@@ -1,12 +1,11 @@
 """GOSPA: the distance between the true targets and a filter's estimates."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._kernels.base.compiler import with_fixed_types
 from isac_gym._kernels.scenes.gospa import PARTS, POINT, score
 from isac_gym._support.checks import check_float
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 
 _MAX_POINTS = 4096
 _FURTHEST = 1e100

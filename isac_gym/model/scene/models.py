@@ -6,12 +6,11 @@ from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._kernels.base.sampling import MAX_REPEATS
 from isac_gym._kernels.scenes.layout import WARM_UP_STEPS, Sector
 from isac_gym._support.checks import MAX_CHAINS, check_choice, check_floats, check_int, check_range
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 
 MAX_SLOTS = MAX_REPEATS - WARM_UP_STEPS
 MAX_USERS = 64

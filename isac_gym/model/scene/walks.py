@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isac_gym._support.checks import check_bytes
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.model.scene.models import MAX_SLOTS, MAX_TARGETS, Scene
 
 MAX_COLUMNS = 4096  # the movers of one episode, present or not
