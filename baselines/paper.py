@@ -22,11 +22,12 @@ The rest of the paper, by section:
 
 import numpy as np
 
+from isac_gym._support.types import Array
 from isac_gym.baselines.selection.interface import check_task
 from isac_gym.model.problem import Problem
 
 
-def algorithm_1(G: NDArray, omega: NDArray, K: int) -> NDArray:
+def algorithm_1(G: Array, omega: Array, K: int) -> Array:
     """Greedy eigen-based selection on blocks I + GᴴG, with G (blocks, rank, N). A stands for B_n too, and α for β."""
     A = np.linalg.inv(np.eye(G.shape[1]) + G @ G.conj().mT)
     alpha = (G.conj() * (A @ G)).sum(axis=1).real  # Theorem 1: without chain j, a determinant falls by 1 - α_j
@@ -41,7 +42,7 @@ def algorithm_1(G: NDArray, omega: NDArray, K: int) -> NDArray:
     return chains
 
 
-def algorithm_2(D: NDArray, omega: NDArray, K: int) -> NDArray:
+def algorithm_2(D: Array, omega: Array, K: int) -> Array:
     """Greedy cofactor-based selection on blocks D (blocks, N, N). D stands for E_n too, and δ for ε."""
     D_inv, chains = np.linalg.inv(D), np.arange(D.shape[1])
     while len(chains) > K:
@@ -55,13 +56,13 @@ def algorithm_2(D: NDArray, omega: NDArray, K: int) -> NDArray:
     return chains
 
 
-def algorithm_3(D: NDArray, omega: NDArray, K: int) -> NDArray:
+def algorithm_3(D: Array, omega: Array, K: int) -> Array:
     """Diagonal beam selection: the K chains with the largest weighted product of the blocks' diagonal entries."""
     d = D.diagonal(axis1=1, axis2=2).real
     return np.sort(np.argsort(-omega @ np.log2(d), kind="stable")[:K])
 
 
-def blocks(problem: Problem) -> tuple[NDArray, NDArray]:
+def blocks(problem: Problem) -> tuple[Array, Array]:
     """D and the E_n as a selector may see them, (blocks, N, N), and their weights."""
     if problem.batch_shape:
         raise ValueError("the paper's plain algorithms take one problem; loop over the batch, or use baselines.gcs")
@@ -74,7 +75,7 @@ def blocks(problem: Problem) -> tuple[NDArray, NDArray]:
     return np.eye(problem.n_chains) + X, np.array(omega)
 
 
-def ges(problem: Problem, k: int) -> NDArray:
+def ges(problem: Problem, k: int) -> Array:
     """Algorithm 1 on one problem, as a selector."""
     D, omega = blocks(problem)
     values, vectors = np.linalg.eigh(D - np.eye(problem.n_chains))
@@ -83,11 +84,11 @@ def ges(problem: Problem, k: int) -> NDArray:
     return algorithm_1(G, omega, check_task(problem, k))
 
 
-def gcs(problem: Problem, k: int) -> NDArray:
+def gcs(problem: Problem, k: int) -> Array:
     """Algorithm 2 on one problem, as a selector."""
     return algorithm_2(*blocks(problem), check_task(problem, k))
 
 
-def dbs(problem: Problem, k: int) -> NDArray:
+def dbs(problem: Problem, k: int) -> Array:
     """Algorithm 3 on one problem, as a selector."""
     return algorithm_3(*blocks(problem), check_task(problem, k))
