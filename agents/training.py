@@ -1,5 +1,7 @@
 """Training an agent that selects, tracks or schedules a scene, keeping the network that validates best."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path

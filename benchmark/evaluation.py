@@ -1,5 +1,7 @@
 """`evaluate`: the same problems, trajectories or episodes for every entrant, scored against the best that can be."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -72,7 +74,7 @@ def evaluate(selectors: Entrants, *, problems: Problem, **options: Unpack[Option
 @overload
 def evaluate(selectors: Entrants, *, trajectories: Trajectories, **options: Unpack[Options]) -> TrackingReport: ...
 @overload
-def evaluate(selectors: Entrants, *, scenario: Scenario, switch_cost: float, **options: Any) -> TrackingReport: ...
+def evaluate(selectors: Entrants, *, scenario: Scenario, switch_cost: float, **options: Any) -> TrackingReport: ...  # type: ignore[overload-overlap]
 @overload
 def evaluate(selectors: Entrants, *, scenario: Scenario, **options: Unpack[Options]) -> Report: ...
 @overload

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -72,7 +73,7 @@ def _play_tracking() -> None:
 def _track(name: str) -> None:
     from isac_gym import agents, baselines
 
-    tracker = baselines.Tracker(name) if name in baselines.TRACKERS else agents.load(name)
+    tracker: Any = baselines.Tracker(name) if name in baselines.TRACKERS else agents.load(name)
     env = gym.make("ISACRFTrack-v0", suite="roaming", observation=tracker.observation_mode)
     observation, _ = env.reset(seed=0)
     state = None

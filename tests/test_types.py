@@ -42,3 +42,8 @@ def test_help_shows_no_signature_with_numpys_private_types(module):
     members = [member for value in values if inspect.isclass(value) for member in vars(value).values()]
     for function in filter(inspect.isfunction, values + members):
         assert "numpy._typing" not in str(inspect.signature(function)), function
+
+
+def test_a_selectors_signature_names_its_types_without_their_modules():
+    for function in [*baselines.SELECTORS.values(), benchmark.evaluate, agents.train]:
+        assert "isac_gym." not in str(inspect.signature(function)), function

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from isac_gym._support.types import Array
+from isac_gym._support.types import Array, ArrayLike
 from isac_gym.agents.common.arrays import on_arrays
 from isac_gym.agents.common.coverage import Coverage, needs_check, warn_if_outside
 from isac_gym.agents.common.storage import Description, Json, save_agent

@@ -1,5 +1,7 @@
 """A trained network as a selector."""
 
+from __future__ import annotations
+
 import functools
 import os
 from collections.abc import Callable

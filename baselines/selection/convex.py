@@ -1,5 +1,7 @@
 """Convex relaxation with rounding: the prior art that the paper's greedy algorithms are meant to replace."""
 
+from __future__ import annotations
+
 from collections import deque
 from dataclasses import dataclass
 from typing import Any

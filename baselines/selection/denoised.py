@@ -1,5 +1,7 @@
 """The classical answer to a noisy channel estimate: denoise it, then search."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from isac_gym._support.types import Array

@@ -4,6 +4,8 @@ Each takes the cheaper of the problem's two forms. `baselines.paper` has the fir
 the searches for any objective, and their versions for mutual information are registered here.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Selectors that do not search. An `objective` only scores what they choose."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

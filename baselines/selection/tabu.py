@@ -1,5 +1,7 @@
 """Tabu search, the strongest of the heuristics."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from isac_gym._kernels.base.layout import Batch

@@ -173,7 +173,8 @@ def _remote_steps(model: str, env: Any, masked: bool) -> tuple[list[Step], space
     if env.closed:
         _warn_unknown(model, "its closed SubprocVecEnv")
         return [], space
-    *outer, innermost = re.findall(r"<(\w+)", env.env_method("__str__", indices=0)[0].partition(" ")[0])
+    nested = env.env_method("__str__", indices=0)[0]  # such as "<Wrapper<Class<Id-v0>>>" or "<Class instance>"
+    *outer, innermost = re.findall(r"<(\w+)(?=[< ])", nested)
     if masked and "ActionMasker" in outer:
         _warn_of_masks(model, "ActionMasker")
     names = [name for name in reversed(outer) if name not in _HARMLESS]

@@ -24,7 +24,7 @@ def structure_of(parts: Sequence[Constraint], n_chains: int, k: int, aperture: A
             places = part.places(n_chains, aperture)
             conflicts |= part.too_close(places)
             order = np.lexsort(places.T[::-1])
-            is_planar |= np.count_nonzero(np.ptp(places, axis=0)) > 1
+            is_planar |= bool(np.count_nonzero(np.ptp(places, axis=0)) > 1)
     if is_planar:
         partitions.append(_tiles(conflicts, order))
     starts = np.cumsum([0, *(len(quotas.least) for quotas in partitions)])

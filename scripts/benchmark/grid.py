@@ -41,7 +41,7 @@ def grid(
     if out is not None:
         check_choice("the suffix of --out", out.suffix, (".png", ".pdf", ".svg"))
         check_writable(out)
-    selectors = {name: agents.load(name) for name in agent or ["general"]}
+    selectors: dict[str, Any] = {name: agents.load(name) for name in agent or ["general"]}
     for name, selector in selectors.items():
         if not callable(selector):
             raise ValueError(f"{name} is a tracker, and the grid is for agents that select")

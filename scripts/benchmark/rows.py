@@ -111,7 +111,7 @@ class RowFlags:
 
             label, target = _split(text)
             options = {"vec_normalize": next(statistics)} if self.vec_normalize and _is_zip(target) else {}
-            loaded = load(target, allow_pickle=self.allow_pickle, **options)
+            loaded: Any = load(target, allow_pickle=self.allow_pickle, **options)
             label = label or (f"agent {target}" if target in SHIPPED_AGENTS else target)
             for n in dict.fromkeys(check_int("--samples", n, 1) for n in self.samples or [1]):
                 if n > 1 and not callable(loaded):

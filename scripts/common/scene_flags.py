@@ -54,8 +54,8 @@ class SceneFlags:
         fields |= {"n_users": self.n_users} if "n_users" in given else {}
         scene = _changed(base, fields | dict(map(_field, self.scene or ())))
         options = {name: given[name] for name in _OF_WALKS if name in given}
-        keywords = {name: given[name] for name in ("reward", "sensing_price", "chain_cost") if name in given}
-        keywords["scene"] = scene
+        keywords: dict[str, Any] = {"scene": scene}
+        keywords |= {name: value for name, value in given.items() if name in ("reward", "sensing_price", "chain_cost")}
         if self.walks is None:
             refuse_flags([*options, *reading], "{} is for a table of walks; add --walks FILE")
         elif (episodes := _episodes_in(self.walks)) is not None:

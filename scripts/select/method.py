@@ -29,7 +29,7 @@ def find_method(
     if method in SELECTORS and not (has_time and method in TRACKERS):
         return SELECTORS[method], False
     if method in TRACKERS:
-        found = Tracker(method, seed=seed) if method == "random" else Tracker(method)
+        found: Any = Tracker(method, seed=seed) if method == "random" else Tracker(method)
     elif method in agents or (method and Path(method).exists()):
         from isac_gym.agents import load
 

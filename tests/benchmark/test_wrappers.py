@@ -125,7 +125,9 @@ def test_the_statistics_of_copies_in_other_processes_are_applied(env_id, keys):
     env = SubprocVecEnv([remote], start_method="spawn")
     try:
         model = trained(env)
-        scored = last_sets(model, "ISACRFSelect-v0")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", ".*is scored without")
+            scored = last_sets(model, "ISACRFSelect-v0")
         assert scored == list(own_loop(model, "problem", TASKS["ISACRFSelect-v0"]["problems"]))
     finally:
         env.close()

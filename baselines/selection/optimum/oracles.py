@@ -4,6 +4,8 @@ An oracle solves the true channel of the problem that it is given. Of sets that 
 in lexicographic order.
 """
 
+from __future__ import annotations
+
 import math
 import threading
 import time

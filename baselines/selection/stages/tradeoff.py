@@ -1,5 +1,7 @@
 """The trade-off between communication and sensing (the paper's section V-C), or between any two objectives."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -140,8 +140,8 @@ class TextTable(Table):
             if row < head.first_row and not is_comment(line) and all(map(is_missing, head.split(line))):
                 raise _ambiguous(row, "has only dashes, like a row of units")
         self.check_first_row(matrix)
-        if options.skip_rows is None and options.is_channel and (row := head.doubtful_row()):
-            warnings.warn(f"row {row} is read as data; if it is a heading, pass --skip-rows {row}", stacklevel=2)
+        if options.skip_rows is None and options.is_channel and (top := head.doubtful_row()):
+            warnings.warn(f"row {top} is read as data; if it is a heading, pass --skip-rows {top}", stacklevel=2)
         if np.iscomplexobj(matrix):
             self._check_complex_cells(matrix, columns)
         has_empty_column = all(len(cells) > len(self.names) for cells in head.rows) and not options.max_columns
