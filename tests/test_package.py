@@ -95,5 +95,5 @@ def test_the_speed_command_reports_every_comparison(cli, tmp_path):
     (tmp_path / "c.txt").write_text("\n".join(" ".join(str(0.5 ** abs(i - j)) for j in range(8)) for i in range(8)))
     result = cli("speed", "--scale", 0.002, "--rounds", 1, "--mesp", tmp_path / "c.txt")
     assert result.returncode == 0, result.stderr
-    assert len(re.findall(r"\d×", result.stdout)) == 22
+    assert len(re.findall(r"\d×", result.stdout)) == 41
     assert "3 optima proven" in result.stdout

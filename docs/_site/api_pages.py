@@ -31,7 +31,15 @@ MODULES = (
 _FURTHER = {
     "isac_gym.baselines": ("selection.optimum.oracles.bracket", "selection.greedy.removal_order"),
 }
-_DECODING = tuple(f"isac_gym.envs.track.observation.{name}" for name in ("decode", "decode_trm", "View"))
+_DECODING = {
+    "ISACRFTrack-v0": [f"isac_gym.envs.track.observation.{name}" for name in ("decode", "decode_trm", "View")],
+    "ISACRFScene-v0": ["isac_gym.envs.scene.observation.View"],
+}
+# Methods that only our own code calls. What the reference shows, later releases must keep.
+_INTERNAL = {
+    *("score_chosen", "weakest", "backward", "shrink_by_kernel", "working_entries", "working_bytes"),
+    *("places", "too_close", "slacks", "quotas", "obstacle"),
+}
 _LONGEST_DEFAULT = 40
 
 
@@ -61,8 +69,8 @@ def environment_page(env_id: str) -> str:
         _directive("class", single.__name__, single.__module__, "\n\n".join(_members(single)), fence=5),
         _entry_at(str(spec.vector_entry_point).replace(":", ".")),
     ]
-    if env_id == "ISACRFTrack-v0":
-        parts += ["## Decoding", *map(_entry_at, _DECODING)]
+    if env_id in _DECODING:
+        parts += ["## Decoding", *map(_entry_at, _DECODING[env_id])]
     return "\n\n".join(parts)
 
 
@@ -100,7 +108,7 @@ def _constant(value: object) -> str:
 
 def _members(cls: type) -> Iterator[str]:
     """Properties, and the methods and fields that have a docstring, also where it inherits them from a private base."""
-    seen = set()
+    seen = set(_INTERNAL)
     for base in cls.__mro__:
         is_public_base = base is not cls and any(base.__name__ in names for names in _exported())
         if is_public_base or not base.__module__.startswith("isac_gym"):

@@ -13,7 +13,7 @@ from isac_gym._support.checks import check_float, check_int
 from isac_gym._support.threads import using_threads
 from isac_gym.scripts.common.terminal import output, progress_bar
 
-_N_COMPARISONS = 40
+_N_COMPARISONS = 41
 _SIZES = (  # chains, subcarriers and problems
     (16, 1, 1_000),
     (16, 1, 10_000),

@@ -127,7 +127,7 @@ def test_a_save_that_fails_leaves_the_old_agent(network, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 4}, "upgrade isac-gym"),
+        ({"version": 5}, "upgrade isac-gym"),
         ({"format": "other"}, "not an isac-gym agent"),
         ({"sha256": "0"}, "does not match its hash"),
         ({"weights": "gone.safetensors"}, "are missing"),

@@ -170,7 +170,7 @@ def test_the_files_are_versioned_and_hold_the_best_agent(finished, tmp_path):
     agent.save(file := tmp_path / "mine.json")
     description = json.loads(file.read_text())
     assert (description["version"], rows[0]["format_version"]) == (2, "2")
-    for change, cause in ({"version": 4}, "upgrade"), ({"network": "x"}, "unknown"), ({"sizes": {}}, "damaged"):
+    for change, cause in ({"version": 5}, "upgrade"), ({"network": "x"}, "unknown"), ({"sizes": {}}, "damaged"):
         file.write_text(json.dumps(description | change))
         with pytest.raises(ValueError, match=cause):
             agents.load(file)

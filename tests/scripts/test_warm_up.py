@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -18,7 +19,8 @@ for found in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
 
 def test_warming_up_leaves_no_kernel_to_compile():
     done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    beside_progress = [line for line in done.stderr.splitlines() if not re.match(r"compiling: [\d.]+ % done", line)]
+    assert (done.returncode, beside_progress) == (0, [])
     lines = done.stdout.splitlines()
     assert lines[0].startswith("All kernels are ready")
     assert [line for line in lines if line.startswith("left")] == []
