@@ -60,7 +60,7 @@ class _Terms(NamedTuple):
     reflected: Array
 
 
-class Codebook(NamedTuple):
+class BeamGeometry(NamedTuple):
     sines: Array  # (N,)
     blurs: Array  # (N, 2 N): sums a map around each beam, narrowly and widely
     neighbours: Values  # (N, N): averages over the beams nearby
@@ -68,34 +68,34 @@ class Codebook(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def codebook_of(n_tx: int, n_beams: int) -> Codebook:
+def geometry_of(n_tx: int, n_beams: int) -> BeamGeometry:
     sines = beam_sines(n_beams)
     apart = (sines[:, None] - sines) * n_tx / 2
     narrow, wide = (np.exp(-((apart / width) ** 2) / 2) / width for width in _BLUR_WIDTHS)
     near = np.exp(-np.abs(apart))
     site = np.maximum(1 - np.abs((sines[:, None] + 1) * (N_SITE_KNOTS - 1) / 2 - np.arange(N_SITE_KNOTS)), 0)
     matrices = np.hstack([narrow, wide]) / 2, near / near.sum(axis=1, keepdims=True), site
-    return Codebook(sines, *(matrix.astype(np.float32) for matrix in matrices))
+    return BeamGeometry._make([sines, *(matrix.astype(np.float32) for matrix in matrices)])
 
 
-def network_input(memory: Memory, view: View, terms: Terms, codebook: Codebook) -> tuple[Memory, Inputs, Array]:
+def network_input(memory: Memory, view: View, terms: Terms, geometry: BeamGeometry) -> tuple[Memory, Inputs, Array]:
     """The memory after this view, the input, and how much of each track lies in each beam, (B, R, N)."""
     count, n_users, n_beams = view.measurements.shape
     maps, confirmed = np.array(memory.maps, float, order="C"), np.array(memory.confirmed, float, order="C")
     searched = np.multiply(view.active, memory.unfound, dtype=float, order="C")
     _update_maps(view.tracks, view.settings, searched, maps, confirmed)
 
-    n_rows = n_users + view.tracks["existence"].any(axis=0).nonzero()[0].max(initial=-1) + 1
+    n_rows = n_users + np.flatnonzero(view.tracks["existence"].any(axis=0)).max(initial=-1) + 1
     layout = (n_beams, BEAM), (n_rows, ROW), (n_users, USER), (1, CONTEXT)
-    inputs = Inputs(*(np.zeros((count, size, kind.itemsize // 4), np.float32) for size, kind in layout))
-    records = Inputs(*(values.view(kind)[..., 0] for values, (_, kind) in zip(inputs, layout, strict=True)))
-    blurred = np.log1p(4 * maps.astype(np.float32) @ codebook.blurs).mT
+    inputs = Inputs._make(np.zeros((count, size, kind.itemsize // 4), np.float32) for size, kind in layout)
+    records = Inputs._make(values.view(kind)[..., 0] for values, (_, kind) in zip(inputs, layout, strict=True))
+    blurred = np.log1p(4 * maps.astype(np.float32) @ geometry.blurs).mT
     records.beams["narrow"], records.beams["wide"] = blurred[:, :n_beams], blurred[:, n_beams:]
     reach = np.empty((count, n_rows, n_beams), np.float32)
     _describe(
         view,
         _Terms(terms.claims, np.ascontiguousarray(terms.scatter), np.ascontiguousarray(terms.reflected)),
-        codebook.sines,
+        geometry.sines,
         records,
         reach,
     )

@@ -17,10 +17,10 @@ from isac_gym.agents.scene.features import (
     N_SITE_KNOTS,
     N_TRACK_FEATURES,
     N_USER_FEATURES,
-    Codebook,
+    BeamGeometry,
     Inputs,
     Memory,
-    codebook_of,
+    geometry_of,
     network_input,
 )
 from isac_gym.envs.scene.observation import View
@@ -100,11 +100,11 @@ class SceneForecaster(nn.Module):
         self.out = _zeroed(nn.Linear(width, 1))
         self.site = _zeroed(nn.Linear(N_SITE_KNOTS, 1, bias=False))
 
-    def __call__(self, inputs: Inputs, codebook: Codebook) -> Values:
+    def __call__(self, inputs: Inputs, geometry: BeamGeometry) -> Values:
         beams = relu(self.embed(inputs.beams) + self.context(inputs.context))
         for layer in self.layers:
-            beams = layer(beams, like(beams, codebook.neighbours))
-        unfound = self.out(beams) + _SITE_PACE * self.site(like(beams, codebook.site))
+            beams = layer(beams, like(beams, geometry.neighbours))
+        unfound = self.out(beams) + _SITE_PACE * self.site(like(beams, geometry.site))
         return within(unfound[..., 0], _LARGEST_LOG)
 
 
@@ -138,9 +138,9 @@ class SceneNetwork(nn.Module):
     def decide(self, memory: Memory, view: View) -> Decision:
         """One slot. Call it on `on_arrays(network)`."""
         plain = terms(view, dict(zip(RULE_PARAMETERS, self.rule.tolist(), strict=True)))
-        codebook = codebook_of(int(view.settings["n_tx"][0]), view.active.shape[1])
-        memory, inputs, reach = network_input(memory, view, plain, codebook)
-        forecast = self.forecaster(inputs, codebook)
+        geometry = geometry_of(int(view.settings["n_tx"][0]), view.active.shape[1])
+        memory, inputs, reach = network_input(memory, view, plain, geometry)
+        forecast = self.forecaster(inputs, geometry)
         adjustment = self.policy(inputs, forecast)
         return Decision(memory, inputs, reach, forecast, adjustment, _corrected(plain, forecast, adjustment))
 

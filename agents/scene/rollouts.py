@@ -9,7 +9,7 @@ from isac_gym._support.types import Array
 from isac_gym.agents.common.arrays import Values, on_arrays, stack_features
 from isac_gym.agents.common.ppo import mapped
 from isac_gym.agents.scene.exploration import Draw, explore
-from isac_gym.agents.scene.features import Codebook, Inputs, blank_memory, codebook_of
+from isac_gym.agents.scene.features import BeamGeometry, Inputs, blank_memory, geometry_of
 from isac_gym.agents.scene.network import Decision, SceneNetwork
 from isac_gym.envs.scene.episodes import Episodes
 from isac_gym.envs.scene.observation import View
@@ -29,7 +29,7 @@ class Labels(NamedTuple):
     unfound: Values  # (N,): those that it truly would, each weighted by its stay
 
 
-class Step(NamedTuple):
+class LabelledStep(NamedTuple):
     """What is kept of one slot. A rollout has the axes (T, B) before each shape."""
 
     inputs: Inputs
@@ -45,8 +45,8 @@ class Step(NamedTuple):
 
 
 class Rollout(NamedTuple):
-    codebook: Codebook
-    steps: Step
+    geometry: BeamGeometry
+    steps: LabelledStep
     draws: Draw | None = None  # the last two are for PPO
     critic_inputs: Array | None = None
 
@@ -71,9 +71,9 @@ def play(network: SceneNetwork, episodes: Episodes, explores: bool) -> Rollout:
     steps = mapped(_stacked, *history)
     stays = _stays(steps)
     steps = steps._replace(labels=steps.labels._replace(unfound=_findable(episodes.scene, steps, stays)))
-    codebook = codebook_of(episodes.scene.n_tx, episodes.scene.n_beams)
+    geometry = geometry_of(episodes.scene.n_tx, episodes.scene.n_beams)
     if not explores:
-        return Rollout(codebook, steps)
+        return Rollout(geometry, steps)
     hindsight = {
         "missed, by their stay": (stays * ~steps.was_found).sum(axis=2) / 2,
         "found, by their stay": (stays * steps.was_found).sum(axis=2) / 4,
@@ -81,10 +81,10 @@ def play(network: SceneNetwork, episodes: Episodes, explores: bool) -> Rollout:
         "end is near": np.exp(steps.played[::-1].cumsum(axis=0)[::-1] / -10),
     }
     critic_inputs = np.concatenate([np.stack(summaries), stack_features(hindsight)], axis=2)
-    return Rollout(codebook, steps, mapped(_stacked, *draws), critic_inputs)
+    return Rollout(geometry, steps, mapped(_stacked, *draws), critic_inputs)
 
 
-def _take_step(episodes: Episodes, active: Array, view: View, decision: Decision) -> Step:
+def _take_step(episodes: Episodes, active: Array, view: View, decision: Decision) -> LabelledStep:
     was_found, played = episodes.found, ~episodes.ended
     rewards = episodes.step(active)
     scene = episodes.scene
@@ -103,7 +103,7 @@ def _take_step(episodes: Episodes, active: Array, view: View, decision: Decision
     labels = Labels(view.unfound, view.unfound)  # the second is known only at the episode's end
     ranges = np.abs(targets)
     truth = ~np.isnan(targets), was_found, is_unknown, targets.real / ranges, ranges
-    return Step(decision.inputs, decision.forecast, labels, played, rewards, *truth)
+    return LabelledStep(decision.inputs, decision.forecast, labels, played, rewards, *truth)
 
 
 def _stacked(*slots: Array) -> Array:
@@ -115,7 +115,7 @@ def _stacked(*slots: Array) -> Array:
     return stacked
 
 
-def _stays(steps: Step) -> Array:
+def _stays(steps: LabelledStep) -> Array:
     """(T, B, M): the discounted share of the coming slots in which each target is still there."""
     stays = steps.is_present.astype(np.float32)
     for step in reversed(range(len(stays) - 1)):
@@ -124,7 +124,7 @@ def _stays(steps: Step) -> Array:
     return stays
 
 
-def _findable(scene: Scene, steps: Step, stays: Array) -> Array:
+def _findable(scene: Scene, steps: LabelledStep, stays: Array) -> Array:
     """(T, B, N): the sum over the unknown targets of their stay, times each beam's chance of detecting them."""
     slots, rows, _ = unknown = steps.is_unknown.nonzero()
     gains = amplitudes(scene.n_tx, steps.sines[unknown][:, None] - scene.beam_sines) ** 2

@@ -135,7 +135,7 @@ class SceneRun(EpisodicRun[SceneNetwork]):
         """Copies of an episode have nearly the same labels, so only the first is used."""
 
         def update(batch: _ForecastSample) -> None:
-            forecast_loss(self.learner.network.forecaster(batch.inputs, rollout.codebook), batch.labels).backward()
+            forecast_loss(self.learner.network.forecaster(batch.inputs, rollout.geometry), batch.labels).backward()
             self._descent.update(scale)
 
         steps = rollout.steps

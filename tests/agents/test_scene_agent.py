@@ -144,7 +144,7 @@ def test_torch_gives_the_draws_the_probabilities_that_numpy_drew_them_with(netwo
     inputs, draws = (
         mapped(lambda x: torch.as_tensor(x).flatten(0, 1), r) for r in (rollout.steps.inputs, rollout.draws)
     )
-    forecast = network.forecaster(inputs, rollout.codebook)
+    forecast = network.forecaster(inputs, rollout.geometry)
     again = log_probability(draws, network.policy(inputs, forecast))
     assert draws.log_probability.min() < -2
     torch.testing.assert_close(again, draws.log_probability, atol=2e-3, rtol=0)
