@@ -18,8 +18,10 @@ from isac_gym.envs.scene.observation import View
 from isac_gym.envs.scene.rule import Terms
 from isac_gym.model.scene.models import beam_sines
 
-N_BEAM_FEATURES, N_TRACK_FEATURES = BEAM.itemsize // 4, len(ROW)
-N_USER_FEATURES, N_CONTEXT_FEATURES = len(USER), len(CONTEXT)
+N_BEAM_FEATURES = BEAM.itemsize // 4  # each feature is a float32
+N_TRACK_FEATURES = ROW.itemsize // 4
+N_USER_FEATURES = USER.itemsize // 4
+N_CONTEXT_FEATURES = CONTEXT.itemsize // 4
 N_SITE_KNOTS = 33
 _BLUR_WIDTHS = 0.6, 2.5  # the standard deviations with which the maps are smoothed, in beam widths
 _LARGEST = 8.0  # of any feature, whatever the data
