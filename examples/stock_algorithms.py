@@ -28,12 +28,13 @@ ENVIRONMENTS = {
     "street": agents.ISACSceneRankedVecEnv,
 }
 STEPS = {"antenna": 200_000, "mobile": 500_000, "street": 500_000}
-GAMMAS = {"antenna": 1.0, "mobile": 0.9, "street": 0.95}
+GAMMAS = {"antenna": 1.0, "mobile": 0.9, "street": 0.99}
 ROLLOUTS = {
     "antenna": {"n_steps": 48, "gae_lambda": 0.3},
     "mobile": {"n_steps": 64, "gae_lambda": 0.7},
-    "street": {"n_steps": 64, "gae_lambda": 0.8},
+    "street": {"n_steps": 64, "gae_lambda": 0.93, "learning_rate": 5e-4},  # finding a target pays for many slots
 }
+FAIR = {"gamma": 0.95, "gae_lambda": 0.8, "learning_rate": 1e-3}
 RIVALS = {"antenna": baselines.gcs, "mobile": baselines.Tracker("ucb"), "street": baselines.Scheduler("myopic")}
 ROWS = "ppo", "ppo-defaults", "ppo-fair", "dqn", "a2c", "list"
 
@@ -45,11 +46,11 @@ def task_of(suite: str, row: str) -> dict[str, Any]:
 def make_model(suite: str, row: str, seed: int, default_copies: int) -> BaseAlgorithm:
     if row == "ppo-defaults":
         return PPO("MlpPolicy", ENVIRONMENTS[suite](default_copies, suite=suite), seed=seed)
-    gamma = GAMMAS[suite]
-    envs = VecNormalize(ENVIRONMENTS[suite](64, **task_of(suite, row)), gamma=gamma)
-    shared = {"gamma": gamma, "learning_rate": 1e-3, "seed": seed}
+    shared = {"gamma": GAMMAS[suite], "learning_rate": 1e-3, "seed": seed}
+    settings = shared | ROLLOUTS[suite] | (FAIR if row == "ppo-fair" else {})
+    envs = VecNormalize(ENVIRONMENTS[suite](64, **task_of(suite, row)), gamma=settings["gamma"])
     if row in ("ppo", "ppo-fair"):
-        return PPO("MlpPolicy", envs, batch_size=512, n_epochs=4, **ROLLOUTS[suite], **shared)
+        return PPO("MlpPolicy", envs, batch_size=512, n_epochs=4, **settings)
     if row == "a2c":
         return A2C("MlpPolicy", envs, gae_lambda=ROLLOUTS[suite]["gae_lambda"], **shared)
     return DQN("MlpPolicy", envs, batch_size=256, train_freq=1, buffer_size=200_000, **shared)

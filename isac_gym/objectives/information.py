@@ -49,10 +49,11 @@ class MutualInformation(Objective):
         return removals(from_record(restricted(record_of(problems), kept)), kept.shape[1] - 1)[:, 0]
 
     def backward(self, problem: Problem, k: int, guarding: Guarding = None) -> Array:
-        removed = removals(problem, k, None, guarding)
-        if problem.batch_shape:
-            return members(complement(removed, problem.n_chains)).reshape(*problem.batch_shape, k)
-        return np.array(sorted(set(range(problem.n_chains)).difference(removed[0].tolist())))  # quicker than masks
+        if problem.batch_shape:  # the order of removals is freed at once, since it is the largest array
+            is_kept = complement(removals(problem, k, None, guarding), problem.n_chains)
+            return members(is_kept).reshape(*problem.batch_shape, k)
+        removed = removals(problem, k, None, guarding)[0].tolist()
+        return np.array(sorted(set(range(problem.n_chains)).difference(removed)))  # quicker than masks
 
     def shrink_by_kernel(self, problems: Problem, kept: Array, k: int, guarding: Guarding) -> Array:
         if kept.shape[1] < problems.n_chains:
