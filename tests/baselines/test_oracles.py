@@ -126,7 +126,7 @@ def test_hopeless_sizes_are_refused_at_once():
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_a_search_that_would_never_end_and_leaves_its_best_set():
     program = """
-import signal
+import os, signal
 from isac_gym import Scenario, baselines, set_num_threads
 signal.signal(signal.SIGINT, signal.default_int_handler)
 set_num_threads(2)
@@ -135,7 +135,7 @@ reports = []
 def progress(number, so_far):
     reports.append((number, so_far))
     if len(reports) == 5:
-        print("searching", flush=True)
+        os.write(1, b"searching\\n")  # print would hold a lock that this thread may not live to release
 try:
     baselines.exact(problems, 16, progress=progress)
 except KeyboardInterrupt:
