@@ -53,6 +53,10 @@ class TaskFlags:
         """The flags given that describe how to draw."""
         return [name for flags in (self.scenario, self.link, self.motion, self.staging) for name in given_fields(flags)]
 
+    def _over(self, base: Task[Any]) -> dict[str, Any]:
+        """The keywords of a suite's task, with those that were given in their place."""
+        return base.keywords() | {name: value for name, value in self.keywords.items() if value is not None}
+
     def _staged(self, suite: str) -> Task[Any]:
         base = suite_task(suite)
         if base.kind != SCENES:
@@ -60,7 +64,7 @@ class TaskFlags:
         if self.file is not None:
             raise ValueError("a scene makes its own channels, so it takes no channel file; walks go in --walks FILE")
         drawing = given_fields(self.scenario) | self.link.settings() | given_fields(self.motion)
-        keywords = base.keywords() | {name: value for name, value in self.keywords.items() if value is not None}
+        keywords = self._over(base)
         keywords |= self.staging.keywords(keywords["scene"], drawing, given_fields(self.reading))
         return dataclasses.replace(read_task(keywords), suite=suite)
 
@@ -68,7 +72,7 @@ class TaskFlags:
         base = suite_task(suite)
         if base.kind == SELECTION:
             refuse_flags(over_time, _OVER_TIME)
-        keywords = base.keywords() | {name: value for name, value in self.keywords.items() if value is not None}
+        keywords = self._over(base)
         keywords["scenario"] = self.scenario.scenario(self.link, keywords["scenario"])
         if "mobility" in keywords:
             keywords["mobility"] = self.motion.mobility(keywords["mobility"])
