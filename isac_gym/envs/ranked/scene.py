@@ -69,7 +69,7 @@ class ISACRFSceneRankedEnv(ShowsPlaces, SingleEnv):
     """`ISACRFScene-v0` for any stock algorithm: a short list of sets, and no size that depends on N, K or the users.
 
     ## Actions
-    `Discrete(n_candidates)`. Each place on the list is a whole set of beams, and several may hold the same one. The
+    `Discrete(n_candidates)`. Each candidate is a whole set of beams, and several may hold the same one. The
     rule of `baselines.Scheduler("myopic")` values a set in three parts: serving, revisiting and searching.
 
     - 0: the set that `myopic` chooses.
@@ -81,14 +81,15 @@ class ISACRFSceneRankedEnv(ShowsPlaces, SingleEnv):
 
     ## Observations
     One flat `Box` within ±2, which needs no normalization: each feature x is shown as 2 tanh(x / 2). It holds only what
-    a scheduler may know. Each place but the first has five features, asinh(4 · bits), for what its set adds to set 0 by
+    a scheduler may know. Each set but the first has five features, asinh(4 · bits), for what it adds to set 0 by
     the rule's reckoning: in the three parts, in costs, and in all. Six follow for the episode: the targets tracked and
     those unfound, the time, the sensing price, the users' mean rate, and how far the poorest is below it.
 
     ## Rewards
-    The reward of `ISACRFScene-v0`, less that of a guide, in units of 10 bits. The guide is `myopic` at a station of its
-    own, which meets the same movers and the same luck whatever the agent does. So policies rank as before, and action 0
-    alone earns 0. With `shaping=False`, the rewards are those of `ISACRFScene-v0`.
+    The reward of `ISACRFScene-v0` minus a baseline, in units of 10 bits. The baseline is the reward of `myopic` in a
+    copy of the episode, with the same movers and the same noise whatever the agent does. So policies rank as before,
+    and always taking action 0 earns 0. Your own reward function is called for both, so twice a step. With
+    `shaping=False`, the rewards are those of `ISACRFScene-v0`.
 
     ## Info
     That of `ISACRFScene-v0`. `candidates` has the mask of N at each place, and `action_mask` is all ones.
